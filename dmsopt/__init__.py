@@ -1,0 +1,1 @@
+"""Pareto fronts of expensive blackboxes by Direct MultiSearch."""

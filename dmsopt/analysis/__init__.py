@@ -1,0 +1,1 @@
+"""Metrics, profiles, plots and the report."""

@@ -1,0 +1,1 @@
+"""The entry points that put problem, method, evaluator and journal together."""

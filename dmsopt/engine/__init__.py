@@ -1,0 +1,1 @@
+"""The parts of a direct search, and the one driver that runs them."""

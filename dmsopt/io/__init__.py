@@ -1,0 +1,1 @@
+"""Journals, tables and problem files."""

@@ -1,0 +1,1 @@
+"""Methods: recipes of the engine's parts."""

@@ -1,0 +1,1 @@
+"""Surrogate models and their subproblems, in plain NumPy and SciPy."""

@@ -1,0 +1,1 @@
+"""Search steps, one a file."""
