@@ -118,7 +118,7 @@ def _fit_starts(starts: Array, lower: Array, upper: Array, steps: Array, labels:
     if starts.shape[1] != len(lower):
         raise InputError(f"x0 has {starts.shape[1]} coordinates but bounds has {len(lower)} pairs")
     for point in starts:
-        for i in np.flatnonzero(steps):
+        for i in np.flatnonzero(steps).tolist():
             exact = multiple(round(point[i] / steps[i]), steps[i])
             if abs(exact - point[i]) > 1e-6 * steps[i]:
                 raise InputError(
@@ -126,7 +126,7 @@ def _fit_starts(starts: Array, lower: Array, upper: Array, steps: Array, labels:
                     f"the nearest is {exact:g}"
                 )
             point[i] = exact
-        for i in np.flatnonzero((point < lower) | (point > upper)):
+        for i in np.flatnonzero((point < lower) | (point > upper)).tolist():
             raise InputError(
                 f"x0 has {labels[i]} = {point[i]}, outside its bounds ({lower[i]}, {upper[i]}); "
                 "move the point or widen the bounds"
