@@ -1,0 +1,207 @@
+"""Plots of fronts, for any number of objectives."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dmsopt.analysis.figures import COLOURS, GREY, new_figure, plain, save, series_style
+from dmsopt.core.arrays import Array
+from dmsopt.core.history import History
+
+
+def plot_front(
+    history: History, path: str | os.PathLike[str] | None = None, ax: Axes | None = None
+) -> Figure:
+    """Plot the front of a run, and save it if ``path`` is given.
+
+    One objective gives the best value over evaluations; two, the front over the dominated points;
+    three, a 3-D view beside the three pairs (on a 2-D ``ax``, colour for the third); more, parallel
+    coordinates. With neither ``path`` nor ``ax`` the figure is pyplot's, for ``plt.show()`` or a notebook.
+    """
+    description = history.description
+    labels = objective_labels(description.objectives, description.maximize)
+    q, front = len(labels), history.F[history.front]
+    figure = ax.figure.figure if ax is not None else new_figure(_size(q if len(front) else 0), path is None)
+    assert isinstance(figure, Figure)
+    if ax is None and q == 3 and len(front):
+        _four_views(figure, front, labels)
+        figure.suptitle(_title(history))
+    else:
+        ax = ax or figure.add_subplot()
+        ax.set_title(_title(history))
+        if not len(front):
+            reason = "Every evaluation failed" if len(history) else "Nothing has been evaluated"
+            ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
+            ax.set(xticks=[], yticks=[])
+        elif q == 1:
+            _progress(ax, history, labels[0])
+        elif q == 2:
+            _plane(ax, history, labels)
+        elif q == 3:
+            _coloured(ax, front, labels)
+        else:
+            _parallel(ax, [front], labels, description.maximize)
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def plot_fronts(fronts: Mapping[str, Array], names: Sequence[str], maximize: Sequence[bool]) -> Figure:
+    """Several solvers' fronts (k, q), with the user's signs, in one figure that pyplot does not know."""
+    labels, q = objective_labels(names, maximize), len(names)
+    figure = new_figure((11, 4.2) if q == 3 else _size(q))
+    if q > 3:
+        handles: list[Any] = _parallel(figure.add_subplot(), list(fronts.values()), labels, maximize)
+    else:
+        pairs = [(0, 1), (0, 2), (1, 2)] if q == 3 else [(0, q - 1)]
+        for ax, (i, j) in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
+            handles = []
+            for s, F in enumerate(fronts.values()):
+                y = F[:, j] if q > 1 else np.full(len(F), -s)
+                handles += ax.plot(F[:, i], y, **series_style(s) | {"linestyle": "none", "markersize": 5})
+            ax.set(xlabel=labels[i], **({"ylabel": labels[j]} if q > 1 else {"yticks": []}))
+            ax.grid(alpha=0.25)
+    figure.legend(handles, [plain(name, 30) for name in fronts], loc="outside upper center", ncols=3)
+    return figure
+
+
+def objective_labels(names: Sequence[str], maximize: Sequence[bool]) -> list[str]:
+    """Axis labels, which say so when an objective is maximized."""
+    width = 40 if len(names) < 3 else 24 if len(names) == 3 else 14
+    joint = "\n" if len(names) > 3 else " "
+    return [plain(name, width) + f"{joint}(maximized)" * up for name, up in zip(names, maximize, strict=True)]
+
+
+def _size(q: int) -> tuple[float, float]:
+    return (9, 7.5) if q == 3 else (max(6.4, 1.3 * q), 4.8)
+
+
+def _title(history: History) -> str:
+    count, total = len(history.front), f"{len(history):,} evaluation{'s' * (len(history) != 1)}"
+    if not count:
+        summary = total
+    elif not history.feasible.any():
+        summary = f"nothing feasible in {total}"
+    elif history.F.shape[1] == 1:
+        summary = f"best value {history.F[history.front[0], 0]:.6g} in {total}"
+    else:
+        summary = f"{count:,} nondominated point{'s' * (count != 1)} in {total}"
+    name = history.description.name
+    return f"{plain(name, 50)}\n{summary}" if name else summary[0].upper() + summary[1:]
+
+
+def _progress(ax: Axes, history: History, label: str) -> None:
+    """One objective: every value, and the best so far."""
+    f, sign = history.F[:, 0], history.description.signs[0]
+    count = np.arange(1, len(history) + 1)
+    best = sign * np.fmin.accumulate(np.where(history.feasible, sign * f, np.nan))
+    known = best[np.isfinite(best)]
+    _background(ax, history, np.column_stack([count, f]), "feasible")
+    if known.size:
+        ax.step(count, best, where="post", color=COLOURS[0], linewidth=2, label="best so far")
+        if known.min() > 0 and known.max() > 100 * known.min():
+            ax.set_yscale("log")
+        else:
+            ax.set_ylim(*_limits(known, f[~history.failed]))
+    ax.plot(count[history.front], f[history.front], "o", **_front_style(history, "best"))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _finish(ax, "evaluations", label)
+
+
+def _plane(ax: Axes, history: History, labels: Sequence[str]) -> None:
+    """Two objectives: the front, and the other points near it."""
+    front, others = history.F[history.front], history.F[~history.failed]
+    _background(ax, history, history.F, "dominated")
+    ax.plot(*front.T, "o", markersize=4.5, **_front_style(history, "nondominated"))
+    ax.set(xlim=_limits(front[:, 0], others[:, 0]), ylim=_limits(front[:, 1], others[:, 1]))
+    _finish(ax, *labels)
+
+
+def _background(ax: Axes, history: History, points: Array, label: str) -> None:
+    rest = ~history.failed
+    rest[history.front] = False
+    for rows, name, style in (
+        (rest & ~history.feasible, "infeasible", {"marker": "x", "color": "#E8BFA0", "markersize": 3.5}),
+        (rest & history.feasible, label, {"marker": ".", "color": GREY, "markersize": 4}),
+    ):
+        if rows.any():
+            ax.plot(*points[rows].T, linestyle="none", label=name, rasterized=rows.sum() > 5000, **style)
+
+
+def _front_style(history: History, label: str) -> dict[str, Any]:
+    feasible = history.feasible.any()
+    return {"color": COLOURS[0 if feasible else 1], "label": label if feasible else "least infeasible"}
+
+
+def _limits(wanted: Array, others: Array) -> tuple[float, float]:
+    """Limits that hold ``wanted``, and as much of ``others`` as does not squeeze it."""
+    low, high = wanted.min(), wanted.max()
+    reach = (high - low) / 2 or np.median(np.abs(others - low))
+    low, high = max(low - reach, others.min()), min(high + reach, others.max())
+    margin = max(0.05 * (high - low), 1e-12 * abs(low)) if high > low else 0.05 * abs(low) or 1.0
+    return low - margin, high + margin
+
+
+def _finish(ax: Axes, xlabel: str, ylabel: str) -> None:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(alpha=0.25)
+    ax.legend(loc="best")
+
+
+def _coloured(ax: Any, front: Array, labels: Sequence[str]) -> None:
+    """Three objectives on one Axes, flat or 3-D, with colour for the last."""
+    if ax.name == "3d":
+        ax.scatter(*front.T, c=front[:, 2], s=14, depthshade=False)
+        ax.set_zlabel(labels[2])
+    else:
+        ax.figure.colorbar(ax.scatter(*front.T[:2], c=front[:, 2], s=18), ax=ax, label=labels[2])
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+
+
+def _four_views(figure: Figure, front: Array, labels: Sequence[str]) -> None:
+    """Three objectives: in space and by pairs. A point has the same colour in every view."""
+    space: Any = figure.add_subplot(2, 2, 2, projection="3d")
+    _coloured(space, front, labels)
+    space.view_init(elev=25, azim=35)
+    space.set_box_aspect(None, zoom=0.85)
+    space.locator_params(nbins=4)
+    for place, (i, j) in ((1, (0, 1)), (3, (0, 2)), (4, (1, 2))):
+        ax = figure.add_subplot(2, 2, place)
+        ax.scatter(front[:, i], front[:, j], c=front[:, 2], s=14)
+        ax.set(xlabel=labels[i], ylabel=labels[j])
+        ax.grid(alpha=0.25)
+
+
+def _parallel(
+    ax: Axes, fronts: Sequence[Array], labels: Sequence[str], maximize: Sequence[bool]
+) -> list[LineCollection]:
+    """One line per point, across axes that each run from the best value (bottom) to the worst."""
+    union, q = np.vstack(fronts), len(labels)
+    best = np.where(maximize, union.max(axis=0), union.min(axis=0))
+    worst = np.where(maximize, union.min(axis=0), union.max(axis=0))
+    drawn = []
+    for s, F in enumerate(fronts):
+        Y = np.divide(F - best, worst - best, out=np.full(F.shape, 0.5), where=worst != best)
+        lines = LineCollection([np.column_stack([np.arange(q), y]) for y in Y], linewidth=1)
+        lines.set_alpha(float(np.clip(10 / np.sqrt(len(union)), 0.15, 0.9)))
+        if len(fronts) == 1:
+            lines.set_array(Y[:, 0])
+        else:
+            lines.set(color=series_style(s)["color"], linestyle=series_style(s)["linestyle"])
+        ax.add_collection(lines)
+        drawn.append(lines)
+    ax.vlines(np.arange(q), 0, 1, color="black", linewidth=0.8)
+    for i in range(q):
+        ax.text(i, -0.02, f"{best[i]:.4g}", ha="center", va="top", fontsize="small")
+        ax.text(i, 1.02, f"{worst[i]:.4g}", ha="center", va="bottom", fontsize="small")
+    ax.set(xlim=(-0.35, q - 0.65), ylim=(-0.08, 1.08), frame_on=False)
+    ax.set_xticks(range(q), labels)
+    ax.set_yticks([0, 1], ["best", "worst"])
+    ax.tick_params(length=0)
+    return drawn

@@ -1,0 +1,45 @@
+"""Histories made from arrays, for the tests of this layer."""
+
+import numpy as np
+
+from dmsopt.core.description import Description, numbered
+from dmsopt.core.history import History
+from dmsopt.core.records import Evaluation, Outcome
+
+
+def make_history(F, G=None, *, times=None, batch_size=1, failure="NaN", detail="", workers=1, **fields):
+    """A row of F with NaN is a failure. ``times`` holds (start, end) pairs; ``fields`` describe the problem."""
+    F = np.asarray(F, dtype=float)
+    N, q = F.shape
+    G = np.empty((N, 0)) if G is None else np.asarray(G, dtype=float)
+    described = {
+        "variables": ("x1", "x2"),
+        "lower": (0.0, 0.0),
+        "upper": (1.0, 1.0),
+        "granularity": (0.0, 0.0),
+        "objectives": numbered("f", q),
+        "maximize": (False,) * q,
+        "constraints": numbered("g", G.shape[1]),
+        "unrelaxable": (False,) * G.shape[1],
+    } | fields
+    X = np.random.default_rng(0).random((N, len(described["variables"])))
+    sizes = np.broadcast_to(batch_size, N).tolist()
+    evaluations = []
+    for i in range(N):
+        started, finished = (i // workers, i // workers + 0.8) if times is None else times[i]
+        values = {"f": tuple(F[i].tolist()), "g": tuple(G[i].tolist())}
+        if np.isnan(F[i]).any():
+            values = {"failure": failure, "detail": detail}
+        outcome = Outcome(**values, started=1e9 + started, finished=1e9 + finished, worker=f"w{i % workers}")
+        evaluations.append(Evaluation(i, X[i], outcome, "poll", i // workers + 1, sizes[i]))
+    return History(Description(**described), evaluations)
+
+
+def sphere_history(N, q, seed=0, **options):
+    """Points closing in on the unit sphere, a fifth of them infeasible and a twentieth failed."""
+    rng = np.random.default_rng(seed)
+    F = np.abs(rng.normal(size=(N, q)))
+    F *= ((1 + rng.exponential(np.linspace(1, 0.02, N))) / np.linalg.norm(F, axis=1))[:, None]
+    F[rng.random(N) < 0.05] = np.nan
+    F *= np.where(options.get("maximize", False), -1, 1)
+    return make_history(F, rng.random((N, 1)) - 0.8, **options)
