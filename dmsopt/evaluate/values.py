@@ -1,0 +1,120 @@
+"""From what a blackbox returns to objectives and constraints."""
+
+import math
+import reprlib
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from dmsopt.core.errors import BlackboxError, InputError
+
+Values = tuple[float, ...]
+
+
+class Failure(BlackboxError):
+    """One evaluation failed; other points may succeed. The fields are those of ``Outcome``."""
+
+    def __init__(self, reason: str, detail: str = "", crashed: bool = True) -> None:
+        super().__init__(reason, detail, crashed)
+        self.reason, self.detail, self.crashed = reason, detail, crashed
+
+    def __str__(self) -> str:
+        return f"{self.reason}\n{self.detail}".rstrip()
+
+
+class CannotRun(BlackboxError):
+    """No point can be evaluated, so the run ends."""
+
+
+def timed_out(timeout: float, detail: str = "") -> Failure:
+    return Failure(f"timeout after {timeout:g} s", detail, crashed=False)
+
+
+def split(returned: Any, n_obj: int | None, n_con: int) -> tuple[Values, Values]:
+    """Finite objectives and constraints. Raises ``Failure`` on None, NaN or infinity.
+
+    Those are looked for before the lengths are checked: people signal failure by ``return nan``
+    or ``return [inf, inf]`` whatever the shape of a success.
+    """
+    try:
+        if n_con and isinstance(returned, tuple | list | np.ndarray) and _length(returned) == 2:
+            f, g = _floats(returned[0]), _floats(returned[1])
+        else:
+            f, g = _floats(returned), ()
+    except (TypeError, ValueError) as error:
+        raise InputError(_mismatch(returned, n_obj, n_con)) from error
+    if not all(map(math.isfinite, f + g)):
+        raise Failure(_why(returned, f + g), f"returned {_shown(returned)}", crashed=False)
+    if len(g) != n_con or not f or len(f) != (n_obj or len(f)):
+        raise InputError(_mismatch(returned, n_obj, n_con))
+    return f, g
+
+
+def _length(items: Any) -> int:
+    return len(items) if getattr(items, "ndim", 1) else 0
+
+
+def _floats(value: Any) -> Values:
+    """A number or a vector as floats, with NaN for None."""
+    if isinstance(value, float):
+        return (float(value),)
+    if isinstance(value, tuple | list):
+        if len(value) == 1:
+            return _floats(value[0])
+        return tuple([float(item) if isinstance(item, float) else _number(item) for item in value])
+    if type(value) is np.ndarray and value.ndim == 1 and value.dtype == np.float64:
+        return tuple(value.tolist())
+    if isinstance(value, Mapping | Set):
+        raise TypeError("not ordered numbers")
+    # tolist() gives None for a masked value, and plain numbers for the arrays of other libraries.
+    if hasattr(value, "tolist") and isinstance(items := value.tolist(), list):
+        return _floats(items)
+    return (_number(value),)
+
+
+def _number(value: Any) -> float:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    while isinstance(value, tuple | list) and len(value) == 1:
+        value = value[0]
+    if value is None:
+        return math.nan
+    if isinstance(value, str | bytes):
+        raise TypeError("text is not a number")
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def _why(returned: Any, values: Values) -> str:
+    if _holds_none(returned):
+        return "returned None"
+    return "returned NaN" if any(map(math.isnan, values)) else "returned infinity"
+
+
+def _holds_none(value: Any) -> bool:
+    return value is None or (isinstance(value, tuple | list) and any(map(_holds_none, value)))
+
+
+def _shown(returned: Any) -> str:
+    short = reprlib.Repr()
+    short.maxother = short.maxstring = 80
+    short.maxlist = short.maxtuple = 12
+    shape = f" of shape {tuple(returned.shape)}" if getattr(returned, "ndim", 0) else ""
+    return " ".join(short.repr(returned).split()) + shape
+
+
+def _mismatch(returned: Any, n_obj: int | None, n_con: int) -> str:
+    expected = {None: "a number or a flat sequence of numbers", 1: "one number"}.get(
+        n_obj, f"a flat sequence of {n_obj} numbers"
+    )
+    if n_con:
+        expected = (
+            f"a pair (objectives, constraints): {expected}, then {n_con} constraint "
+            f"value{'s' * (n_con > 1)}, since n_con={n_con}"
+        )
+    elif isinstance(returned, tuple | list) and len(returned) == 2:
+        expected += ". If it returns (objectives, constraints), set n_con to the number of constraints"
+    return f"the function returned {_shown(returned)}, but it must return {expected}"
