@@ -1,0 +1,45 @@
+"""front.csv: one header row, then the variables, objectives and constraints of each point."""
+
+import csv
+import os
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
+from dmsopt.core.errors import InputError
+from dmsopt.io.cells import guard
+
+
+def write_front(path: str | os.PathLike[str], description: Description, X: Array, F: Array, G: Array) -> None:
+    """Write ``X`` (k, n), ``F`` (k, q) and ``G`` (k, m) so that every float reads back exactly.
+
+    A reader sees the old file or the new one, never a part.
+    """
+    known = description.with_objectives(F.shape[1])
+    names = [guard(name) for name in known.variables + known.objectives + known.constraints]
+    whole = [step > 0 and step % 1 == 0 for step in known.granularity] + [False] * (F.shape[1] + G.shape[1])
+    target = Path(path).expanduser().resolve()
+    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            plain = all(name.isidentifier() for name in names)
+            quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+            csv.writer(file, lineterminator="\n", quoting=quoting).writerow(names)
+            for row in np.hstack([X, F, G], dtype=float).tolist():
+                cells = (int(v) if w and v.is_integer() else v for v, w in zip(row, whole, strict=True))
+                file.write(",".join(map(repr, cells)) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; check the path and the free space"
+        ) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

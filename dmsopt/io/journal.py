@@ -1,0 +1,246 @@
+"""The journal: an append-only record of every evaluation, from which a run resumes."""
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from io import FileIO
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
+from dmsopt.core.errors import InputError, JournalError
+from dmsopt.core.records import Evaluation
+from dmsopt.io.journal_format import (
+    Asked,
+    Contents,
+    Ending,
+    Record,
+    encode,
+    evaluation_record,
+    header_record,
+    scan,
+)
+from dmsopt.io.lock import lock, unlock
+
+SYNC_SECONDS = 1.0
+"""Every line goes to the operating system at once, which is enough to survive a kill. Forcing it to
+the disk, against power loss, takes milliseconds: we do that when this long has passed since the last
+time, and after any evaluation that took this long."""
+
+
+class Stored(NamedTuple):
+    """A journal's contents. ``ending`` is None while the job runs, or if it was killed."""
+
+    description: Description
+    evaluations: list[Evaluation]
+    ending: Ending | None
+
+
+def read_journal(path: str | os.PathLike[str]) -> Stored:
+    """Read the journal of a finished or running job, without locking or changing it."""
+    path = Path(path).expanduser()
+    with _explained("read", path), path.open("rb") as file:
+        contents, _ = scan(file, path)
+    if contents is None:
+        raise JournalError(f"the journal {path} is empty: its run has not recorded anything yet")
+    return Stored(contents.description, contents.evaluations, contents.ending)
+
+
+class Journal:
+    """Creates or resumes the journal at ``path``, and keeps other runs out until it is closed.
+
+    A file that is refused, for whatever reason, is left as it was.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], description: Description) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"journal must be the path of a file, not {path!r}")
+        self.path = Path(path).expanduser()
+        self._synced = -math.inf
+        with _explained("open", self.path):
+            if self.path.exists() and not self.path.is_file():
+                raise JournalError(f"{self.path} is not a file; use a path such as run/journal.jsonl")
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = FileIO(self.path, "a+")
+            try:
+                self._lock()
+                self._load(description)
+            except BaseException:
+                self._release()
+                raise
+
+    @property
+    def description(self) -> Description:
+        """The problem's description, with the number of objectives as soon as a line tells it."""
+        return self._contents.description
+
+    @property
+    def evaluations(self) -> list[Evaluation]:
+        """All that are stored, in the order they finished. The list grows with ``append``."""
+        return self._contents.evaluations
+
+    @property
+    def asked(self) -> dict[int, Asked]:
+        """``(x, step)`` by id, for the points that were asked for and not told yet."""
+        return self._contents.asked
+
+    def append(self, evaluation: Evaluation) -> None:
+        """Record a finished evaluation."""
+        if misfit := self._contents.misfit(evaluation):
+            raise self._another_problem(f"the function now gives {misfit}")
+        slow = evaluation.outcome.finished - evaluation.outcome.started >= SYNC_SECONDS
+        self._write(encode(evaluation_record(evaluation)), sync=slow)
+        self._contents.add(evaluation)
+
+    def ask(self, id: int, x: Array, step: str) -> None:
+        """Record that ``x`` was handed out. Appending the evaluation with this id settles it."""
+        x = np.array(x, dtype=float)
+        self._write(encode({"type": "ask", "id": int(id), "x": x.tolist(), "step": step}))
+        self._contents.ask(int(id), Asked(x, step))
+
+    def void(self) -> None:
+        """Cancel the crashed evaluations so far, so that the next run tries their points again."""
+        if any(evaluation.outcome.crashed for evaluation in self.evaluations):
+            self._write(encode({"type": "void"}), sync=True)
+            self._contents.void()
+
+    def finish(self, status: str, message: str, nit: int) -> None:
+        """Record how the run ended, unless it added nothing to a run that ended the same way."""
+        ending, before = Ending(str(status), message, int(nit)), self._contents.ending
+        if before is None or before.status != ending.status:
+            record: Record = {"type": "end", **ending._asdict()}
+            self._write(encode(record), sync=True)
+            self._contents.ending = ending
+
+    def close(self) -> None:
+        """Force everything to the disk and release the lock."""
+        if not self._file.closed:
+            with _explained("write", self.path):
+                try:
+                    os.fsync(self._file.fileno())
+                finally:
+                    self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _lock(self) -> None:
+        try:
+            mine = lock(self._file)
+        except OSError as error:
+            warnings.warn(
+                f"{self.path} cannot be locked ({error.strerror}); make sure that only one run uses it",
+                stacklevel=3,
+            )
+            return
+        if not mine:
+            raise JournalError(
+                f"the journal {self.path} is in use by another run; wait for it, or use another journal"
+            )
+
+    def _release(self) -> None:
+        unlock(self._file)
+        self._file.close()
+
+    def _load(self, description: Description) -> None:
+        with os.fdopen(self._file.fileno(), "rb", closefd=False) as reader:
+            reader.seek(0)
+            stored, self._size = scan(reader, self.path)
+        if stored is None:
+            self._contents, self._size = Contents(description), 0
+            self._file.truncate(0)
+            self._write(encode(header_record(description)), sync=True)
+            _sync_directory(self.path.parent)
+            return
+        before = stored.description
+        if difference := _difference(before, description):
+            raise self._another_problem(difference)
+        if before.function != description.function:
+            warnings.warn(
+                f"the journal {self.path} was written for the function {before.function!r} and is "
+                f"resumed with {description.function!r}; if that is another problem, use another journal",
+                stacklevel=3,
+            )
+        stored.description = description.with_objectives(len(before.objectives))
+        self._contents = stored
+        if self._file.seek(0, os.SEEK_END) > self._size:
+            self._file.truncate(self._size)
+        self._file.seek(self._size - 1)
+        if self._file.read(1) != b"\n":
+            self._write(b"\n")
+
+    def _write(self, line: bytes, sync: bool = False) -> None:
+        with _explained("write", self.path):
+            try:
+                written = 0
+                while written < len(line):
+                    written += self._file.write(line[written:])
+                self._size += written
+            except BaseException:
+                with suppress(OSError):  # half a line would become damage once another followed it
+                    self._file.truncate(self._size)
+                raise
+            if sync or time.monotonic() - self._synced >= SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+
+    def _another_problem(self, difference: str) -> JournalError:
+        return JournalError(
+            f"the journal {self.path} belongs to another problem: {difference}; "
+            "use another journal or output directory"
+        )
+
+
+def _difference(old: Description, new: Description) -> str | None:
+    """The first reason why evaluations of ``old`` are not evaluations of ``new``."""
+    if None not in (old.name, new.name) and old.name != new.name:
+        return f"it was written for {old.name!r}, not {new.name!r}"
+    # While the number of objectives is unknown they are all minimized.
+    old, new = old.with_objectives(len(new.objectives)), new.with_objectives(len(old.objectives))
+    for what in ("variables", "objectives", "constraints"):
+        was, now = getattr(old, what), getattr(new, what)
+        if len(was) != len(now):
+            return f"it has {len(was)} {what}, not {len(now)}"
+        for before, after in zip(was, now, strict=True):
+            # An output may be renamed, but a name that moved means that the columns did.
+            if before != after and (what == "variables" or after in was):
+                return f"its {what} have {before!r} in the place of {after!r}"
+    for what, names, was, now in (
+        ("the lower bound of", new.variables, old.lower, new.lower),
+        ("the upper bound of", new.variables, old.upper, new.upper),
+        ("the granularity of", new.variables, old.granularity, new.granularity),
+        ("'maximize' for", new.objectives, old.maximize, new.maximize),
+        ("'unrelaxable' for", new.constraints, old.unrelaxable, new.unrelaxable),
+    ):
+        for name, before, after in zip(names, was, now, strict=True):
+            if before != after:
+                return f"{what} {name} was {before}, not {after}"
+    return None
+
+
+@contextmanager
+def _explained(verb: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        fix = "make room and run again to resume" if verb == "write" else "check the path and its permissions"
+        raise JournalError(f"cannot {verb} the journal {path}: {error.strerror or error}; {fix}") from None
+
+
+def _sync_directory(directory: Path) -> None:
+    """Make a new file's name durable, on the systems that allow it."""
+    with suppress(OSError):
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
