@@ -1,0 +1,1 @@
+"""Benchmarks, the peers they compare with, and their current results."""
