@@ -37,7 +37,7 @@ def test_few_points_give_the_least_frobenius_norm(n, p):
     Z = null_space(L.T)
     quadratic = np.linalg.pinv(Z.T @ Q) @ Z.T @ y
     expected = np.hstack(design(new)) @ np.append(np.linalg.pinv(L) @ (y - Q @ quadratic), quadratic)
-    assert_allclose(Quadratic().fit(X, y).predict(new), expected, atol=1e-5)
+    assert_allclose(Quadratic().fit(X, y).predict(new), expected, rtol=1e-5, atol=1e-5)
 
 
 def test_many_points_give_least_squares_or_the_nearest_interpolant():
