@@ -5,11 +5,13 @@ import sys
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from dmsopt.analysis.text_table import printable
 from dmsopt.core.errors import InputError
 
 # The colour-blind-safe palette of Okabe and Ito, without its yellow. The three cycles have
@@ -32,12 +34,13 @@ def series_style(i: int) -> dict[str, Any]:
 
 def plain(text: str, width: int = 60) -> str:
     """A user's text as a label: wrapped, on three lines at most, and never read as mathtext."""
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.fill(printable, width, max_lines=3, placeholder="…").replace("$", r"\$")
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
-def new_figure(size: tuple[float, float], shown: bool = False) -> Figure:
-    """A figure of ``size`` inches. Only one to be ``shown`` involves pyplot, its backend and its registry."""
+def figure_for(ax: Axes | None, size: tuple[float, float], shown: bool = False) -> Figure:
+    """The figure of ``ax``, or a new one of ``size`` inches. Only one to be ``shown`` involves pyplot."""
+    if ax is not None:
+        return cast(Figure, ax.figure.figure)
     if not shown:
         return Figure(figsize=size, layout="constrained")
     import matplotlib.pyplot as plt
@@ -52,11 +55,8 @@ def _show_once(figure: Figure) -> None:
     """A notebook shows a cell's value and then pyplot's open figures, so close it once it is the value."""
     import matplotlib.pyplot as plt
 
-    def close() -> None:
-        plt.close(figure)
-
     # IPython asks for this representation whenever it displays the figure; None means "use the others".
-    figure._repr_mimebundle_ = lambda **_: close()  # type: ignore[attr-defined]
+    figure._repr_mimebundle_ = lambda **_: plt.close(figure)  # type: ignore[attr-defined]
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dmsopt.analysis.figures import COLOURS, GREY, new_figure, plain, save, series_style
+from dmsopt.analysis.figures import COLOURS, GREY, figure_for, plain, save, series_style
 from dmsopt.core.arrays import Array
 from dmsopt.core.history import History
 
@@ -27,8 +27,7 @@ def plot_front(
     description = history.description
     labels = objective_labels(description.objectives, description.maximize)
     q, front = len(labels), history.F[history.front]
-    figure = ax.figure.figure if ax is not None else new_figure(_size(q if len(front) else 0), path is None)
-    assert isinstance(figure, Figure)
+    figure = figure_for(ax, _size(q if len(front) else 0), shown=path is None)
     if ax is None and q == 3 and len(front):
         _four_views(figure, front, labels)
         figure.suptitle(_title(history))
@@ -55,7 +54,7 @@ def plot_front(
 def plot_fronts(fronts: Mapping[str, Array], names: Sequence[str], maximize: Sequence[bool]) -> Figure:
     """Several solvers' fronts (k, q), with the user's signs, in one figure that pyplot does not know."""
     labels, q = objective_labels(names, maximize), len(names)
-    figure = new_figure((11, 4.2) if q == 3 else _size(q))
+    figure = figure_for(None, (11, 4.2) if q == 3 else _size(q))
     if q > 3:
         handles: list[Any] = _parallel(figure.add_subplot(), list(fronts.values()), labels, maximize)
     else:
