@@ -1,6 +1,7 @@
 """Surrogate models and their subproblems, in plain NumPy and SciPy."""
 
+from dmsopt.models.lowess import Lowess
 from dmsopt.models.quadratic import Quadratic
 from dmsopt.models.surrogate import Surrogate
 
-__all__ = ["Quadratic", "Surrogate"]
+__all__ = ["Lowess", "Quadratic", "Surrogate"]
