@@ -1,1 +1,7 @@
-"""Methods: recipes of the engine's parts."""
+"""Methods as objects: recipes of the parts in ``dmsopt.parts``, to pass as ``method=``."""
+
+from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.methods.auto import Auto
+from dmsopt.methods.multisearch import boostdms, dms, parallel_boostdms
+
+__all__ = ["Auto", "DirectSearch", "boostdms", "dms", "parallel_boostdms"]

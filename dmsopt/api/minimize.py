@@ -1,0 +1,144 @@
+"""The main entry point."""
+
+import math
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from numbers import Real
+from typing import Any
+
+from dmsopt.api.interrupts import BreakableInProcess, Interrupts
+from dmsopt.api.progress import wanted_by_default
+from dmsopt.api.result import Result
+from dmsopt.api.run import Run
+from dmsopt.api.setup import read_method, read_problem
+from dmsopt.api.simulation import Simulation, simulated_cluster
+from dmsopt.core import checks
+from dmsopt.core.errors import InputError
+from dmsopt.core.evaluator import Evaluator
+from dmsopt.engine.driver import Driver
+from dmsopt.engine.steps import Method
+from dmsopt.evaluate.blackbox import Blackbox
+from dmsopt.io.journal import Journal
+from dmsopt.io.warm_start import read_warm_start
+from dmsopt.methods.named import default_budget
+
+
+def minimize(
+    problem: Any,
+    bounds: Any = None,
+    *,
+    method: str | Method = "auto",
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    batch_size: int | None = None,
+    asynchronous: bool = False,
+    simulate: Simulation | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    journal: str | os.PathLike[str] | None = None,
+    warm_start: Any = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
+    **problem_keywords: Any,
+) -> Result:
+    """Find the Pareto front of a blackbox, or its minimum if it has one objective.
+
+    Parameters
+    ----------
+    problem, bounds, **problem_keywords
+        A function, a ``Problem`` or a pymoo problem, and any of ``Problem``'s own arguments:
+        ``x0``, ``n_con``, ``constraints``, ``integrality``, ``granularity`` and the others.
+    method
+        "auto", "dms", "boostdms", "parallel-boostdms", "mads", "ce-mads", "lowess-mads",
+        "coop-mads", "psd-mads", or an object from ``dmsopt.methods``.
+    max_evals, max_time
+        Limits that are never exceeded: evaluations, with those in the journal, and seconds for this
+        call. With neither, "auto" stops at 200(n + 1) evaluations and the others at 20,000.
+    target
+        With one objective, stop at a feasible point that is at least this good.
+    seed
+        The same seed gives the same synchronous run.
+    workers, client
+        A number of local dask processes; or a ``distributed.Client`` or scheduler address, which is
+        left open. By default the function runs in this process.
+    batch_size
+        Evaluations to keep in flight; by default the number of workers. With it fixed, a
+        synchronous run does not depend on the workers.
+    asynchronous
+        Give a worker a new point as soon as it is free. Faster, but runs do not repeat exactly.
+    simulate
+        A ``Simulation``: run ``workers`` imaginary workers on a simulated clock.
+    timeout, retries
+        Seconds allowed for one evaluation, and further attempts after a crash or a timeout.
+    journal
+        A file that records every evaluation. If it exists, the run resumes from it.
+    warm_start
+        Points with known values: ``(X, F)``, ``(X, F, G)``, a ``History``, or the path of a table,
+        a NOMAD history or another journal. They cost no budget.
+    callback
+        Called with the ``Result`` so far after each evaluation. It stops the run by returning True
+        or raising StopIteration.
+    progress
+        Show a progress bar; by default in a terminal or a notebook.
+
+    Ctrl-C and SIGTERM end the run like a limit does: the result so far is returned.
+    """
+    problem = read_problem(problem, bounds, problem_keywords, minimize)
+    method = read_method(method, problem)
+    max_evals, workers, batch_size = (
+        None if value is None else checks.whole(name, value)
+        for name, value in [("max_evals", max_evals), ("workers", workers), ("batch_size", batch_size)]
+    )
+    max_time = None if max_time is None else checks.positive("max_time", max_time)
+    seed = checks.whole("seed", seed, least=0)
+    if asynchronous not in (True, False):
+        raise InputError(f"asynchronous must be True or False, not {asynchronous!r}")
+    if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
+        raise InputError(f"target must be a finite number, not {target!r}")
+    if target is not None and (problem.n_obj or 1) > 1:
+        raise InputError(f"target is for one objective, not {problem.n_obj}; use a callback instead")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of the result so far, not {callback!r}")
+    if workers is not None and client is not None:
+        raise InputError("give workers (a new local cluster) or client (an existing one), not both")
+    if simulate is not None and (not isinstance(simulate, Simulation) or client is not None or journal):
+        raise InputError(
+            "simulate takes a dmsopt.Simulation, and goes with workers=N but no client or journal"
+        )
+    blackbox = Blackbox(problem, timeout=timeout, retries=retries)
+    known = [] if warm_start is None else read_warm_start(warm_start, problem)
+    unlimited = max_evals is None and max_time is None
+    if unlimited:
+        max_evals = default_budget(method, problem.n_var)
+
+    def start_evaluator(interrupts: Interrupts) -> Evaluator:
+        if simulate is not None:
+            return simulated_cluster(simulate, blackbox, workers or 1, seed)
+        if workers is None and client is None:
+            return BreakableInProcess(blackbox, interrupts)
+        from dmsopt.evaluate.cluster import DaskEvaluator
+
+        return DaskEvaluator(blackbox, workers=workers, client=client)
+
+    with nullcontext() if journal is None else Journal(journal, problem.description) as book:
+        stored = book.evaluations if book else []
+        driver = Driver(
+            problem, method, seed=seed, max_evals=max_evals, asynchronous=asynchronous, stored=stored
+        )
+        run = Run(
+            driver,
+            book,
+            batch_size=batch_size,
+            max_time=max_time,
+            target=target,
+            callback=callback,
+            progress=wanted_by_default() if progress is None else progress,
+            default_budget=unlimited,
+        )
+        driver.adopt(known)
+        return run.until_done(start_evaluator, real_time=simulate is None)

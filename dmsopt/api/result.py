@@ -1,0 +1,183 @@
+"""What a run returns."""
+
+import copy
+import html
+import os
+from enum import StrEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dmsopt.analysis import choose
+from dmsopt.analysis.usage import utilization
+from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
+from dmsopt.core.history import History
+from dmsopt.io.front import write_front
+from dmsopt.io.journal import read_journal
+
+_SHOWN_POINTS, _SHOWN_VARIABLES = 8, 6
+
+
+class Status(StrEnum):
+    """Why a run ended."""
+
+    RUNNING = "running"
+    """It has not: this is a callback's result, or the journal of a running or killed job."""
+    MAX_EVALS = "max_evals"
+    MAX_TIME = "max_time"
+    CONVERGED = "converged"
+    """Every step size is below the method's tolerance."""
+    EXHAUSTED = "exhausted"
+    """Every allowed point of a finite space has been evaluated."""
+    TARGET = "target"
+    CALLBACK = "callback"
+    INTERRUPTED = "interrupted"
+    """By Ctrl-C or SIGTERM."""
+    INFEASIBLE = "infeasible"
+    """The budget or the method ran out before any point was feasible."""
+    ERROR = "error"
+    """The result is attached to an exception."""
+
+
+class Result:
+    """The best points of a run, and everything that it evaluated.
+
+    Attributes
+    ----------
+    X, F, G
+        The feasible nondominated points (k, n), their objectives (k, q) and constraints (k, m), best
+        first objective first. With nothing feasible, the least infeasible points.
+    x, fun
+        With one objective, the best point (n,) and its value.
+    success
+        Whether a feasible point was found.
+    status, message
+        Why the run ended, and what to do next.
+    nfev, nit
+        Evaluations (with those of earlier sittings, without warm starts) and iterations.
+    history
+        A ``History`` of every evaluation.
+    utilization
+        The share of the time that the workers were evaluating.
+    """
+
+    def __init__(self, history: History, status: Status, message: str, nit: int) -> None:
+        self.history, self.status, self.message, self.nit = history, status, message, nit
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """The result stored in a journal, or in a directory written by ``dmsopt run``."""
+        path = Path(path).expanduser()
+        description, evaluations, ending = read_journal(path / "journal.jsonl" if path.is_dir() else path)
+        history = History(description, evaluations)
+        if ending is None:
+            return cls(history, Status.RUNNING, "The run is under way, or was killed and can be resumed.", 0)
+        return cls(history, Status(ending.status), ending.message, ending.nit)
+
+    @property
+    def description(self) -> Description:
+        """The names of the variables, objectives and constraints."""
+        return self.history.description
+
+    @cached_property
+    def X(self) -> Array:
+        return self.history.X[self.history.front]
+
+    @cached_property
+    def F(self) -> Array:
+        return self.history.F[self.history.front]
+
+    @cached_property
+    def G(self) -> Array:
+        return self.history.G[self.history.front]
+
+    @property
+    def x(self) -> Array:
+        return self._only(self.X, "x")
+
+    @property
+    def fun(self) -> float:
+        return float(self._only(self.F, "fun")[0])
+
+    @property
+    def nfev(self) -> int:
+        return int(self.history.paid.sum())
+
+    @property
+    def success(self) -> bool:
+        return bool(self.history.feasible.any())
+
+    @property
+    def utilization(self) -> float:
+        return utilization(self.history)
+
+    def thin(self, k: int) -> "Result":
+        """The same result with only ``k`` well-spread points of the front, the extremes among them."""
+        history = copy.copy(self.history)
+        if len(history.front):
+            history.front = history.front[choose.thin(self.F * self.description.signs, k)]
+        return Result(history, self.status, self.message, self.nit)
+
+    def compromise(self, weights: ArrayLike | None = None) -> int:
+        """The row of ``X`` and ``F`` whose worst objective, relative to the front's range, is best.
+
+        A larger weight asks for a better value of that objective.
+        """
+        return choose.compromise(self.F * self.description.signs, weights)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, ax: Any = None) -> Any:
+        """Plot the front, on ``ax`` if given, and save it if ``path`` is given. Returns the figure."""
+        from dmsopt.analysis.front_plot import plot_front
+
+        return plot_front(self.history, path, ax)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the front: one header row, then variables, objectives and constraints."""
+        write_front(path, self.description, self.X, self.F, self.G)
+
+    def __repr__(self) -> str:
+        table = self._table()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
+        return "\n".join([*self._summary(), *lines])
+
+    def _repr_html_(self) -> str:
+        text = "<br>".join(map(html.escape, self._summary()))
+        rows = [
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for i, row in enumerate(self._table())
+            for tag in ["td" if i else "th"]
+        ]
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{text}</p><table>{"".join(rows)}</table></div>'
+
+    def _only(self, rows: Array, name: str) -> Array:
+        if self.F.shape[1] > 1:
+            raise AttributeError(f"{name} is for one objective; with several, use X and F, or compromise()")
+        return rows[0] if len(rows) else np.full(max(rows.shape[1], 1), np.nan)
+
+    def _summary(self) -> list[str]:
+        count, failed = len(self.history.front), int(self.history.failed.sum())
+        kind = "nondominated" if self.success else "infeasible"
+        found = f"{count:,} {kind} point{'s' * (count != 1)}"
+        if not count or (self.success and self.F.shape[1] == 1):
+            found = f"Best value {self.fun:.10g}" if count else "No point"
+        line = f"{found} from {self.nfev:,} evaluation{'s' * (self.nfev != 1)}"
+        if failed:
+            line += f", {failed:,} of which failed"
+        if len(set(self.history.worker) - {""}) > 1 and np.isfinite(busy := self.utilization):
+            line += f"; workers busy {busy:.0%} of the time"
+        return [line + ".", self.message]
+
+    def _table(self) -> list[list[str]]:
+        """A header and a few well-spread rows."""
+        if not len(self.history.front):
+            return []
+        names, more = self.description, ["..."] * (self.X.shape[1] > _SHOWN_VARIABLES)
+        header = ["row", *names.objectives, *names.variables[:_SHOWN_VARIABLES], *more]
+        values = np.hstack([self.F, self.X[:, :_SHOWN_VARIABLES]])
+        shown = choose.thin(self.F * names.signs, _SHOWN_POINTS).tolist()
+        return [header, *([str(i), *(f"{value:.6g}" for value in values[i]), *more] for i in shown)]

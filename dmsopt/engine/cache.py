@@ -1,0 +1,126 @@
+"""Every point of a run, evaluated or in flight."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dmsopt.core.arrays import Array, Indices, Mask
+from dmsopt.core.records import Outcome
+from dmsopt.engine.space import Space
+
+_HUGE = 1e100  # Values are clipped here so that models and norms can square them.
+
+
+class Cache:
+    """One row per point, in the order proposed.
+
+    ``U`` (N, n) holds working coordinates, ``F`` (N, q) the objectives to minimize and ``G`` (N, m)
+    the constraints. ``h`` = Σ max(g, 0)² is the violation: 0 if feasible, and infinite for a point
+    that is pending, failed or violates an unrelaxable constraint. Only rows with finite ``h`` hold
+    values that a model may use. ``q`` is 0 until an evaluation has succeeded.
+
+    Points within ``tolerance`` of each other in the max norm are the same point.
+    """
+
+    def __init__(self, space: Space, tolerance: float = 0.0) -> None:
+        self.space, self.tolerance = space, tolerance
+        self.q = 0
+        self.pending: dict[int, None] = {}
+        """The rows in flight, oldest first."""
+        self.X: list[Array] = []
+        """The points as the blackbox gets them."""
+        self._unrelaxable = np.flatnonzero(space.problem.description.unrelaxable).tolist()
+        self._rows: dict[bytes, int] = {}
+        self._U = np.empty((64, space.n))
+        self._F = np.empty((64, 0))
+        self._G = np.empty((64, space.problem.n_con))
+        self._h = np.empty(64)
+        # Points that are close in the max norm are as close along any direction of unit 1-norm,
+        # so one number per point rules out nearly all of them. Irrational weights avoid ties.
+        weights = np.sqrt(np.arange(2.0, space.n + 2)) * (-1) ** np.arange(space.n)
+        self._direction = weights / np.abs(weights).sum()
+        self._shadow = np.empty(64)
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    @property
+    def U(self) -> Array:
+        return self._U[: len(self.X)]
+
+    @property
+    def F(self) -> Array:
+        return self._F[: len(self.X)]
+
+    @property
+    def G(self) -> Array:
+        return self._G[: len(self.X)]
+
+    @property
+    def h(self) -> Array:
+        return self._h[: len(self.X)]
+
+    @property
+    def usable(self) -> Mask:
+        """The rows that hold values."""
+        return self.h < np.inf
+
+    def find(self, u: Array, x: Array | None = None) -> int | None:
+        """The row of a rounded point, if it has one. Pass ``x = space.to_user(u)`` if it is at hand."""
+        row = self._rows.get((self.space.to_user(u) if x is None else x).tobytes())
+        if row is None and self.tolerance:
+            near = np.flatnonzero(np.abs(self._shadow[: len(self)] - u @ self._direction) <= self.tolerance)
+            same = near[np.abs(self._U[near] - u).max(axis=1) <= self.tolerance]
+            return int(same[0]) if same.size else None
+        return row
+
+    def add(self, u: Array, x: Array) -> int:
+        """A new pending row."""
+        row = len(self.X)
+        if row == len(self._h):
+            self._U, self._F, self._G, self._h, self._shadow = (
+                np.concatenate([a, np.empty_like(a)])
+                for a in (self._U, self._F, self._G, self._h, self._shadow)
+            )
+        self._U[row], self._F[row], self._G[row], self._h[row] = u, np.nan, np.nan, np.inf
+        self._shadow[row] = u @ self._direction
+        self._rows[x.tobytes()] = row
+        self.X.append(x)
+        self.pending[row] = None
+        return row
+
+    def settle(self, row: int, outcome: Outcome) -> None:
+        """Store the values of a pending row."""
+        del self.pending[row]
+        if outcome.failure is not None:
+            return
+        if not self.q:
+            self.q = len(outcome.f)
+            self._signs = self.space.problem.description.with_objectives(self.q).signs.tolist()
+            self._F = np.full((len(self._h), self.q), np.nan)
+        self._F[row] = [max(-_HUGE, min(s * f, _HUGE)) for s, f in zip(self._signs, outcome.f, strict=True)]
+        self._G[row] = g = [max(-_HUGE, min(value, _HUGE)) for value in outcome.g]
+        if all(g[j] <= 0 for j in self._unrelaxable):
+            self._h[row] = sum(max(value * value, 1e-300) for value in g if value > 0)
+
+    def distances(self, u: Array) -> Array:
+        """The Euclidean distance from ``u`` to every row."""
+        return cdist(u[None], self.U)[0]
+
+    def nearest(self, u: Array, count: int, among: Mask | None = None) -> tuple[Indices, Array]:
+        """Up to ``count`` rows nearest to ``u``, nearest first, and their distances.
+
+        They are taken among the rows that hold values, or those of the mask ``among``.
+        """
+        distances = self.distances(u)
+        rows = smallest(distances, count, self.usable if among is None else among)
+        return rows, distances[rows]
+
+
+def smallest(values: Array, count: int, among: Mask) -> Indices:
+    """The indices of up to ``count`` smallest values within a mask, smallest first; ties go by index."""
+    indices = np.flatnonzero(among)
+    values = values[indices]
+    if len(indices) > count > 0:
+        small = values <= np.partition(values, count - 1)[count - 1]
+        indices, values = indices[small], values[small]
+    return indices[np.argsort(values, kind="stable")[:count]]

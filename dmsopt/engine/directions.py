@@ -1,0 +1,37 @@
+"""Positive spanning sets. Each is a function of a random generator and n that returns (k, n) directions."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+
+Directions: TypeAlias = Callable[[np.random.Generator, int], Array]
+
+
+def coordinate(rng: np.random.Generator, n: int) -> Array:
+    """[I, -I]."""
+    return np.vstack([np.eye(n), -np.eye(n)])
+
+
+def dense(rng: np.random.Generator, n: int) -> Array:
+    """[H, -H] for the Householder matrix H = I - 2vvᵀ of a random unit vector: dense in the unit sphere."""
+    v = rng.standard_normal(n)
+    # The columns of H are close to the axes when n is large, unless v itself is close to an axis.
+    v[rng.integers(n)] *= np.sqrt(n)
+    H = np.eye(n) - 2 * np.outer(v, v) / (v @ v)
+    return np.vstack([H, -H])
+
+
+def ortho_2n(rng: np.random.Generator, n: int) -> Array:
+    """OrthoMADS (Abramson et al. 2009): the dense directions, stretched to the edge of the frame."""
+    D = dense(rng, n)
+    return D / np.abs(D).max(axis=1, keepdims=True)
+
+
+def ortho_n_plus_1(rng: np.random.Generator, n: int) -> Array:
+    """n orthogonal directions with random signs, and their negative sum (Audet et al. 2014)."""
+    basis = ortho_2n(rng, n)[:n] * rng.choice([-1.0, 1.0], (n, 1))
+    last = -basis.sum(axis=0)
+    return np.vstack([basis, last / np.abs(last).max()])

@@ -1,0 +1,174 @@
+"""The only door to the blackbox: budget, records and replay, behind ``propose`` and ``receive``."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.core.errors import InputError
+from dmsopt.core.problem import Problem
+from dmsopt.core.records import WARM_START, Evaluation, Outcome
+from dmsopt.engine.cache import Cache
+from dmsopt.engine.scheduler import Scheduler
+from dmsopt.engine.space import Space
+from dmsopt.engine.steps import Context, Map, Method, map_here
+
+
+class Trial(NamedTuple):
+    """A point that has been proposed and has no values yet."""
+
+    id: int
+    x: Array
+    step: str
+    block: int
+    batch_size: int
+
+
+class Driver:
+    """One run of a method on a problem. It evaluates nothing itself, and knows no clock or file.
+
+    ``stored`` holds the evaluations of earlier sittings. A synchronous run replays its solver
+    against them and so goes on exactly where it was. If the replay takes another path, or the run
+    is asynchronous, the solver starts afresh with all of them in its cache. ``record`` is called
+    with each new evaluation before the solver sees it, and the solver may use ``map`` for its own work.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        *,
+        seed: int = 0,
+        max_evals: int | None = None,
+        asynchronous: bool = False,
+        stored: Iterable[Evaluation] = (),
+    ) -> None:
+        self.problem, self.max_evals, self.asynchronous = problem, max_evals, asynchronous
+        self._method, self._seed = method, seed
+        self.record: Callable[[Evaluation], None] = lambda evaluation: None
+        self.map: Map = map_here
+        self.evaluations = sorted(stored, key=lambda e: e.id)
+        self.pending: dict[int, Trial] = {}
+        self.nfev = sum(e.step != WARM_START for e in self.evaluations)
+        self.q = next((len(e.outcome.f) for e in self.evaluations if e.outcome.f), problem.n_obj)
+        used = {e.id for e in self.evaluations}
+        self._ids = (id for id in count() if id not in used)
+        self._block = max((e.block for e in self.evaluations), default=0)
+        self._rows: dict[int, int] = {}
+        self._round: dict[int, Outcome | None] = {}
+        self._begin(replay=not asynchronous)
+
+    @property
+    def iterations(self) -> int:
+        return self._scheduler.solver.iterations
+
+    @property
+    def budget_left(self) -> float:
+        """Evaluations that may still be proposed."""
+        return np.inf if self.max_evals is None else self.max_evals - self.nfev - len(self.pending)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every point of a finite space has been evaluated."""
+        return not self.pending and len(self.evaluations) >= self._space_size
+
+    @property
+    def finished(self) -> bool:
+        """Whether nothing is pending and nothing more will be proposed."""
+        return not self.pending and (self.budget_left <= 0 or self._scheduler.finished or self.exhausted)
+
+    def propose(self, batch_size: int) -> list[Trial]:
+        """New points, to keep ``batch_size`` evaluations in flight.
+
+        A synchronous run gets one whole block, of any size, and then nothing until it has been
+        received. With nothing pending and the run not ``finished``, an empty list means: ask again.
+        """
+        room = min(batch_size - len(self.pending), self.budget_left) if self.asynchronous else batch_size
+        if room <= 0 or self.budget_left <= 0 or (self.pending and not self.asynchronous):
+            return []
+        if self._replay:  # The blocks of an earlier sitting keep their size, whatever today's cluster.
+            room = batch_size = next(iter(self._replay.values())).batch_size
+        self._context.batch_size, self._context.map = batch_size, self.map
+        taken = self._scheduler.take(int(room))
+        X = self._context.cache.X
+        known = {row: self._replay.pop(X[row].tobytes(), None) for row, _ in taken}
+        new = [(row, step) for row, step in taken if known[row] is None]
+        if self._replay and (new or self._scheduler.finished):
+            self._begin(replay=False)
+            return []
+        if not self.asynchronous:
+            self._round = {row: stored and stored.outcome for row, stored in known.items()}
+            self._settle_round()
+        if len(new) == len(taken) > 0:
+            self._block += 1
+        trials = []
+        for row, step in new[: int(min(len(new), self.budget_left))]:
+            trial = Trial(next(self._ids), X[row], step, self._block, batch_size)
+            self.pending[trial.id], self._rows[trial.id] = trial, row
+            trials.append(trial)
+        return trials
+
+    def receive(self, id: int, outcome: Outcome) -> None:
+        """Record what a pending point gave."""
+        trial = self.pending[id]
+        self._keep(Evaluation(id, trial.x, outcome, trial.step, trial.block, trial.batch_size))
+        del self.pending[id]
+        row = self._rows.pop(id)
+        if self.asynchronous:
+            self._scheduler.settle(row, outcome)
+        else:
+            self._round[row] = outcome
+            if not self.pending:
+                self._settle_round()
+
+    def adopt(self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START) -> None:
+        """Record points that were evaluated elsewhere. Those already known are skipped."""
+        seen = {e.x.tobytes() for e in self.evaluations} | {t.x.tobytes() for t in self.pending.values()}
+        first = len(self.evaluations)
+        for x, outcome in points:
+            x = x + 0.0
+            if x.tobytes() not in seen and self.problem.constraints.allow(x):
+                seen.add(x.tobytes())
+                self._keep(Evaluation(next(self._ids), x, outcome, step))
+        self._lend(self.evaluations[first:])
+
+    def _begin(self, replay: bool) -> None:
+        space = Space(self.problem, self._method.scale)
+        self._space_size = space.size
+        cache = Cache(space, self._method.same_point)
+        self._context = Context(space, cache, np.random.default_rng(self._seed), self.asynchronous)
+        self._scheduler = Scheduler(self._method.solver(self._context), self._context)
+        self._replay = {e.x.tobytes(): e for e in self.evaluations if replay and e.step != WARM_START}
+        self._lend([e for e in self.evaluations if e.x.tobytes() not in self._replay])
+
+    def _lend(self, evaluations: Sequence[Evaluation]) -> None:
+        """Give the solver evaluations that it did not propose."""
+        space, cache = self._context.space, self._context.cache
+        rows = [cache.add(space.from_user(e.x), e.x) for e in evaluations]
+        for row, evaluation in zip(rows, evaluations, strict=True):
+            cache.settle(row, evaluation.outcome)
+        if rows:
+            self._scheduler.solver.adopt(rows)
+            self._scheduler.finished = False
+
+    def _keep(self, evaluation: Evaluation) -> None:
+        if f := evaluation.outcome.f:
+            self.q = self.q or len(f)
+            if len(f) != self.q:
+                raise InputError(
+                    f"the function returned {len(f)} objectives at x = {evaluation.x.tolist()} but {self.q} "
+                    "before; return the same number at every point, or None where it fails"
+                )
+        self.evaluations.append(evaluation)
+        self.nfev += evaluation.step != WARM_START
+        self.record(evaluation)
+
+    def _settle_round(self) -> None:
+        """Apply a whole block in the order proposed, so that it does not matter who finished first."""
+        arrived = [(row, outcome) for row, outcome in self._round.items() if outcome is not None]
+        if len(arrived) == len(self._round):
+            self._round = {}
+            for row, outcome in arrived:
+                self._scheduler.settle(row, outcome)

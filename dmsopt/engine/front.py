@@ -1,0 +1,76 @@
+"""The nondominated list."""
+
+import numpy as np
+
+from dmsopt.core.arrays import Array, Indices, Mask
+
+
+class Front:
+    """Mutually nondominated vectors, sorted by their first component.
+
+    Each has its row in the cache and the size of its frame: the triple (x, F(x), α) of DMS.
+    ``F`` is (N, q); ``rows`` and ``sizes`` are (N,). All three are views that ``add`` invalidates.
+    """
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._F = np.empty((0, 16))  # One objective a row: comparisons then run over contiguous memory.
+        self._rows = np.empty(16, dtype=np.intp)
+        self._sizes = np.empty(16)
+        self._members: set[int] = set()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __contains__(self, row: int) -> bool:
+        return row in self._members
+
+    @property
+    def F(self) -> Array:
+        return self._F[:, : self._count].T
+
+    @property
+    def rows(self) -> Indices:
+        return self._rows[: self._count]
+
+    @property
+    def sizes(self) -> Array:
+        return self._sizes[: self._count]
+
+    def covers(self, f: Array) -> bool:
+        """Whether a member is at least as good as ``f`` in every component."""
+        return self._count > 0 and bool((self._F[:, : self._count] <= f[:, None]).all(axis=0).any())
+
+    def add(self, row: int, f: Array, size: float) -> bool:
+        """Add ``f`` and remove what it dominates, unless a member covers it. True if it was added."""
+        if self.covers(f):
+            return False
+        if not self._count:
+            self._F = np.empty((len(f), len(self._rows)))
+        self.remove((self._F[:, : self._count] >= f[:, None]).all(axis=0))
+        end = self._count
+        if end == len(self._rows):
+            self._F, self._rows, self._sizes = (np.concatenate([a, a], axis=-1) for a in self._arrays)
+        at = self._F[0, :end].searchsorted(f[0])
+        for array, value in zip(self._arrays, (f, row, size), strict=True):
+            array[..., at + 1 : end + 1] = array[..., at:end]
+            array[..., at] = value
+        self._count += 1
+        self._members.add(row)
+        return True
+
+    def remove(self, which: Mask) -> None:
+        if which.any():
+            self._members.difference_update(self.rows[which].tolist())
+            keep = np.flatnonzero(~which)
+            for array in self._arrays:
+                array[..., : len(keep)] = array.take(keep, axis=-1)
+            self._count = len(keep)
+
+    def resize(self, row: int, size: float) -> None:
+        if row in self._members:
+            self.sizes[self.rows == row] = size
+
+    @property
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self._F, self._rows, self._sizes

@@ -1,0 +1,116 @@
+"""What the parts of a direct search see of a run."""
+
+from collections import Counter
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.engine.barrier import Barrier
+from dmsopt.engine.mesh import Sizing
+from dmsopt.engine.steps import Batch, Context, Gain, Reply
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Centre:
+    """The point that a step works around, as it was when the step began.
+
+    ``row`` is its row in the cache, ``u`` its working coordinates and ``frame`` its step size along
+    each variable. ``heading`` is the move that found it, or None. A ``secondary`` centre is the
+    infeasible incumbent of the progressive barrier.
+    """
+
+    row: int
+    u: Array
+    frame: Array
+    heading: Array | None = None
+    secondary: bool = False
+
+
+class State:
+    """The incumbents of one direct search with their frames, over a cache that others may share."""
+
+    def __init__(self, context: Context, mesh: Sizing, progressive: bool) -> None:
+        self.context, self.mesh = context, mesh
+        self.space, self.cache, self.rng = context.space, context.cache, context.rng
+        self.barrier = Barrier(self.cache, progressive)
+        self.iteration = 0
+        self.polls = 0
+        """The number of polls completed."""
+        self.busy: Counter[int] = Counter()
+        """The number of running steps around each row."""
+        self.initial_frame = np.maximum(mesh.initial, self.space.granule)
+        # Granular variables are done with once they have been polled one granule away.
+        granule = self.space.granule
+        self.tolerance = float(np.where(granule > 0, granule / 2 * 1.001, mesh.tolerance).min(initial=np.inf))
+        """A point whose frame is smaller than this along every variable is no longer a centre."""
+        self._frames: dict[int, Array] = {}
+        self._headings: dict[int, Array] = {}
+        self._memory: dict[Any, Any] = {}
+
+    @property
+    def batch_size(self) -> int:
+        return self.context.batch_size
+
+    def memory(self, key: Any, create: Callable[[], T]) -> T:
+        """What a part remembers from step to step in this run; made by ``create`` on first use."""
+        if key not in self._memory:
+            self._memory[key] = create()
+        return self._memory[key]
+
+    def centre(self, row: int, secondary: bool = False) -> Centre:
+        return Centre(row, self.cache.U[row], self._frames[row], self._headings.get(row), secondary)
+
+    def resize(self, row: int, frame: Array) -> None:
+        """Give an incumbent another frame."""
+        self._frames[row] = frame
+        self.barrier.resize(row, frame.max())
+
+    def offer(self, row: int, frame: Array, centre: Centre | None = None, expand: bool = False) -> Gain:
+        """Make an evaluated point an incumbent, with ``frame``, if the barrier accepts it."""
+        if row in self.barrier:
+            return Gain.NONE
+        gain = self.barrier.offer(row, frame.max(initial=0), None if centre is None else centre.row)
+        if row in self.barrier:
+            self._frames[row] = frame
+            if centre is not None and gain is Gain.SUCCESS:
+                self._headings[row] = move = self.cache.U[row] - centre.u
+                if expand:
+                    self.resize(row, self.mesh.expand(frame, move))
+        return gain
+
+    def project(self, points: Array, centre: Centre) -> Array:
+        """The nearest points on the centre's mesh, moved onto the bounds if they lie beyond."""
+        return self.space.round(self.space.clip(self.mesh.project(points, centre.u, centre.frame)))
+
+    def batch(
+        self,
+        points: Array,
+        centre: Centre,
+        step: str,
+        *,
+        width: int | None = None,
+        patient: bool = True,
+        expand: bool = True,
+        frame: Array | None = None,
+    ) -> Batch:
+        """A batch of the points as they are. Those accepted inherit ``frame``, by default the centre's.
+
+        With ``expand`` a success enlarges that frame. See ``Batch`` for ``width`` and ``patient``.
+        """
+        inherited = centre.frame if frame is None else frame
+        return Batch(points, step, lambda row: self.offer(row, inherited, centre, expand), width, patient)
+
+    def evaluate(
+        self, points: Array, centre: Centre, step: str, **options: Any
+    ) -> Generator[Batch, Reply, Reply]:
+        """In a search: ``reply = yield from state.evaluate(points, centre, "my search")``.
+
+        The points (k, n) are first projected on the mesh and the bounds. ``options`` go to ``batch``.
+        """
+        points = np.reshape(points, (-1, self.space.n))
+        return (yield self.batch(self.project(points, centre), centre, step, **options))

@@ -1,0 +1,24 @@
+"""The methods that have names."""
+
+from collections.abc import Callable
+
+from dmsopt.core import checks
+from dmsopt.engine.steps import Method
+from dmsopt.methods.auto import Auto
+from dmsopt.methods.multisearch import boostdms, dms, parallel_boostdms
+
+METHODS: dict[str, Callable[[], Method]] = {
+    "auto": Auto,
+    "dms": dms,
+    "boostdms": boostdms,
+    "parallel-boostdms": parallel_boostdms,
+}
+
+
+def named_method(name: str) -> Method:
+    return METHODS[checks.one_of("method", name, METHODS)]()
+
+
+def default_budget(method: Method, n: int) -> int:
+    """The evaluations allowed when the user sets no limit. The papers' methods stop at 20,000."""
+    return 200 * (n + 1) if isinstance(method, Auto) else 20_000
