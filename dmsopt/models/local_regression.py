@@ -48,7 +48,7 @@ class LocalRegression:
         squares = np.arange(n if q > n + 1 else 0)
         self._factors = np.append(squares, i), np.append(squares, j)
         self._degrees = [d for d in (slice(1, self._n + 1), slice(self._n + 1, q)) if d.start < d.stop]
-        self._pairs = i, j = np.triu_indices(q)
+        i, j = np.triu_indices(q)
         self._pair_of = np.empty((q, q), dtype=int)
         self._pair_of[i, j] = self._pair_of[j, i] = np.arange(len(i))
         self._home = self._origin(np.zeros(n)) if p * len(i) <= _MOST_PRODUCTS else None
@@ -79,9 +79,10 @@ class LocalRegression:
         sound = np.ones(len(points), dtype=bool)
         for d in self._degrees:
             sound &= np.einsum("mii->m", moments[:, d, d]) <= _CANCELLATION * np.einsum("mii->m", A[:, d, d])
-        # The others may be singular; this gives them a harmless weighted mean.
-        A[~sound] = np.eye(self._q)
-        influence = np.einsum("mi,mij->mj", self._first_column(A), T) @ origin.Z
+        # The others may be singular; u = e₁ gives them a harmless weighted mean.
+        u = np.tile(np.eye(1, self._q), (len(points), 1))
+        u[sound] = self._first_column(A[sound])
+        influence = (u[:, None] @ T)[:, 0] @ origin.Z
         influence *= W
         return self._combine(influence), sound
 
@@ -121,7 +122,10 @@ class LocalRegression:
 
     def _origin(self, point: Array) -> _Origin:
         Z = self._basis(self._X - point[:, None])
-        return _Origin(point, Z, (Z[self._pairs[0]] * Z[self._pairs[1]]).T)
+        products = np.empty((self._pair_of[-1, -1] + 1, Z.shape[1]))
+        for i, start in enumerate(self._pair_of.diagonal()):
+            np.multiply(Z[i], Z[i:], out=products[start : start + self._q - i])
+        return _Origin(point, Z, products.T)
 
     def _translation(self, t: Array) -> Array:
         """The matrices T (m, q, q) for which z(s − t) = T z(s)."""

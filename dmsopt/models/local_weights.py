@@ -46,7 +46,7 @@ class Distances:
         lifted = np.column_stack([-2 * X, np.square(X).sum(axis=1), np.ones(len(X))])
         self._lifted = np.ascontiguousarray(lifted.T)
         self._mean = lifted.mean(axis=0)
-        self._deviation = np.linalg.qr(lifted - self._mean, mode="r").T / np.sqrt(max(len(X) - 1, 1))
+        self._deviation = np.linalg.qr(lifted - self._mean)[1].T / np.sqrt(max(len(X) - 1, 1))
 
     def around(self, points: Array, left_out: Indices | None = None) -> Neighbourhoods:
         """The neighbourhoods of ``points`` (m, n), each without its row ``left_out`` of X, if given."""

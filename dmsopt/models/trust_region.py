@@ -1,4 +1,4 @@
-"""The global minimizer of one quadratic on a ball (Moré and Sorensen, 1983)."""
+"""The global minimizer of one quadratic on a ball."""
 
 import math
 

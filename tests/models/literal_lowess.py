@@ -1,7 +1,7 @@
 """The papers' formulas, one prediction at a time and with no shortcut."""
 
 import numpy as np
-from scipy.stats import gamma
+from scipy.special import gdtrix
 
 PHI = {
     "tricubic": lambda d: (1 - abs(162 / 140 * d) ** 3) ** 3 * (abs(d) <= 140 / 162),
@@ -24,7 +24,7 @@ def predict(X, Y, xi, q, kernel, shape, ridge=0.0, without=None):
     S = (X - xi) / X.std(axis=0, ddof=1)
     squares = (S**2).sum(axis=1)
     mean, variance = squares.mean(), squares.var(ddof=1)
-    d_q = np.sqrt(gamma.ppf(q / len(X), mean**2 / variance, scale=variance / mean))
+    d_q = np.sqrt(gdtrix(mean / variance, mean**2 / variance, q / len(X)))
     w = PHI[kernel](shape * np.sqrt(squares) / d_q)
     if without is not None:
         w[without] = 0
