@@ -1,6 +1,6 @@
 """Pareto fronts of expensive blackboxes by Direct MultiSearch, in parallel on dask."""
 
-from dmsopt import methods, metrics
+from dmsopt import methods, metrics, models, parts
 from dmsopt.api.minimize import minimize
 from dmsopt.api.result import Result, Status
 from dmsopt.api.simulation import Simulation
@@ -24,4 +24,6 @@ __all__ = [
     "methods",
     "metrics",
     "minimize",
+    "models",
+    "parts",
 ]

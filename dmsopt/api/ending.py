@@ -58,7 +58,7 @@ def _why_finished(driver: Driver) -> Status:
 
 def _why_infeasible(history: History) -> str:
     if not len(history):
-        return "No point satisfies the cheap constraints, as far as we can find; check them or give an x0 that does."
+        return "We found no point that satisfies the cheap constraints; check them, or give an x0 that does."
     if history.failed.all():
         reason, _ = Counter(history.failure).most_common(1)[0]
         return f"Every evaluation failed, most often with: {reason}."

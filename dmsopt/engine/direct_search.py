@@ -131,7 +131,7 @@ class DirectSearchSolver:
             state.resize(centre.row, state.mesh.expand(centre.frame, centre.frame))
         if centre.secondary:
             state.barrier.tighten(centre.row, gain)
-        state.busy -= {centre.row: 1}  # type: ignore[arg-type]
+        state.release(centre)
 
     def search(self, search: Search, centre: Centre) -> Attempt:
         proposed = search(self.state, centre)

@@ -99,7 +99,7 @@ class Driver:
             self._begin(replay=False)
             return []
         if not self.asynchronous:
-            self._round = {row: stored and stored.outcome for row, stored in known.items()}
+            self._round = {row: e.outcome if e else None for row, e in known.items()}
             self._settle_round()
         if len(new) == len(taken) > 0:
             self._block += 1

@@ -47,7 +47,7 @@ class Front:
             return False
         if not self._count:
             self._F = np.empty((len(f), len(self._rows)))
-        self.remove((self._F[:, : self._count] >= f[:, None]).all(axis=0))
+        self.remove(np.all(self._F[:, : self._count] >= f[:, None], axis=0))
         end = self._count
         if end == len(self._rows):
             self._F, self._rows, self._sizes = (np.concatenate([a, a], axis=-1) for a in self._arrays)

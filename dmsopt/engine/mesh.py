@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dmsopt.core import checks
-from dmsopt.core.arrays import Array
+from dmsopt.core.arrays import Array, Mask
 from dmsopt.core.errors import InputError
 from dmsopt.engine.space import QUANTUM
 
@@ -101,7 +101,7 @@ class Mesh:
         return centre + np.rint((points - centre) / size) * size
 
     def expand(self, frame: Array, move: Array) -> Array:
-        grow: Array | bool = True
+        grow: Mask | bool = True
         if self.dynamic:
             share = np.abs(move) / frame
             # A variable that lags by more than the square of the leading ratio grows too;

@@ -75,7 +75,7 @@ class Space:
     def inside(self, U: Array) -> Mask:
         """Whether each point is within the bounds, up to rounding. ``to_user`` makes it exact."""
         slack = QUANTUM + 1e-9 * self.granule
-        return ((self.lower - slack <= U) & (self.upper + slack >= U) & (np.abs(U) < 1e100)).all(axis=-1)
+        return np.all((self.lower - slack <= U) & (self.upper + slack >= U) & (np.abs(U) < 1e100), axis=-1)
 
     def allows(self, u: Array) -> bool:
         """Whether a point satisfies the cheap constraints."""

@@ -39,7 +39,7 @@ def single_point(state: State) -> Array:
 
 
 def diagonal(state: State) -> Array:
-    """The user's starting points, or else n evenly spaced points on the diagonal and the centre (BoostDMS)."""
+    """The user's starting points, or else the centre and n evenly spaced points on the diagonal."""
     space = state.space
     if len(space.starts):
         return space.starts

@@ -65,6 +65,12 @@ class State:
     def centre(self, row: int, secondary: bool = False) -> Centre:
         return Centre(row, self.cache.U[row], self._frames[row], self._headings.get(row), secondary)
 
+    def release(self, centre: Centre) -> None:
+        """Note the end of a step."""
+        self.busy[centre.row] -= 1
+        if self.busy[centre.row] <= 0:
+            del self.busy[centre.row]
+
     def resize(self, row: int, frame: Array) -> None:
         """Give an incumbent another frame."""
         self._frames[row] = frame

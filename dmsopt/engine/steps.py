@@ -76,9 +76,11 @@ class Context:
 class Solver(Protocol):
     """Chooses the steps of one run."""
 
-    iterations: int
     lockstep: bool
     """Whether, in a synchronous run, a step with nothing to evaluate waits for the others' batch."""
+
+    @property
+    def iterations(self) -> int: ...
 
     def steps(self, running: int) -> list[Step]:
         """Steps to begin now that a worker is free. None, while none is ``running``, ends the run."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dmsopt.core import checks
 from dmsopt.engine.steps import Method
 from dmsopt.methods.auto import Auto
+from dmsopt.methods.mads import mads
 from dmsopt.methods.multisearch import boostdms, dms, parallel_boostdms
 
 METHODS: dict[str, Callable[[], Method]] = {
@@ -12,6 +13,7 @@ METHODS: dict[str, Callable[[], Method]] = {
     "dms": dms,
     "boostdms": boostdms,
     "parallel-boostdms": parallel_boostdms,
+    "mads": mads,
 }
 
 
