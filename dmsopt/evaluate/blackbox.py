@@ -1,49 +1,71 @@
-"""One evaluation of the user's function or program."""
+"""The user's function or program, with its timeout and retries."""
 
-import time
-import traceback
-from collections.abc import Callable
+import weakref
 from typing import Any
-
-import numpy as np
 
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
+from dmsopt.core.errors import InputError
 from dmsopt.core.problem import Problem
 from dmsopt.core.records import Outcome
+from dmsopt.evaluate import processes, shipping
 from dmsopt.evaluate.executable import Executable
-from dmsopt.evaluate.values import CannotRun, Failure, split
+from dmsopt.evaluate.sandbox import Sandbox
+from dmsopt.evaluate.trial import Trial, with_retries
+from dmsopt.evaluate.values import CannotLoad
 
 
 class Blackbox:
-    """``blackbox(x, id)`` evaluates one point and turns whatever happens into an ``Outcome``."""
+    """``blackbox(x, id)`` evaluates one point and turns whatever happens into an ``Outcome``.
+
+    A function without ``timeout`` is simply called. Anything else is ``sandboxed``: it runs in a
+    child process, started at the first call and ended by ``close``. A crash or a timeout is tried
+    again up to ``retries`` times. Faults that no other point can mend raise a ``DmsoptError``.
+    """
 
     def __init__(self, problem: Problem, *, timeout: float | None = None, retries: int = 0) -> None:
-        self.fun: Callable[..., Any] = problem.fun
-        self.n_obj, self.n_con = problem.n_obj, problem.n_con
-        self.timeout = None if timeout is None else checks.positive("timeout", timeout)
+        timeout = None if timeout is None else checks.positive("timeout", timeout)
         self.retries = checks.whole("retries", retries, 0)
-        if isinstance(self.fun, Executable):
-            self.fun._check(self.n_obj, self.n_con)
+        self.trial = Trial(problem.fun, problem.n_obj, problem.n_con, timeout)
+        if isinstance(problem.fun, Executable):
+            problem.fun._check(problem.n_obj, problem.n_con)
+            self.sandboxed = processes.CAN_FORK
+        else:
+            self.sandboxed = timeout is not None
+        if self.sandboxed and not processes.CAN_FORK:
+            raise InputError("a timeout on a Python function needs Linux or macOS; on Windows, use WSL")
+        self._sandbox: Sandbox | None = None
 
     def __call__(self, x: Array, id: int) -> Outcome:
-        started = time.time()
+        if not self.sandboxed:
+            return with_retries(self.trial, self.retries, x, id) if self.retries else self.trial(x, id)
         try:
-            if isinstance(self.fun, Executable):
-                returned = self.fun._run(x, id, self.n_obj, self.n_con, self.timeout)
-            else:
-                try:
-                    returned = self.fun(np.array(x, dtype=float))
-                except (CannotRun, Failure):
-                    raise
-                except (Exception, SystemExit) as error:
-                    reason = f"{type(error).__name__}: {error}".splitlines()[0]
-                    detail = traceback.format_exc()
-                    return Outcome((), (), reason, detail, True, started, time.time(), "", error)
-            f, g = split(returned, self.n_obj, self.n_con)
-        except Failure as failure:
-            return Outcome((), (), failure.reason, failure.detail, failure.crashed, started, time.time())
-        return Outcome(f, g, None, "", False, started, time.time())
+            return with_retries(self._prepared(), self.retries, x, id)
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
-        """End the evaluation that is running, with all its processes."""
+        """End the evaluation that is running, with all its processes. A later call starts afresh."""
+        sandbox, self._sandbox = self._sandbox, None
+        if sandbox:
+            sandbox.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_sandbox": None}
+
+    def _prepared(self) -> Sandbox:
+        """A new interpreter is the safer home; a function that cannot be sent to one gets a fork."""
+        if self._sandbox:
+            return self._sandbox
+        try:
+            return self._open(shipping.pack(self.trial))
+        except (InputError, CannotLoad):
+            self.close()
+            return self._open(self.trial)
+
+    def _open(self, source: bytes | Trial) -> Sandbox:
+        self._sandbox = sandbox = Sandbox(source)
+        weakref.finalize(self, sandbox.close)
+        sandbox.prepare()
+        return sandbox

@@ -6,8 +6,11 @@ import math
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import tempfile
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
@@ -151,14 +154,11 @@ class Executable:
             except OSError as error:
                 why = _FIXES.get(error.errno or 0, error.strerror)
                 raise CannotRun(f"cannot run the program {words[0]!r}: {why}") from None
-        try:
-            status = process.wait(timeout)
-        except subprocess.TimeoutExpired as expired:
-            raise timed_out(expired.timeout) from None
-        finally:
-            if process.returncode is None:
-                processes.kill_tree(process.pid)
-                process.wait()
+        status = _wait(process, timeout)
+        if status in (-signal.SIGTERM, 128 + signal.SIGTERM):
+            # A batch system ends a job by signalling each process in turn. If this one is next,
+            # the evaluation was interrupted and must not be recorded as failed.
+            time.sleep(0.5)
         if status:
             raise Failure(processes.describe_exit(status))
 
@@ -194,6 +194,21 @@ class Executable:
             if (private / name).is_file() and (text := text_of(private / name, DETAIL).strip()):
                 parts.append(f"{name.removesuffix('.txt')}:\n{text}")
         return "\n".join(parts)
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int:
+    """The exit status. A thread waits, because ``Popen.wait`` with a timeout polls up to 50 ms apart."""
+    waiter = threading.Thread(target=process.wait, daemon=True)
+    try:
+        waiter.start()
+        waiter.join(timeout and min(timeout, threading.TIMEOUT_MAX))
+        if timeout and process.returncode is None:
+            raise timed_out(timeout)
+        return process.wait()
+    finally:
+        if process.returncode is None:
+            processes.kill_tree(process.pid)
+            process.wait()
 
 
 def _written(value: float) -> str:

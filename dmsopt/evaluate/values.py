@@ -2,14 +2,17 @@
 
 import math
 import reprlib
+import time
 from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 
 from dmsopt.core.errors import BlackboxError, InputError
+from dmsopt.core.records import Outcome
 
 Values = tuple[float, ...]
+TIMEOUT = "timeout"
 
 
 class Failure(BlackboxError):
@@ -22,13 +25,20 @@ class Failure(BlackboxError):
     def __str__(self) -> str:
         return f"{self.reason}\n{self.detail}".rstrip()
 
+    def outcome(self, started: float) -> Outcome:
+        return Outcome((), (), self.reason, self.detail, self.crashed, started, time.time())
+
 
 class CannotRun(BlackboxError):
     """No point can be evaluated, so the run ends."""
 
 
-def timed_out(timeout: float, detail: str = "") -> Failure:
-    return Failure(f"timeout after {timeout:g} s", detail, crashed=False)
+class CannotLoad(BlackboxError):
+    """Another interpreter cannot unpickle the function."""
+
+
+def timed_out(timeout: float) -> Failure:
+    return Failure(f"{TIMEOUT} after {timeout:g} s", crashed=False)
 
 
 def split(returned: Any, n_obj: int | None, n_con: int) -> tuple[Values, Values]:
