@@ -10,17 +10,16 @@ from dmsopt.core.errors import InputError
 
 def whole(name: str, value: object, least: int = 1) -> int:
     """``value`` as an int of at least ``least``. A float such as 1e4 is accepted."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if number >= least and number.is_integer():
-            return int(value)  # type: ignore[call-overload]
+    number = _real(value)
+    if number >= least and number.is_integer():
+        return int(value)  # type: ignore[call-overload]
     raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
 def positive(name: str, value: object, below: float = math.inf) -> float:
     """``value`` as a float strictly between 0 and ``below``."""
-    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < below:
-        return float(value)
+    if 0 < _real(value) < below:
+        return _real(value)
     allowed = "a positive, finite number" if below == math.inf else f"a number between 0 and {below:g}"
     raise InputError(f"{name} must be {allowed}, not {value!r}")
 
@@ -32,3 +31,11 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     close = get_close_matches(str(value).lower(), choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, choices))}.{hint}")
+
+
+def _real(value: object) -> float:
+    """NaN, which fails every comparison, unless ``value`` is a number that fits a float."""
+    try:
+        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan

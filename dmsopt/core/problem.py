@@ -76,6 +76,8 @@ class Problem:
             raise InputError(f"the problem must be a function, a Problem or a pymoo problem, not {fun!r}")
         if surrogate is not None and not callable(surrogate):
             raise InputError(f"surrogate must be a function with the outputs of fun, not {surrogate!r}")
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {name!r}")
         self.fun, self.surrogate, self.name = fun, surrogate, name
         self.lower, self.upper, self.granularity, self.x0 = read_variables(
             bounds, x0, integrality, granularity, variable_names
@@ -83,6 +85,8 @@ class Problem:
         self.n_var = len(self.lower)
         self.n_obj = _count("n_obj", n_obj, 1, objective_names, maximize)
         self.n_con = _count("n_con", n_con, 0, constraint_names, unrelaxable) or 0
+        if self.n_obj == 0:
+            raise InputError("a problem needs at least one objective; objective_names or maximize is empty")
         if self.n_obj is None and maximize:
             raise InputError("maximize=True needs n_obj; or give one flag per objective, as in [True, False]")
         if (self.n_obj or 0) > MAX_OBJECTIVES:
@@ -141,7 +145,7 @@ def _names(option: str, names: Sequence[str] | None, prefix: str, count: int) ->
     if names is None:
         return numbered(prefix, count)
     if isinstance(names, str) or len(names) != count:
-        raise InputError(f"{option} must be a list of {count} names, not {names!r}")
+        raise InputError(f"{option} must be a list of {f'{count} ' if count else ''}names, not {names!r}")
     if not all(isinstance(name, str) and name.strip() for name in names):
         raise InputError(f"{option} must be non-empty strings, not {names!r}")
     return tuple(map(str, names))

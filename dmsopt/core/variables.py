@@ -56,7 +56,11 @@ def read_variables(
 
 
 def _inwards(bound: float, step: float) -> float:
-    return multiple(math.ceil(bound / step - 1e-9), step) if math.isfinite(bound) else bound
+    """The least multiple of ``step`` that is not below ``bound`` by more than a rounding error."""
+    if not math.isfinite(bound):
+        return bound
+    steps = Fraction(repr(float(bound))) / Fraction(repr(float(step)))
+    return multiple(math.ceil(steps - Fraction(1, 10**9)), step)
 
 
 def _read_starts(x0: Any) -> Array:
