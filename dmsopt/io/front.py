@@ -1,6 +1,5 @@
 """front.csv: one header row, then the variables, objectives and constraints of each point."""
 
-import csv
 import os
 import uuid
 from contextlib import suppress
@@ -27,9 +26,7 @@ def write_front(path: str | os.PathLike[str], description: Description, X: Array
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            plain = all(name.isidentifier() for name in names)
-            quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
-            csv.writer(file, lineterminator="\n", quoting=quoting).writerow(names)
+            file.write(",".join(map(_quoted, names)) + "\n")
             for row in np.hstack([X, F, G], dtype=float).tolist():
                 cells = (int(v) if w and v.is_integer() else v for v, w in zip(row, whole, strict=True))
                 file.write(",".join(map(repr, cells)) + "\n")
@@ -43,3 +40,8 @@ def write_front(path: str | os.PathLike[str], description: Description, X: Array
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _quoted(name: str) -> str:
+    """In quotes unless it is one plain word, so that no reader takes a part of it for a separator."""
+    return name if name.isidentifier() else '"' + name.replace('"', '""') + '"'

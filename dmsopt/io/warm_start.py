@@ -189,11 +189,12 @@ def _by_position(table: Table, known: Description, path: Path) -> list[list[int]
 
 def _snap(X: Array, known: Description) -> tuple[Array, Mask]:
     """``X`` with exact multiples in its granular columns, and which rows are points of the problem."""
-    allowed = np.isfinite(X).all(axis=1)
+    allowed = np.asarray(np.isfinite(X).all(axis=1))
     X = np.where(allowed[:, None], X, 0.0) + 0.0  # the sum turns -0.0 into 0.0
     for j, step in enumerate(known.granularity):
         if step:
-            counts, rows = np.unique(np.rint(X[:, j] / step), return_inverse=True)
+            reach = 2.0**62 * step
+            counts, rows = np.unique(np.rint(X[:, j].clip(-reach, reach) / step), return_inverse=True)
             exact = np.array([multiple(int(k), step) for k in counts])[rows]
             allowed &= np.abs(exact - X[:, j]) <= 1e-6 * step
             X[:, j] = exact

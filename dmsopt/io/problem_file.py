@@ -1,0 +1,22 @@
+"""Problems described in a file: our TOML format, or NOMAD's parameters."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from dmsopt.core.problem import Problem
+from dmsopt.io.nomad_file import read_nomad
+from dmsopt.io.text import read_text
+from dmsopt.io.toml_file import read_toml
+
+MAX_MEGABYTES = 1
+
+
+def load_problem(path: str | os.PathLike[str]) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the options that the file sets for ``minimize``."""
+    path = Path(path).expanduser()
+    text = read_text(path, MAX_MEGABYTES)
+    if path.suffix.lower() == ".toml" or re.search(r"^[ \t]*\[variables\b", text, re.MULTILINE):
+        return read_toml(text, path)
+    return read_nomad(text, path)

@@ -1,0 +1,138 @@
+"""The shape of a table in text: its separator, its header and its rows of data."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from dmsopt.core.errors import InputError
+from dmsopt.io.cells import numeral
+
+BLANKS = " "
+"""The separator that stands for any run of spaces and tabs."""
+
+_SEPARATORS = "\t;,|" + BLANKS
+_SAMPLE = 200
+"""Rows that decide the separator and the header."""
+
+
+class Row(NamedTuple):
+    """The trimmed cells of the row that ends on ``line``."""
+
+    line: int
+    cells: list[str]
+
+    def tally(self) -> tuple[int, int]:
+        """How many cells hold a number, and how many hold text. Missing values are neither."""
+        numerals = [numeral(cell) for cell in self.cells]
+        return sum(text not in (None, "nan") for text in numerals), numerals.count(None)
+
+    def span(self) -> int:
+        """The number of cells up to the last that is filled."""
+        return max((j + 1 for j, cell in enumerate(self.cells) if cell), default=0)
+
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and numeral(self.cells[0]) is None
+
+
+def read_rows(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
+    """The rows that are not blank."""
+    if separator == BLANKS:
+        text = text.replace("\t", " ").replace("\u00a0", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells if cell or separator != BLANKS]
+            if any(cells):
+                yield Row(reader.line_num, cells)
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def find_separator(text: str) -> str:
+    """The separator that turns the largest share of the first rows into numbers."""
+    sample = text[:200_000]
+
+    def split(separator: str, strict: bool) -> list[Row]:
+        try:
+            rows = islice(read_rows(sample, separator, strict), _SAMPLE)
+            return [row for row in rows if len(row.cells) > 1 and not row.is_comment()]
+        except InputError:
+            return []
+
+    def score(separator: str) -> tuple[float, bool, bool]:
+        rows = split(separator, False)
+        share = sum(1 - row.tally()[1] / sum(map(bool, row.cells)) for row in rows)
+        return share, bool(split(separator, True)), bool(rows)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    lines = [line.strip() for line in sample.split("\n", _SAMPLE)[:_SAMPLE]]
+    alone = sum(numeral(line) is not None for line in lines if line and not re.search("[, ]", line))
+    return best if scores[best][0] >= alone or (best == "," and scores[best][0]) else "\t"
+
+
+def split_header(rows: list[Row], separator: str) -> tuple[Row | None, list[Row]]:
+    """The header and the data, without titles and comments.
+
+    The header is the last full row of names above the first full row of numbers.
+    """
+    top = rows[:_SAMPLE]
+    numeric = [row for row in top if not row.is_comment() and (row.tally()[0] or not row.tally()[1])]
+    if not numeric:
+        rows = [row for row in rows if not row.is_comment()]
+        if len(rows) > 1:
+            raise InputError(f"line {rows[1].line}: no row of numbers was found; is this the right file?")
+        return (rows[0] if rows else None), []
+    pure = [row for row in numeric if not row.tally()[1]] or numeric
+    spans = Counter(row.span() for row in pure)
+    span = max(spans, key=lambda width: (spans[width], width))
+    model = next(row for row in pure if row.span() == span)
+    above = top[: top.index(model)]
+    header = next(filter(None, (_as_header(row, model, separator) for row in reversed(above))), None)
+    if header:
+        skipped = [row for row in above if row.line <= header.line or _holds_units(row)]
+    else:
+        skipped = [row for row in above if _is_title(row, span, separator)]
+    data = [row for row in above if row not in skipped] + rows[len(above) :]
+    data = [row for row in data if not row.is_comment()]
+    if header is None and skipped and separator == ",":
+        _refuse_split_decimals(skipped[-1], data)
+    return header, data
+
+
+def _as_header(row: Row, model: Row, separator: str) -> Row | None:
+    cells = row.cells
+    if row.is_comment():  # as numpy.savetxt writes it
+        first = cells[0].lstrip("# ")
+        cells = cells[1:] if separator == BLANKS and not first else [first, *cells[1:]]
+    names = Row(row.line, cells)
+    numbers, texts = names.tally()
+    exact = separator == BLANKS or row.is_comment()
+    fits = names.span() == model.span() if exact else names.span() >= model.span()
+    return names if fits and texts and not numbers and not _holds_units(names) else None
+
+
+def _holds_units(row: Row) -> bool:
+    return all(cell[0] + cell[-1] in ("[]", "()", "--") for cell in row.cells if cell)
+
+
+def _is_title(row: Row, span: int, separator: str) -> bool:
+    """In doubt a row is data: a wrong cell then gets an error, where a skipped row would be lost."""
+    numbers, texts = row.tally()
+    if not texts or (numbers > 1 and numeral(row.cells[0]) is not None):
+        return False
+    return numbers == 0 or row.span() != span or (separator == BLANKS and texts > numbers)
+
+
+def _refuse_split_decimals(title: Row, data: list[Row]) -> None:
+    """Unquoted decimal commas make a header look too short to be one."""
+    whole = all(re.fullmatch(r"-?\d+([eE][+-]?\d+)?", cell) for row in data for cell in row.cells)
+    if whole and not title.is_comment() and all(len(row.cells) <= 2 * title.span() for row in data):
+        raise InputError(
+            f"line {data[0].line}: the commas may be decimal marks, as line {title.line} has fewer cells; "
+            "use decimal points, and name every column"
+        )

@@ -1,0 +1,125 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dmsopt.core.errors import InputError
+from dmsopt.core.history import History
+from dmsopt.core.problem import Problem
+from dmsopt.evaluate.executable import Executable
+from dmsopt.io.front import write_front
+from dmsopt.io.journal import read_journal
+from dmsopt.io.warm_start import read_warm_start
+
+JOURNAL = Path(__file__).parent / "data" / "journal-v1.jsonl"
+BOX = [(0, 5), (0, 5)]
+PLAIN = Problem(sum, BOX, n_con=1)
+NAMED = Problem(sum, BOX, variable_names=["=a", "b"], objective_names=["cost"], constraint_names=["stress"])
+
+
+def rows(source, problem):
+    """Each point and its outputs in one list; a failure has no outputs."""
+    points = read_warm_start(source, problem)
+    assert all((outcome.failure is None) == bool(outcome.f) for _, outcome in points)
+    return [[*x, *outcome.f, *outcome.g] for x, outcome in points]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(text):
+        (tmp_path / "known.txt").write_text(text)
+        return tmp_path / "known.txt"
+
+    return saved
+
+
+def test_arrays():
+    X = [[1, 2], [3, 4], [0, 0]]
+    assert rows((X, [[1, 2], [np.nan, 1], [1e20, 0]], [0, 0, -1]), PLAIN.description) == [
+        [1, 2, 1, 2, 0],
+        [3, 4],
+        [0, 0, 1e20, 0, -1],
+    ]
+    assert rows(([1, 2], [7, 8]), Problem(sum, BOX)) == [[1, 2, 7, 8]]
+    assert rows(([1, 2], [7, 8]), Problem(sum, BOX[:1])) == [[1, 7], [2, 8]]
+    assert rows(([], []), Problem(sum, BOX)) == []
+
+
+def test_a_repeated_point_keeps_its_first_success():
+    assert rows(([[0.0], [-0.0], [0.0]], [None, 2, 3]), Problem(sum, BOX[:1])) == [[0, 2]]
+
+
+@pytest.mark.parametrize(
+    ("source", "match"),
+    [
+        (([[1, 2, 3]], [[1]], [[0]]), r"X .* \(1, 3\).*\(points, 2\)"),
+        (([[1, 2]], [[1, 2]], [[0]]), r"F .* \(1, 2\).*\(1, 1\)"),
+        (([[1, 2]], [[1], [2]], [[0]]), r"F .* \(2, 1\)"),
+        (([[1, 2]], [[1]]), "needs G"),
+        (([[1, 2], [1]], [1, 2], [0, 0]), "array of numbers"),
+        (np.ones((2, 2)), "use x0"),
+        ("absent.csv", "cannot read absent.csv"),
+    ],
+)
+def test_wrong_sources(source, match):
+    with pytest.raises(InputError, match=match):
+        read_warm_start(source, NAMED)
+
+
+def test_points_that_the_problem_forbids_go_with_one_warning():
+    problem = Problem(sum, BOX, granularity=[0.1, 0], constraints=lambda x: x[1] - 4)
+    X = [[0.1 + 0.2, 1], [0.35, 1], [1, -1], [np.nan, 1], [1, 4.5], [1e308, 1]]
+    with pytest.warns(UserWarning, match="5 of the 6 points") as caught:
+        assert rows((X, np.arange(6)), problem) == [[0.3, 1, 0]]
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Stress,trial,COST,b,=a\n-1,7,3.5,2,1\n0,8,1e20,4,3\n",
+        "one;two;three;four\n1;2;3,5;-1\n3;4;;\n",
+        "1,2,3.5,-1\n3,4,0,1.00000002e20\n",
+        "1 2 3.5 -1\n3 4\n",
+        "3 4 simulation did not converge\n1 2 3.5 -1\n",
+    ],
+)
+def test_tables(saved, text):
+    assert sorted(rows(saved(text), NAMED)) == [[1, 2, 3.5, -1], [3, 4]]
+
+
+@pytest.mark.parametrize("header", ["x1,x2,f1,f2,g1", "x0,x1,f0,f1,g0", "x1,x2,cost,mass,g1"])
+def test_the_table_tells_the_number_of_objectives(saved, header):
+    assert rows(saved(header + "\n1,2,3,4,5\n"), PLAIN) == [[1, 2, 3, 4, 5]]
+
+
+@pytest.mark.parametrize(
+    ("text", "match"),
+    [
+        ("1,2,3\n", "3 columns, but the problem has 2 variables, 1 objectives and 1 constraints"),
+        ("=a,b,cost\n1,2,3\n", "no column is named 'stress'"),
+        ("b,=a,price,stress\n1,2,3,4\n", "'=a' in column 2 instead of 1, and no column named 'cost'"),
+        ("=a,b,cost,cost,stress\n1,2,3,4,5\n", "2 columns named 'cost'"),
+    ],
+)
+def test_wrong_tables(saved, text, match):
+    with pytest.raises(InputError, match=match):
+        read_warm_start(saved(text), NAMED)
+
+
+def test_a_history_is_in_the_programs_order_and_our_front_is_not(saved, tmp_path):
+    program = Executable("sim", outputs=["constraint", "objective 2", "objective 1"], failure_value=-999)
+    problem = Problem(program, BOX, n_obj=2, n_con=1)
+    expected = [[1, 2, 1e20, 20, -1]]
+    assert rows(saved("1 2 -1 20 1e20\n3 4 0 -999 0\n"), problem) == [*expected, [3, 4]]
+    write_front(tmp_path / "front.csv", problem.description, *np.split(np.array(expected), [2, 4], axis=1))
+    assert rows(tmp_path / "front.csv", problem) == expected
+
+
+def test_journals_and_histories(tmp_path):
+    expected = [[1.25, 2, 3.5, 0.1 + 0.2, -1e-5], [0.1, 4]]
+    (tmp_path / "journal.jsonl").write_bytes(JOURNAL.read_bytes())
+    for source in JOURNAL, tmp_path, History(*read_journal(JOURNAL)[:2]):
+        assert rows(source, PLAIN) == expected
+    with pytest.raises(InputError, match="2 variables and 1 constraints"):
+        read_warm_start(JOURNAL, Problem(sum, BOX))
