@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
-from dmsopt.evaluate.values import Failure
+from dmsopt.evaluate.values import CannotRun, Failure
 
 WINDOW = 1 << 20
 """Bytes read from each end of an output of any size."""
@@ -85,8 +85,14 @@ def read_values(
     A mark of failure, such as a bare NaN, stands for all the values.
     """
     lines = [words for line in text.splitlines() if (words := line.split())]
-    if len(lines) == count and all(len(words) == 1 and number(words[0]) is not None for words in lines):
-        lines = [[words[0] for words in lines]]
+    if len(lines) > 1 and all(len(words) == 1 and number(words[0]) is not None for words in lines):
+        if count is None:
+            raise CannotRun(
+                f"the program printed {len(lines)} numbers, one to a line; set n_obj or outputs to say "
+                "whether they are all values, or only the last"
+            )
+        if count == len(lines):
+            lines = [[words[0] for words in lines]]
     used = set(layout.objectives + layout.constraints) if layout else None
     for words in reversed(lines):
         values = _values(words, used if len(words) == count else None)

@@ -1,0 +1,191 @@
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dmsopt import BlackboxError, Executable, InputError
+from dmsopt.evaluate.printed import number
+from dmsopt.evaluate.trial import Trial
+from tests.evaluate.helpers import alive, blackbox, noted, point, shell_program
+
+
+def run(executable, x=(0,), id=0, n_obj=None, n_con=0):
+    return Trial(executable, n_obj, n_con, None)(point(*x), id)
+
+
+def printing(tmp_path, data, **options):
+    (tmp_path / "output").write_bytes(data)
+    return Executable(["sh", "-c", 'cat "$0"', tmp_path / "output"], **options)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"1.5 -200\n",
+        b"1.5 -200",
+        b"\t1.5\t-200 \r\n\r\n",
+        b"0.15D+01 -2.0d2\n",
+        b"+1.5Q0 -.2+003\n",
+        b"step 1\n1 0.1\n*****\n1.5 -200\ndone in 3 s\n",
+        b"1.5\n-200\n",
+        b"caf\xe9 \xff\x00\n1.5 -200\n",
+        b"10%\r100%\r1.5 -200\n",
+        "1.5 -200\r\n".encode("utf-8-sig"),
+        "1.5 -200\r\n".encode("utf-16"),
+        b"iterating 1 2\n" * 400_000 + b"1.5 -200\n",
+        b"1.5 -200\n" + b"tidying 1 2\n" * 400_000,
+    ],
+    ids=lambda data: repr(data[:16]),
+)
+def test_values_are_found_in_real_output(tmp_path, data):
+    assert run(printing(tmp_path, data), n_obj=2).f == (1.5, -200)
+
+
+@pytest.mark.parametrize(
+    ("data", "reason", "crashed"),
+    [
+        (b"", "printed nothing", True),
+        (b"ERROR\n", "no line of numbers", True),
+        (b"1,5 2,5\n", "no line of numbers", True),
+        (b"1 2\n1 2 3\n", "3 values instead of 2", True),
+        (b"1 -nan(ind)\n", "NaN", False),
+        (b"1 2\n1 ******\n", "NaN", False),
+        (b"NaN\n", "NaN", False),
+        (b"1 -Infinity\n", "infinity", False),
+        (b"1 1e+20\n", "failure value", False),
+        (b"1.00000002E+20\n", "failure value", False),
+    ],
+)
+def test_bad_output_is_a_failure(tmp_path, data, reason, crashed):
+    outcome = run(printing(tmp_path, data), n_obj=2)
+    assert reason in outcome.failure
+    assert outcome.crashed == crashed
+    assert data.decode().strip() in outcome.detail
+
+
+def test_values_one_to_a_line_are_not_taken_for_a_single_objective(tmp_path):
+    with pytest.raises(BlackboxError, match=r"one to a line.*n_obj"):
+        run(printing(tmp_path, b"1.5\n-200\n"))
+
+
+def test_the_failure_value_can_be_changed(tmp_path):
+    assert run(printing(tmp_path, b"1e20", failure_value=None)).f == (1e20,)
+    assert run(printing(tmp_path, b"-999", failure_value=-999)).failure
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.floats(allow_nan=False))
+def test_numbers_read_back_exactly(value):
+    assert number(repr(value)) == number(f"{value:.17E}".replace("E", "D")) == value
+
+
+def test_outputs_choose_and_order_the_values(tmp_path):
+    outputs = ["PB", "objective 2", "-", "ignore", "OBJ 1", "eb"]
+    f, g = printing(tmp_path, b"1 2 converged 1e20 5 6", outputs=outputs)([0])
+    assert (f.tolist(), g.tolist()) == ([5, 2], [1, 6])
+    outcome = run(printing(tmp_path, b"1 2 3"), n_con=1)
+    assert (outcome.f, outcome.g) == ((1, 2), (3,))
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "message"),
+    [
+        ("cat", {"outputs": ["objectve"]}, "Did you mean 'objective'"),
+        ("cat", {"outputs": ["constraint"]}, "at least one"),
+        ("cat", {"outputs": ["objective 2", "objective"]}, "from 1 to 2"),
+        ("cat", {"outputs": ["OBJ", "PB"]}, "n_con=1"),
+        ("cat", {"failure_value": "1e20"}, "failure_value"),
+        ("cat", {"keep": True}, "keep"),
+        ("cat 'open", {}, "cannot split"),
+        (" ", {}, "must be a program"),
+        (["cat", None], {}, "must be a program"),
+    ],
+)
+def test_mistakes_are_refused_at_once(command, options, message):
+    with pytest.raises(InputError, match=message):
+        blackbox(Executable(command, **options))
+
+
+def test_kept_directories_hold_the_exact_point_and_are_never_reused(tmp_path):
+    program = shell_program(tmp_path / "sim", "echo $DMSOPT_EVAL_ID >> mine; cat mine")
+    executable = Executable(program, keep=tmp_path / "runs")
+    assert run(executable, [0.3, 4, -0.0, 1e-7, 1 / 3], id=7).f == (7,)
+    assert run(executable, [1], id=7).f == (7,)
+    assert (tmp_path / "runs/7/x.txt").read_text() == "0.3 4 0 1e-07 0.3333333333333333\n"
+    assert (tmp_path / "runs/7.2/x.txt").read_text() == "1\n"
+
+
+def test_a_crash_keeps_stderr_and_removes_the_directory(tmp_path):
+    outcome = run(Executable(shell_program(tmp_path / "sim", "echo 1; echo diverged >&2; pwd >&2; exit 3")))
+    assert (outcome.failure, outcome.crashed) == ("exit status 3", True)
+    assert "diverged" in outcome.detail
+    private = Path(outcome.detail.splitlines()[-1])
+    assert private.is_absolute() and not private.exists()
+    assert run(Executable(["sh", "-c", "kill -9 $$"])).failure == "killed by SIGKILL"
+
+
+def test_values_may_come_from_the_output_file(tmp_path):
+    program = shell_program(tmp_path / "sim", 'echo 9; cp "$1" "$1.output"')
+    assert run(Executable(program, output_file=True), [4]).f == (4,)
+    assert "no file" in run(Executable("true", output_file=True)).failure
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["mon modèle/sim $x", "'./mon modèle/sim $x'", Path("mon modèle/sim $x"), ["sh", "mon modèle/sim $x"]],
+)
+def test_relative_paths_with_spaces_and_accents(tmp_path, monkeypatch, command):
+    shell_program(tmp_path / "mon modèle/sim $x", 'cat "$1"')
+    monkeypatch.chdir(tmp_path)
+    executable = Executable(command)
+    monkeypatch.chdir("/")
+    assert np.array_equal(executable([1, 2]), [1, 2])
+
+
+def test_arguments_keep_their_meaning(tmp_path):
+    (tmp_path / "run").mkdir()
+    for name, text in ("run/a", "5"), ("b.txt", "6"), ("1", ""):
+        (tmp_path / name).write_text(text)
+    shell_program(tmp_path / "sim", 'test "$1 $4" = "run ;*" && echo $(cat run/a) $(cat "${2#*=}") $3')
+    assert run(Executable("sim run --table=b.txt 1 ;*", directory=tmp_path)).f == (5, 6, 1)
+    assert (tmp_path / "run/a").exists()
+
+
+def test_a_program_that_cannot_start_ends_the_run(tmp_path):
+    (tmp_path / "plain").write_text("echo 1")
+    shell_program(tmp_path / "headless", "").write_text("echo 1")
+    for command, fix in [
+        ([tmp_path / "absent"], "does not exist"),
+        ([tmp_path / "plain"], "chmod"),
+        ([tmp_path / "headless"], "#!"),
+    ]:
+        with pytest.raises(BlackboxError, match=fix):
+            run(Executable(command))
+    with (
+        closing(blackbox(Executable("no-such-simulator"))) as box,
+        pytest.raises(BlackboxError, match="no-such"),
+    ):
+        box(point(0), 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
+def test_a_timeout_ends_every_descendant_and_keeps_stderr(tmp_path):
+    pids = tmp_path / "pids"
+    body = f"""
+        test $(cat "$1") = 0 && exec echo 0
+        trap "" TERM
+        (setsid sleep 600 & echo $! >> {pids})
+        sleep 600 & echo $! $$ >> {pids}
+        pwd >&2
+        wait
+    """
+    with closing(blackbox(Executable(shell_program(tmp_path / "sim", body)), timeout=0.5, retries=1)) as box:
+        outcome = box(point(1), 0)
+        assert (outcome.failure, outcome.crashed) == ("timeout after 0.5 s", False)
+        assert not Path(outcome.detail.splitlines()[-1]).exists()
+        assert len(noted(pids)) == 6 and not any(map(alive, noted(pids)))
+        assert box(point(0), 1).f == (0,)
