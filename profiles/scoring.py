@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import problems
-from dmsopt.core.arrays import Array
+from dmsopt.core.arrays import Array, Mask
 
 DATA = Path(__file__).parent / "data"
 BUDGETS = (10, 30, 100)
@@ -76,19 +76,22 @@ def solved(name: str, error: float) -> bool:
     return error <= (1e-5 if name in problems.MORE_WILD else 1e-3)
 
 
-def feasible_values(history: Evaluated, count: int | None = None, tolerance: float = 0.0) -> Array:
-    """The rows of ``F`` that are feasible among the first ``count``."""
-    F, G = history.F[:count], history.G[:count]
-    return F[np.isfinite(F).all(axis=1) & (tolerance >= G).all(axis=1)]
+def feasible(history: Evaluated, tolerance: float = 0.0) -> Mask:
+    """The evaluations that succeeded with every constraint at most ``tolerance``."""
+    return np.isfinite(history.F).all(axis=1) & (tolerance >= history.G).all(axis=1)
+
+
+def _within(name: str, history: Evaluated, budgets: Sequence[int], tolerance: float) -> list[Array]:
+    """The feasible values among the first k (n + 1), for each k."""
+    F, rows = history.F, np.flatnonzero(feasible(history, tolerance))
+    return [F[rows[rows < k * (problems.get(name).n_var + 1)]] for k in budgets]
 
 
 def scores(name: str, history: Evaluated, budgets: Sequence[int] = BUDGETS) -> list[float]:
     """The score of all the points evaluated within k (n + 1) evaluations, for each k in ``budgets``."""
-    unit = problems.get(name).n_var + 1
-    return [score(name, feasible_values(history, k * unit)) for k in budgets]
+    return [score(name, F) for F in _within(name, history, budgets, 0.0)]
 
 
 def errors(name: str, history: Evaluated, budgets: Sequence[int] = BUDGETS) -> list[float]:
     """The error after k (n + 1) evaluations, for each k in ``budgets``."""
-    unit = problems.get(name).n_var + 1
-    return [error(name, feasible_values(history, k * unit, CONSTRAINT_TOLERANCE)) for k in budgets]
+    return [error(name, f) for f in _within(name, history, budgets, CONSTRAINT_TOLERANCE)]

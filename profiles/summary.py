@@ -1,0 +1,56 @@
+"""The table that a campaign prints."""
+
+import math
+from statistics import fmean, median
+
+import problems
+from profiles import scoring
+from profiles.store import Record
+
+
+def table(records: dict[str, list[Record]], budget: int) -> str:
+    """Markdown, a row per solver: mean scores, or for one objective the problems solved per seed."""
+    budgets = sorted({k for k in scoring.BUDGETS if k < budget} | {budget})
+    names = sorted({record.problem for runs in records.values() for record in runs})
+    single = problems.get(names[0]).n_obj == 1
+    title = f"Solved of {len(names)}" if single else f"Mean score on {len(names)}"
+    rows = [[title, *(f"{k}(n+1)" for k in budgets), "CPU per evaluation", "at n = 30", "Runs"]]
+    for solver, runs in records.items():
+        large = [run for run in runs if problems.get(run.problem).n_var == 30]
+        short = sum(run.cut_short is not None for run in runs)
+        count = f"{len(runs)}, {short} cut short" if short else str(len(runs))
+        rows.append([solver, *(_quality(runs, k, single) for k in budgets), _cpu(runs), _cpu(large), count])
+    for solver, runs in _baseline(names, single).items():
+        cells = [_quality(runs, k, single) for k in budgets]
+        rows.append([f"{solver} (baseline)", *cells, "-", "-", str(len(runs))])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
+
+
+def _quality(runs: list[Record], budget: int, single: bool) -> str:
+    if not all(str(budget) in run.scores for run in runs):
+        return "-"
+    values = [math.inf if (value := run.scores[str(budget)]) is None else value for run in runs]
+    if not single:
+        return f"{fmean(values):.3f}"
+    solved = sum(scoring.solved(run.problem, value) for run, value in zip(runs, values, strict=True))
+    return f"{solved / len({run.seed for run in runs}):.3g}"
+
+
+def _cpu(runs: list[Record]) -> str:
+    return f"{1000 * median(run.cpu / run.evaluations for run in runs):.2f} ms" if runs else "-"
+
+
+def _baseline(names: list[str], single: bool) -> dict[str, list[Record]]:
+    """The earlier measurements in ``data/``, if they cover all these problems."""
+    stored = scoring.stored("single_baseline" if single else "dms100_baseline")
+    if not stored.keys() >= set(names):
+        return {}
+
+    def record(name: str, solver: str) -> Record:
+        values = stored[name][solver]
+        scores = {"100": values} if single else dict(zip(map(str, scoring.BUDGETS), values, strict=True))
+        return Record(name, seed=1, budget=100, evaluations=0, cpu=0.0, scores=scores)
+
+    return {solver: [record(name, solver) for name in names] for solver in stored[names[0]]}
