@@ -5,7 +5,7 @@ import sys
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -40,7 +40,7 @@ def plain(text: str, width: int = 60) -> str:
 def figure_for(ax: Axes | None, size: tuple[float, float], shown: bool = False) -> Figure:
     """The figure of ``ax``, or a new one of ``size`` inches. Only one to be ``shown`` involves pyplot."""
     if ax is not None:
-        return cast(Figure, ax.figure.figure)
+        return ax.figure.figure
     if not shown:
         return Figure(figsize=size, layout="constrained")
     import matplotlib.pyplot as plt

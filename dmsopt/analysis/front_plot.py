@@ -64,7 +64,8 @@ def plot_fronts(fronts: Mapping[str, Array], names: Sequence[str], maximize: Seq
             for s, F in enumerate(fronts.values()):
                 y = F[:, j] if q > 1 else np.full(len(F), -s)
                 handles += ax.plot(F[:, i], y, **series_style(s) | {"linestyle": "none", "markersize": 5})
-            ax.set(xlabel=labels[i], **({"ylabel": labels[j]} if q > 1 else {"yticks": []}))
+            ax.set(xlabel=labels[i], ylabel=labels[j])
+            ax.yaxis.set_visible(q > 1)
             ax.grid(alpha=0.25)
     figure.legend(handles, [plain(name, 30) for name in fronts], loc="outside upper center", ncols=3)
     return figure
@@ -125,12 +126,12 @@ def _plane(ax: Axes, history: History, labels: Sequence[str]) -> None:
 def _background(ax: Axes, history: History, points: Array, label: str) -> None:
     rest = ~history.failed
     rest[history.front] = False
-    for rows, name, style in (
-        (rest & ~history.feasible, "infeasible", {"marker": "x", "color": "#E8BFA0", "markersize": 3.5}),
-        (rest & history.feasible, label, {"marker": ".", "color": GREY, "markersize": 4}),
+    for rows, name, marker, colour in (
+        (rest & ~history.feasible, "infeasible", "x", "#E8BFA0"),
+        (rest & history.feasible, label, ".", GREY),
     ):
         if rows.any():
-            ax.plot(*points[rows].T, linestyle="none", label=name, rasterized=rows.sum() > 5000, **style)
+            ax.plot(*points[rows].T, marker, color=colour, ms=4, label=name, rasterized=rows.sum() > 5000)
 
 
 def _front_style(history: History, label: str) -> dict[str, Any]:

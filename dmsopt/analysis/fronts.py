@@ -17,11 +17,15 @@ from dmsopt.io.tables import Table, read_table
 
 @dataclass(frozen=True)
 class Fronts:
-    """The feasible points (k, q) of each source by a short label, with the signs they have in the files."""
+    """The feasible points (k, q) of each source by a short label, with the signs they have in the files.
+
+    ``guessed`` means that nothing told which columns are objectives, so all were taken.
+    """
 
     points: dict[str, Array]
     names: tuple[str, ...]
     maximize: tuple[bool, ...]
+    guessed: bool
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class _Source:
     description: Description | None = None
     objectives: tuple[int, ...] = ()
     constraints: tuple[int, ...] = ()
+    guessed: bool = False
 
     @property
     def header(self) -> tuple[str, ...]:
@@ -68,7 +73,7 @@ def read_fronts(
     if stray := [name for name in maximize if name not in names]:
         raise InputError(f"cannot maximize {stray[0]!r}: the objectives are {', '.join(map(repr, names))}")
     senses: dict[str, bool] = {}
-    points = {}
+    points: dict[str, Array] = {}
     for label, source in zip(_labels(paths), sources, strict=True):
         if not len(source.feasible()):
             points[label] = np.empty((0, len(names)))
@@ -76,13 +81,14 @@ def read_fronts(
         order = _order(source, model)
         points[label] = source.feasible()[:, order]
         if own := source.description:
-            maximized = {name for name, up in zip(own.objectives, own.maximize, strict=True) if up}
+            upwards = {name.strip() for name, up in zip(own.objectives, own.maximize, strict=True) if up}
             for name, j in zip(names, order, strict=True):
-                if senses.setdefault(name, up := source.names[j] in maximized) != up:
+                if senses.setdefault(name, up := source.names[j] in upwards) != up:
                     raise InputError(
                         f"{source.path} and {model.path} disagree on whether to maximize {name!r}"
                     )
-    return Fronts(points, names, tuple(name in maximize or senses.get(name, False) for name in names))
+    maximized = tuple(name in maximize or senses.get(name, False) for name in names)
+    return Fronts(points, names, maximized, all(source.guessed for source in filled))
 
 
 def _read(path: Path) -> _Source:
@@ -116,7 +122,7 @@ def _select(source: _Source, wanted: Sequence[str], known: Sequence[Description]
     if repeated := [name for name in header if header.count(name) > 1]:
         raise InputError(f"{source.path} has two columns named {repeated[0]!r}; give each its own name")
     # A description's names fit a table of another solver only if they are the user's own, not f1, f2, ...
-    fitting = (d for d in known if set(d.objectives) <= set(header) and len(lettered(d.objectives, "f")) == 0)
+    fitting = (d for d in known if set(d.objectives) <= set(header) and not lettered(d.objectives, "f"))
     if description := source.description or next(filter(lambda d: d.objectives, fitting), None):
         objectives = [header.index(name.strip()) for name in description.objectives]
         constraints = [j for j, name in enumerate(header) if name in map(str.strip, description.constraints)]
@@ -124,20 +130,21 @@ def _select(source: _Source, wanted: Sequence[str], known: Sequence[Description]
         objectives, constraints = lettered(header, "f"), []
     if not source.description:
         constraints += lettered(header, "g")
+    guessed = False
     if wanted and set(wanted) <= set(header):
         objectives = [header.index(name) for name in wanted]
-    elif not objectives:
-        if wanted:
+    elif wanted:
+        # Columns f1, f2, ... may stand for the names, in the order given.
+        if len(objectives) != len(wanted) or objectives != lettered(header, "f") or lettered(wanted, "f"):
             absent = next(name for name in wanted if name not in header)
             raise InputError(f"{source.path} has no column {absent!r}; it has {', '.join(map(repr, header))}")
+    elif not objectives:
         others = {*lettered(header, "x"), *constraints}
-        objectives = [j for j in range(len(header)) if j not in others]
+        objectives, guessed = [j for j in range(len(header)) if j not in others], True
         if not objectives:
             raise InputError(f"{source.path} has no column of objectives; name them with --objective")
-    if wanted and len(objectives) != len(wanted):
-        raise InputError(f"{source.path} has no columns named {', '.join(map(repr, wanted))}; rename its own")
     constraints = [j for j in constraints if j not in objectives]
-    return replace(source, objectives=tuple(objectives), constraints=tuple(constraints))
+    return replace(source, objectives=tuple(objectives), constraints=tuple(constraints), guessed=guessed)
 
 
 def _order(source: _Source, model: _Source) -> list[int]:

@@ -31,7 +31,8 @@ def plot_profile(
         where = (np.arange(MARKS) + (i + 0.5) / len(profile.values)) / MARKS
         marks = left * (right / left) ** where if logarithmic else left + (right - left) * where
         x = np.unique([left, right, *marks, *values[np.isfinite(values) & (values > left)]])
-        style = series_style(i) | {"markevery": np.searchsorted(x, marks).tolist(), "markersize": 5}
+        style = series_style(i)
+        style.update(markevery=np.searchsorted(x, marks).tolist(), markersize=5)
         lines += axes.step(x, profile.share(solver, x), where="post", label=plain(solver, 24), **style)
     if logarithmic:
         base = 2 if profile.kind == "performance" and right < 600 else 10

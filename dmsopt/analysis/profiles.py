@@ -55,7 +55,8 @@ class Results:
     def timed(self) -> tuple[str, ...]:
         """The solvers that appear in profiles by time: those with a time in every run that found a point."""
         times = {s: [c.runs[s].time for c in self._contests.values() if s in c.runs] for s in self.solvers}
-        return tuple(s for s, known in times.items() if known and all(time is not None for time in known))
+        timed = tuple(s for s, known in times.items() if all(time is not None for time in known))
+        return timed if any(times[s] for s in timed) else ()
 
     @property
     def multiobjective(self) -> tuple[str, ...]:

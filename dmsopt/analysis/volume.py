@@ -1,6 +1,5 @@
 """Hypervolume on a scale from 0 to 1, for comparing fronts and for following a run."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -26,7 +25,8 @@ def unit_volume(Y: Array) -> float:
 def running_volume(Y: Array, counts: Indices) -> Array:
     """``unit_volume`` of the first c rows of ``Y``, for each c of the increasing ``counts``."""
     q = Y.shape[1]
-    front, reach, volumes = Y[:0], np.zeros(DIRECTIONS), []
+    front, volumes = Y[:0], []
+    reach: Array = np.zeros(DIRECTIONS)
     for start, stop in zip([0, *counts], counts, strict=False):
         new = Y[start:stop]
         new = front_of(new[np.all(new < CORNER, axis=1)])
@@ -35,15 +35,15 @@ def running_volume(Y: Array, counts: Indices) -> Array:
             volumes.append(hypervolume(front, [CORNER] * q))
         else:
             reach = _reach(new, reach)
-            volumes.append(np.mean(reach**q) / math.factorial(q))
+            volumes.append(np.mean(reach**q))
     return np.array(volumes) / CORNER**q
 
 
 def _reach(Y: Array, reach: Array) -> Array:
     """How far the region dominated by ``Y`` extends from the corner along each direction, if past ``reach``.
 
-    Along w it is r(w) = max_y min_i (1.1 − y_i) / w_i. With w uniform on the unit simplex the volume is
-    E[r(w)^q] / q!. Fixed directions make the estimate repeat, and never decrease as points are added.
+    Along w it is r(w) = max_y min_i (1.1 − y_i) / w_i. With w uniform on the faces max_i w_i = 1 of the unit
+    cube, the volume is E[r(w)^q]. With fixed directions, the estimate never decreases as points are added.
     """
     inverse = _inverse_directions(Y.shape[1])
     for start in range(0, len(Y), 32):
@@ -57,8 +57,8 @@ def _reach(Y: Array, reach: Array) -> Array:
 
 @cache
 def _inverse_directions(q: int) -> Array:
-    """1 / w (q, DIRECTIONS), from the gaps between the sorted coordinates of Sobol' points."""
+    """1 / w (q, DIRECTIONS), from Sobol' points pushed out to the faces of the cube."""
     from scipy.stats import qmc
 
-    cuts = np.sort(qmc.Sobol(q - 1, rng=0).random(DIRECTIONS), axis=1)
-    return np.ascontiguousarray(1 / np.maximum(np.diff(cuts, prepend=0, append=1), 1e-12).T)
+    u = np.maximum(qmc.Sobol(q, rng=0).random(DIRECTIONS).T, 1e-12)
+    return np.ascontiguousarray(u.max(axis=0) / u)

@@ -40,6 +40,8 @@ def compare(
         f"{name} ({'max' if up else 'min'})" for name, up in zip(read.names, read.maximize, strict=True)
     )
     typer.echo(printable(f"Objectives: {', '.join(senses)}"))
+    if read.guessed:
+        typer.echo("If some of these are variables or constraints, name each objective with --objective.")
     typer.echo(f"\n{text_table(rows)}\n")
     typer.echo("Larger is better for purity and hypervolume, smaller for gamma and delta.")
     estimated = "an estimate of " if len(signs) > MOST_EXACT else ""

@@ -5,10 +5,11 @@ import numpy as np
 from dmsopt.core.description import Description, numbered
 from dmsopt.core.history import History
 from dmsopt.core.records import Evaluation, Outcome
+from dmsopt.io.journal import Journal
 
 
 def make_history(F, G=None, *, times=None, batch_size=1, failure="NaN", detail="", workers=1, **fields):
-    """A row of F with NaN is a failure. ``times`` holds (start, end) pairs; ``fields`` describe the problem."""
+    """A row with NaN is a failure. ``times`` holds (start, end) pairs; ``fields`` are names and so on."""
     F = np.asarray(F, dtype=float)
     N, q = F.shape
     G = np.empty((N, 0)) if G is None else np.asarray(G, dtype=float)
@@ -43,3 +44,12 @@ def sphere_history(N, q, seed=0, **options):
     F[rng.random(N) < 0.05] = np.nan
     F *= np.where(options.get("maximize", False), -1, 1)
     return make_history(F, rng.random((N, 1)) - 0.8, **options)
+
+
+def write_journal(path, history, finished=True):
+    with Journal(path, history.description) as journal:
+        for evaluation in history.evaluations:
+            journal.append(evaluation)
+        if finished:
+            journal.finish("max_evals", "The budget is spent.", 1)
+    return path

@@ -1,0 +1,60 @@
+"""Putting the page together from its HTML, CSS, scripts and data."""
+
+import json
+import os
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from dmsopt.analysis.report.content import content
+from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.core.history import History
+from dmsopt.io.journal import read_journal
+
+SCRIPTS = ("common.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
+
+
+def write_report(source: Path) -> Path:
+    """Write report.html in a run's directory, or NAME.html beside the journal NAME.jsonl; return its path."""
+    source = source.expanduser()
+    journal = source if source.is_file() else source / "journal.jsonl"
+    if not journal.is_file():
+        raise InputError(f"{journal} does not exist; give the --out directory of a run, or a journal")
+    path = journal.with_name("report.html" if journal.stem == "journal" else f"{journal.stem}.html")
+    if path == journal:
+        raise InputError(f"{journal} is a page, not a journal; give the directory of the run")
+    plotly = _plotly_script()
+    description, evaluations, ending = read_journal(journal)
+    data = content(History(description, evaluations), ending, journal.resolve().parent.name)
+    page = Template(_asset("page.html")).substitute(
+        style=_asset("page.css"),
+        plotly=plotly,
+        # With no "<" left, nothing that a user named can end the script element.
+        data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
+        script="\n".join(map(_asset, SCRIPTS)),
+    )
+    draft = path.with_name(f".report.{os.getpid()}.tmp")
+    try:
+        draft.write_text(page, encoding="utf-8")
+        return draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; copy the journal to another place"
+        ) from None
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _plotly_script() -> str:
+    try:
+        from plotly.offline import get_plotlyjs
+    except ImportError:
+        raise DmsoptError(
+            "the report needs plotly, from the extra 'report'; run: pip install plotly"
+        ) from None
+    return get_plotlyjs()

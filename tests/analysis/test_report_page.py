@@ -1,0 +1,150 @@
+"""The report as its reader uses it, in a real browser."""
+
+import csv
+import os
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from dmsopt.analysis.report.page import write_report
+from dmsopt.io.tables import read_table
+from tests.analysis.browser import CHROMIUM, offline_browser, settle
+from tests.analysis.histories import make_history, sphere_history, write_journal
+
+pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="chromium is not installed")
+expect.set_options(timeout=30_000)
+
+T = np.linspace(0, 1, 21)
+LINE = np.column_stack([T, 10 - 10 * T])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with offline_browser() as context:
+        yield context
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a history's report. The test fails on any error in the page or request from it."""
+    page, faults = browser.new_page(), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on(
+        "request", lambda r: r.url.startswith(("blob:", "data:", tmp_path.as_uri())) or faults.append(r.url)
+    )
+
+    def show(history):
+        (tmp_path / "journal.jsonl").unlink(missing_ok=True)
+        write_journal(tmp_path / "journal.jsonl", history)
+        page.goto(write_report(tmp_path).as_uri())
+        settle(page)
+        return page
+
+    yield show
+    page.close()
+    assert not faults
+
+
+def move(page, plot, x, y):
+    """Put the mouse at a plot's coordinates (x, y)."""
+    page.locator(plot).scroll_into_view_if_needed()
+    box = page.locator(f"{plot} .nsewdrag").bounding_box()
+    (x0, x1), (y0, y1) = page.locator(plot).evaluate("p => [p.layout.xaxis.range, p.layout.yaxis.range]")
+    across, down = (x - x0) / (x1 - x0), (y1 - y) / (y1 - y0)
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"], steps=2)
+
+
+def drag(page, plot, start, end):
+    move(page, plot, *start)
+    page.mouse.down()
+    move(page, plot, *end)
+    page.mouse.up()
+
+
+def download(page):
+    with page.expect_download() as event:
+        page.click("#download")
+    return event.value.path()
+
+
+def test_filtering_picking_and_downloading(show):
+    history = make_history(np.vstack([LINE, [[2, 20], [0, 0]]]), [[0]] * 22 + [[1]])
+    page = show(history)
+    count = page.locator("#count")
+    expect(page.locator("#picked")).to_contain_text("Evaluation 11, a suggested compromise")
+    drag(page, "#front", (0.12, 9.5), (0.63, 1))
+    expect(count).to_have_text("10 of 21 points")
+    drag(page, "#parallel", (1, 0.2), (1, 0.62))
+    expect(count).to_have_text("5 of 21 points")
+    page.get_by_label("least f1").fill("0.5")
+    page.keyboard.press("Enter")
+    expect(count).to_have_text("3 of 21 points")
+    table = read_table(download(page))
+    assert table.names == ("x1", "x2", "f1", "f2", "g1")
+    assert table.values.tolist() == np.hstack([history.X, history.F, history.G])[10:13].tolist()
+
+    move(page, "#front", 0.6, 4)
+    expect(page.locator("#front .hovertext")).to_contain_text("Evaluation 13f1 = 0.6f2 = 4")
+    page.mouse.down()
+    page.mouse.up()
+    expect(page.locator("tr.picked td").first).to_have_text("13")
+
+    page.click("#reset")
+    page.select_option("#population", "all")
+    expect(count).to_have_text("23 of 23 points")
+    page.get_by_role("button", name="f2").click()
+    expect(page.locator("tbody tr").nth(1)).to_have_class("infeasible")
+    page.click("#next")
+    expect(page.locator("tbody tr").last.locator("td").first).to_have_text("22")
+    page.get_by_label("least f1").fill("7")
+    page.keyboard.press("Enter")
+    expect(count).to_have_text("0 of 23 points")
+
+
+def test_names_and_errors_stay_text(show):
+    markup, formula, error = "<b>a</b>&amp;%{x}$b$", '=1+1,"q"', "</script><!--<i>no</i>"
+    F = np.vstack([LINE, [[np.nan] * 2]])
+    page = show(make_history(F, objectives=(markup, formula), name=error, failure=error, detail=markup))
+    expect(page.locator("h1")).to_have_text(error)
+    expect(page.locator("#front .xtitle")).to_have_text(markup)
+    expect(page.locator("#parallel .xtick").first).to_have_text(markup)
+    expect(page.locator("#failures summary")).to_have_text(f"1 × {error}")
+    expect(page.locator("#failures pre")).to_contain_text(markup)
+    for plot, x, y, text in [
+        ("#front", 0.5, 5, markup),
+        ("#parallel", 0, 0.5, markup),
+        ("#timeline", 21.4, 0, error),
+    ]:
+        move(page, plot, x, y)
+        expect(page.locator(f"{plot} .hovertext")).to_contain_text(text)
+    assert page.locator("b, i").count() == 0
+    with download(page).open(encoding="utf-8-sig", newline="") as file:
+        assert next(csv.reader(file))[2:] == [markup, f"'{formula}"]
+
+
+def test_a_crowded_run_draws_a_part_but_selects_among_all(show):
+    history = sphere_history(2500, 6, workers=4)
+    page = show(history)
+    page.select_option("#population", "feasible")
+    expect(page.locator("#front-note")).to_contain_text(f"of the {history.feasible.sum():,} selected points")
+    assert len(read_table(download(page)).values) == history.feasible.sum()
+    busy = page.locator("#timeline").evaluate("p => p.data[0].z")
+    assert np.mean(busy) == pytest.approx(0.8, abs=0.01)
+    drag(page, "#timeline", (100, 1), (130, 1))
+    expect(page.locator("#timeline-note")).to_contain_text("Each bar is an evaluation")
+    page.locator("#timeline [data-title='Reset axes']").click()
+    expect(page.locator("#timeline-note")).to_contain_text("Shade shows")
+
+
+@pytest.mark.parametrize(
+    ("history", "where", "text"),
+    [
+        (make_history([[3], [1], [2]]), "#picked", "Evaluation 2, the best"),
+        (make_history([[1, 2, 3]], [[1]]), "#notes", "No point is feasible"),
+        (make_history([[np.nan]], objectives=(), maximize=()), "#no-points:visible", "No evaluation has"),
+    ],
+)
+def test_runs_without_a_front(show, history, where, text):
+    expect(show(history).locator(where)).to_contain_text(text)
