@@ -1,0 +1,6 @@
+"""``python -m dmsopt``."""
+
+from dmsopt.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""``dmsopt run``: solve one problem, and leave its front, plot and journal in a directory."""
+
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import dmsopt
+from dmsopt.analysis.text_table import printable
+from dmsopt.cli.source import FORMS, load_source
+from dmsopt.core.errors import DmsoptError, InputError, JournalError
+from dmsopt.core.problem import Problem
+from dmsopt.evaluate.executable import Executable
+from dmsopt.io.journal import Journal, read_journal
+
+INTERRUPTED = 130
+"""The exit status after Ctrl-C or SIGTERM."""
+
+
+def run(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=f"{FORMS}.", show_default=False)],
+    method: Annotated[str | None, Option(metavar="NAME", help="The method; auto by default.")] = None,
+    max_evals: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Most evaluations, those already in the journal included."),
+    ] = None,
+    max_time: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", min=1, help="Start N local dask workers.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Join a running dask cluster.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For the front, plot and journal; PROBLEM-run by default.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", min=0, help="Of the random choices; 0 by default.")
+    ] = None,
+    batch_size: Annotated[
+        int | None, Option(metavar="N", min=1, help="Evaluations in flight; one per worker by default.")
+    ] = None,
+    asynchronous: Annotated[
+        bool | None,
+        Option("--asynchronous/--synchronous", help="Whether to go on without waiting for a batch."),
+    ] = None,
+    timeout: Annotated[float | None, Option(metavar="SECONDS", help="Allowed for one evaluation.")] = None,
+    retries: Annotated[int | None, Option(metavar="N", min=0, help="Further tries after a failure.")] = None,
+    warm_start: Annotated[
+        Path | None, Option(metavar="FILE", help="Known points: a table, a NOMAD history or a journal.")
+    ] = None,
+    keep: Annotated[bool, Option("--keep", help="Keep a program's working directories in DIR/work.")] = False,
+    quiet: Annotated[bool, Option("--quiet", help="Print only warnings and errors.")] = False,
+) -> None:
+    """Solve a problem. Running the same command again resumes.
+
+    Options given here take precedence over those in a problem file.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("give --workers to start a local cluster or --scheduler to join one, not both")
+    problem, options, stem = load_source(source, remote=scheduler is not None)
+    out = out.expanduser() if out else Path(re.sub(r"[^\w.-]", "_", stem) + "-run")
+    if scheduler is not None:
+        options.pop("workers", None)
+    given = {
+        "method": method,
+        "max_evals": max_evals,
+        "max_time": max_time,
+        "workers": workers,
+        "client": scheduler,
+        "seed": seed,
+        "batch_size": batch_size,
+        "asynchronous": asynchronous,
+        "timeout": timeout,
+        "retries": retries,
+        "warm_start": warm_start,
+        "progress": False if quiet else None,
+    }
+    options |= {option: value for option, value in given.items() if value is not None}
+    if keep:
+        if not isinstance(problem.fun, Executable):
+            raise InputError("--keep is for external programs; a Python function has no working directory")
+        problem.fun.keep = (out / "work").absolute()
+    out = out.absolute()  # the user's function may change directory
+    journal = out / "journal.jsonl"
+    _discard_if_unused(journal, problem)
+    try:
+        result = dmsopt.minimize(problem, journal=journal, **options)
+    except DmsoptError as error:
+        if error.result is not None and len(error.result.X):
+            try:
+                _write(error.result, out)
+            except DmsoptError as second:  # a full disk, say: the first error is the one to act on
+                warnings.warn(str(second), stacklevel=1)
+        raise
+    written = _write(result, out)
+    if not quiet:
+        for line in [*str(result).split("\n"), f"In {out}: {', '.join(written)}, {journal.name}"]:
+            print(printable(line))
+    if result.status == dmsopt.Status.INTERRUPTED:
+        print("dmsopt: interrupted; run the same command again to resume", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED)
+    if not len(result.X):
+        raise DmsoptError(f"there is no front to write. {result.message}")
+
+
+def _write(result: dmsopt.Result, out: Path) -> list[str]:
+    result.to_csv(out / "front.csv")
+    if not len(result.X):
+        return ["front.csv"]
+    try:
+        result.plot(out / "front.png")
+    except OSError as error:
+        raise InputError(f"cannot write {out / 'front.png'}: {error.strerror}") from None
+    return ["front.csv", "front.png"]
+
+
+def _discard_if_unused(path: Path, problem: Problem) -> None:
+    """A first attempt that never got an evaluation must not lock out the corrected problem."""
+    try:
+        if path.stat().st_size > 10**7:  # surely in use, and slow to read twice
+            return
+        stored = read_journal(path)
+    except (OSError, JournalError):
+        return
+    if not stored.evaluations and stored.description != problem.description:
+        with Journal(path, stored.description) as journal:
+            if not (journal.evaluations or journal.asked):
+                path.unlink()
