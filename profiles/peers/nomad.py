@@ -5,6 +5,7 @@ writes every evaluation to a file as it is made.
 """
 
 import multiprocessing
+import signal
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from dmsopt.core.problem import Problem
 from profiles.recorder import Recorder
 
 TIME_LIMIT = 600.0
-"""Seconds. A run that takes longer keeps the evaluations it made and is marked as timed out."""
+"""CPU seconds, so that a busy machine does not weaken NOMAD. A longer run keeps the evaluations it made."""
 
 
 def parameters(problem: Problem, budget: int, seed: int) -> list[str]:
@@ -34,9 +35,10 @@ def parameters(problem: Problem, budget: int, seed: int) -> list[str]:
     return lines
 
 
-def _solve(problem: Problem, budget: int, seed: int, path: Path) -> None:
+def _solve(problem: Problem, budget: int, seed: int, time_limit: float, path: Path) -> None:
     import PyNomad
 
+    signal.setitimer(signal.ITIMER_PROF, time_limit)  # Ends the process, even inside NOMAD's own code.
     x0 = (problem.lower + problem.upper) / 2 if problem.x0 is None else problem.x0[0]
     with path.open("ab", buffering=0) as log:
         run = Recorder(problem)
@@ -57,10 +59,10 @@ def nomad(run: Recorder, budget: int, seed: int, time_limit: float = TIME_LIMIT)
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "evaluations"
         path.touch()
-        process = context.Process(target=_solve, args=(run.problem, budget, seed, path))
+        process = context.Process(target=_solve, args=(run.problem, budget, seed, time_limit, path))
         process.start()
         try:
-            process.join(time_limit)
+            process.join(20 * time_limit + 60)  # For a process that hangs without using the CPU.
             status = process.exitcode
         finally:
             process.kill()
@@ -70,4 +72,4 @@ def nomad(run: Recorder, budget: int, seed: int, time_limit: float = TIME_LIMIT)
     if status and not run.rows:
         raise RuntimeError(f"NOMAD ended with status {status} before its first evaluation")
     if status != 0:
-        run.cut_short = "timed out" if status is None else "crashed"
+        run.cut_short = "timed out" if status in (None, -signal.SIGPROF) else "crashed"
