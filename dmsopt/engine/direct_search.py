@@ -41,6 +41,8 @@ class DirectSearch:
         "extreme" or "progressive", for the constraints that the blackbox returns.
     scale
         Work on variables scaled to the box, so that frames are fractions of each range.
+    single_objective
+        Refuse a problem with several objectives.
     """
 
     start: Start = diagonal
@@ -50,6 +52,7 @@ class DirectSearch:
     mesh: Sizing = field(default_factory=StepSize)
     barrier: str = "extreme"
     scale: bool = False
+    single_objective: bool = False
 
     def __post_init__(self) -> None:
         checks.one_of("barrier", self.barrier, ("extreme", "progressive"))
@@ -86,6 +89,10 @@ class DirectSearchSolver:
 
     def steps(self, running: int) -> list[Step]:
         state = self.state
+        if self.method.single_objective and state.cache.q > 1:
+            raise InputError(
+                f"this method is for one objective and the problem has {state.cache.q}; use 'auto'"
+            )
         if not self._started:
             self._started = True
             return [self.explore(self.method.start(state), "start")]
@@ -142,6 +149,10 @@ class DirectSearchSolver:
         if points.size and points.shape[-1:] != (self.state.space.n,):
             raise InputError(
                 f"the search {name} returned shape {points.shape}, not (k, {self.state.space.n})"
+            )
+        if not np.isfinite(points).all():
+            raise InputError(
+                f"the search {name} returned a point with NaN or infinity; leave such points out"
             )
         return (yield from self.state.evaluate(points, centre, name)).gain
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy import linalg
 
 from dmsopt.core.arrays import Array
 
@@ -35,3 +36,19 @@ def ortho_n_plus_1(rng: np.random.Generator, n: int) -> Array:
     basis = ortho_2n(rng, n)[:n] * rng.choice([-1.0, 1.0], (n, 1))
     last = -basis.sum(axis=0)
     return np.vstack([basis, last / np.abs(last).max()])
+
+
+def opposite_pair(rng: np.random.Generator, n: int) -> Array:
+    """d and -d for a random d on the edge of the frame. They do not span: for secondary centres only."""
+    d = rng.standard_normal(n)
+    return np.array([d, -d]) / np.abs(d).max()
+
+
+def spans_positively(D: Array) -> bool:
+    """Whether the rows of ``D`` have full rank and a combination with positive weights that is zero.
+
+    Only the weights nearest to all ones are tried. That decides a set of n + 1 directions or of
+    opposite pairs; another set may span although the answer is no.
+    """
+    weights, _, rank, _ = linalg.lstsq(D, np.ones(len(D)), cond=1e-9, lapack_driver="gelsy")
+    return bool(rank == D.shape[1] and (D @ weights < 1 - 1e-9).all())

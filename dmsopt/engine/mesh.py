@@ -111,4 +111,5 @@ class Mesh:
         return np.minimum(np.where(grow, 2 * frame, frame), self.largest)
 
     def contract(self, frame: Array) -> Array:
-        return frame / 2
+        # A variable that is far behind waits at the resolution of floats, or polls would no longer move it.
+        return np.where((frame <= 64 * QUANTUM) & (frame < frame.max()), frame, frame / 2)

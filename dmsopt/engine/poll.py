@@ -1,16 +1,16 @@
 """The poll step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
-from dmsopt.core.arrays import Array, Indices
+from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.errors import InputError
-from dmsopt.engine.directions import Directions, coordinate
+from dmsopt.engine.directions import Directions, coordinate, spans_positively
 from dmsopt.engine.state import Centre, State
-from dmsopt.engine.steps import Attempt
+from dmsopt.engine.steps import Attempt, Gain
 
 Order: TypeAlias = Callable[[State, Centre, Array], Indices]
 """Sorts trial points (k, n), most promising first."""
@@ -34,6 +34,8 @@ class Poll:
     the bounds onto them instead of dropping them. ``fill`` adds points of further direction sets up
     to a multiple of the batch size. In an asynchronous run, a poll that is not ``patient`` counts as
     failed once all its points have been sent (pMADS-A); a late success still becomes an incumbent.
+    ``secondary`` gives other directions, usually fewer, to the infeasible incumbent of the progressive
+    barrier.
     """
 
     directions: Directions = coordinate
@@ -42,39 +44,69 @@ class Poll:
     snap: bool = False
     fill: bool = False
     patient: bool = True
+    secondary: Directions | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.directions):
             raise InputError(f"directions must be a function such as parts.dense, not {self.directions!r}")
+        if self.secondary is not None and not callable(self.secondary):
+            raise InputError(
+                f"secondary must be None or a function such as parts.opposite_pair, not {self.secondary!r}"
+            )
         if self.order is not None and not callable(self.order):
             raise InputError(
                 f"order must be None or a function such as parts.last_success, not {self.order!r}"
             )
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
-        points = self.points(state, centre)
-        if self.fill:
-            points = self._filled(state, centre, points)
+        points = self.trials(state, centre)
         if self.order is not None and len(points) > 1:
             points = points[self.order(state, centre, points)]
         width = state.batch_size if self.opportunistic else None
-        reply = yield state.batch(points, centre, "poll", width=width, patient=self.patient)
-        return reply.gain
+        batch = state.batch(points, centre, "poll", width=width, patient=self.patient)
+        if state.context.asynchronous and self.opportunistic and centre.row in state.barrier:
+            offer = batch.judge
+
+            def judge(row: int) -> Gain:
+                """A late point of an earlier batch that displaces the centre also ends the poll."""
+                gain = offer(row)
+                return gain if centre.secondary or centre.row in state.barrier else Gain.SUCCESS
+
+            batch = replace(batch, judge=judge)
+        return (yield batch).gain
+
+    def trials(self, state: State, centre: Centre) -> Array:
+        """The poll set, filled if that was asked for."""
+        points = self.points(state, centre)
+        return self._filled(state, centre, points) if self.fill else points
 
     def points(self, state: State, centre: Centre) -> Array:
         """The poll set. A granular variable whose frame is down to one granule is polled on its own."""
         space = state.space
         alone = centre.frame <= space.granule
-        moves = np.zeros((0, space.n))
-        if not alone.all():
-            D = self.directions(state.rng, int((~alone).sum()))
-            moves = np.zeros((len(D), space.n))
-            moves[:, ~alone] = D * centre.frame[~alone]
-        points = state.mesh.project(centre.u + moves, centre.u, centre.frame)
+        points = np.zeros((0, space.n)) if alone.all() else self._on_mesh(state, centre, ~alone)
         if alone.any():
             granules = np.diag(space.granule)[alone]
             points = np.vstack([points, centre.u + granules, centre.u - granules])
         return space.round(space.clip(points) if self.snap else points)
+
+    def _on_mesh(self, state: State, centre: Centre, free: Mask) -> Array:
+        """The poll points in the ``free`` variables; along the axes if rounding would spoil their span."""
+
+        def along(D: Array) -> Array:
+            moves = np.zeros((len(D), len(free)))
+            moves[:, free] = D * centre.frame[free]
+            return state.mesh.project(centre.u + moves, centre.u, centre.frame)
+
+        n = int(free.sum())
+        D = (self.secondary if centre.secondary and self.secondary else self.directions)(state.rng, n)
+        points = along(D)
+        rounded = ((state.space.round(points) - centre.u) / centre.frame)[:, free]
+        # Our directions are far enough from degenerate to bear a small error without the O(n³) test.
+        suspect = len(D) > n and np.linalg.norm(rounded - D) > 0.25 / n
+        if suspect and not spans_positively(rounded) and spans_positively(D):
+            return along(coordinate(state.rng, n))
+        return points
 
     def _filled(self, state: State, centre: Centre, points: Array) -> Array:
         """The points with more new ones, so that no block of evaluations is short."""
@@ -90,7 +122,7 @@ class Poll:
         for _ in range(state.batch_size):
             if len(new) == wanted:
                 break
-            extra = self.points(state, centre)
+            extra = self.points(state, replace(centre, secondary=False))
             for u in state.rng.permutation(extra[state.space.inside(extra)]):
                 if len(new) < wanted and state.cache.find(u) is None:
                     new[u.tobytes()] = u

@@ -4,21 +4,45 @@ from dataclasses import replace
 from typing import Any
 
 from dmsopt.engine.direct_search import DirectSearch
-from dmsopt.engine.directions import ortho_2n
+from dmsopt.engine.directions import opposite_pair, ortho_2n
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll, last_success
 from dmsopt.engine.starts import single_point
+from dmsopt.search.cross_entropy import CrossEntropySearch
+from dmsopt.search.model import ModelSearch
+from dmsopt.search.model_order import model_order
+from dmsopt.search.nelder_mead import NelderMeadSearch
+from dmsopt.search.speculative import SpeculativeSearch
+
+_POLL = Poll(
+    directions=ortho_2n,
+    secondary=opposite_pair,
+    opportunistic=True,
+    order=last_success,
+    snap=True,
+    fill=True,
+    patient=False,
+)
 
 
 def mads(**parts: Any) -> DirectSearch:
-    """Audet and Dennis (2006), with OrthoMADS directions and the progressive barrier."""
+    """Audet and Dennis (2006), with OrthoMADS directions and the progressive barrier.
+
+    By default it makes the speculative and the model search, and models order the poll. With
+    ``searches`` of your own the last success orders it, so ``mads(searches=())`` is plain MADS.
+    """
     method = DirectSearch(
         start=single_point,
-        poll=Poll(
-            directions=ortho_2n, opportunistic=True, order=last_success, snap=True, fill=True, patient=False
-        ),
+        searches=(SpeculativeSearch(), ModelSearch()),
+        poll=_POLL if "searches" in parts else replace(_POLL, order=model_order),
         mesh=Mesh(),
         barrier="progressive",
         scale=True,
     )
     return replace(method, **parts)
+
+
+def ce_mads(**parts: Any) -> DirectSearch:
+    """CE-MADS as its authors ran it: the cross-entropy search first, Nelder-Mead, and no models."""
+    searches = CrossEntropySearch(), SpeculativeSearch(), NelderMeadSearch()
+    return replace(mads(searches=searches, single_objective=True), **parts)

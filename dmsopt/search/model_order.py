@@ -1,0 +1,40 @@
+"""Ordering a poll by quadratic models (Conn and Le Digabel 2013)."""
+
+import numpy as np
+
+from dmsopt.core.arrays import Array, Indices
+from dmsopt.engine.cache import smallest
+from dmsopt.engine.poll import last_success
+from dmsopt.engine.state import Centre, State
+from dmsopt.models.quadratic import Quadratic
+
+MOST_VARIABLES = 50
+"""Past this, quadratic models cost more time than they save evaluations."""
+
+_MOST_POINTS = 250
+
+
+def model_order(state: State, centre: Centre, points: Array) -> Indices:
+    """Least predicted violation first, then the least predicted objective.
+
+    Several objectives are ranked by how far the prediction reaches beyond the front. With fewer than
+    n + 1 values, or more than 50 variables, this is ``last_success``.
+    """
+    cache, n, q = state.cache, state.space.n, state.cache.q
+    if n > MOST_VARIABLES or np.count_nonzero(cache.usable) <= n:
+        return last_success(state, centre, points)
+    frame = np.maximum(centre.frame, state.space.granule)
+    S = (cache.U - centre.u) / frame
+    rows = smallest(np.einsum("ij,ij->i", S, S), min((n + 1) * (n + 2) // 2, _MOST_POINTS), cache.usable)
+    model = Quadratic().fit(S[rows], np.hstack([cache.F[rows], cache.G[rows]]), centre=np.zeros(n))
+    with np.errstate(over="ignore", invalid="ignore"):
+        F, G = np.hsplit(model.predict((points - centre.u) / frame), [q])
+        h = np.square(np.maximum(G, 0)).sum(axis=1)
+        return np.lexsort((F[:, 0] if q == 1 else _shortfall(state, centre, F), h))
+
+
+def _shortfall(state: State, centre: Centre, F: Array) -> Array:
+    """max over front points a of minⱼ (Fⱼ − aⱼ), in units of the front's ranges; negative if undominated."""
+    front = state.barrier.feasible.F if state.barrier.feasible else state.cache.F[[centre.row]]
+    ranges = np.ptp(np.vstack([front, F]) if len(front) == 1 else front, axis=0)
+    return np.array([((f - front) / np.where(ranges > 0, ranges, 1)).min(axis=1).max() for f in F])
