@@ -125,14 +125,14 @@ def test_names_and_errors_stay_text(show):
 
 
 def test_a_crowded_run_draws_a_part_but_selects_among_all(show):
-    history = sphere_history(2500, 6, workers=4)
+    history = sphere_history(2200, 6, workers=4)
     page = show(history)
     page.select_option("#population", "feasible")
     expect(page.locator("#front-note")).to_contain_text(f"of the {history.feasible.sum():,} selected points")
     assert len(read_table(download(page)).values) == history.feasible.sum()
     busy = page.locator("#timeline").evaluate("p => p.data[0].z")
     assert np.mean(busy) == pytest.approx(0.8, abs=0.01)
-    drag(page, "#timeline", (100, 1), (130, 1))
+    drag(page, "#timeline", (2, 1), (3, 1))
     expect(page.locator("#timeline-note")).to_contain_text("Each bar is an evaluation")
     page.locator("#timeline [data-title='Reset axes']").click()
     expect(page.locator("#timeline-note")).to_contain_text("Shade shows")

@@ -162,6 +162,7 @@ def _timeline(history: History) -> dict[str, Any] | None:
     unit, length = _time_unit(finished.max())
     return {
         "unit": unit,
+        "unitSeconds": length,
         "paused": bool(np.ptp(history.started[rows] - started) > 1),
         "lanes": [(worker or "worker") + (f" ({slot + 1})" if slot else "") for worker, slot in lanes],
         "lane": [lanes[place] for place in places],

@@ -49,8 +49,9 @@ function drawFailures() {
 }
 
 function timelineText(i) {
-  const { number, lanes, lane, start, end, unit, failure } = data.timeline;
-  const lines = [`<b>Evaluation ${number[i]}</b>`, plain(lanes[lane[i]]), `${format(end[i] - start[i], 3)} ${unit}`];
+  const { number, lanes, lane, start, end, unitSeconds, failure } = data.timeline;
+  const duration = `${format((end[i] - start[i]) * unitSeconds, 3)} s`;
+  const lines = [`<b>Evaluation ${number[i]}</b>`, plain(lanes[lane[i]]), duration];
   return [...lines, ...(failure[i] === null ? [] : [plain(failure[i], 100)])].join("<br>");
 }
 

@@ -1,0 +1,88 @@
+"""How long the report takes to write, to open and to answer, at 20,000 evaluations.
+
+    python profiles/report_speed.py
+
+Needs plotly, playwright and chromium on PATH. Times are elapsed seconds, with the CPU seconds of Python or
+of the page's main thread in brackets. A filter is timed until the next frame, as the median of five.
+"""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import Page, sync_playwright
+
+import dmsopt
+from dmsopt.analysis.report.page import write_report
+from dmsopt.core.records import Evaluation, Outcome
+from dmsopt.io.journal import Journal
+
+EVALUATIONS, VARIABLES, WORKERS = 20_000, 30, 32
+
+CHANGE = """async ([selector, value]) => {
+  const control = document.querySelector(selector);
+  const start = performance.now();
+  control.value = value;
+  control.dispatchEvent(new Event("change"));
+  do await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+  while (document.body.getAttribute("aria-busy") === "true");
+  return (performance.now() - start) / 1000;
+}"""
+
+
+def write_journal(path: Path, q: int) -> None:
+    """A made-up run that is hard to show: 5% of the points fail and nearly all others are on the front."""
+    rng = np.random.default_rng(0)
+    description = dmsopt.Problem(np.sum, [(0, 1)] * VARIABLES, n_obj=q).description
+    free = np.full(WORKERS, time.time())
+    with Journal(path, description) as journal:
+        for i in range(EVALUATIONS):
+            worker = int(free.argmin())
+            started = float(free[worker]) + 0.05
+            free[worker] = finished = started + rng.lognormal(-2, 0.4)
+            f = () if rng.random() < 0.05 else tuple(rng.dirichlet(np.ones(q)).tolist())
+            outcome = Outcome(
+                f, (), None if f else "NaN", started=started, finished=finished, worker=f"w{worker}"
+            )
+            journal.append(Evaluation(i, rng.random(VARIABLES), outcome, "poll", i + 1, WORKERS))
+
+
+def measure(page: Page, directory: Path) -> str:
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def page_cpu() -> float:
+        metrics = devtools.send("Performance.getMetrics")["metrics"]
+        return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
+    start, cpu = time.perf_counter(), time.process_time()
+    path = write_report(directory)
+    costs = [(time.perf_counter() - start, time.process_time() - cpu)]
+    start = time.perf_counter()
+    page.goto(path.as_uri())
+    page.wait_for_selector("body[aria-busy=false]")
+    costs.append((time.perf_counter() - start, page_cpu()))
+    filters = []
+    for value in ("0.9", "0.5", "0.2", "0.05", ""):
+        cpu = page_cpu()
+        filters.append((page.evaluate(CHANGE, ["[aria-label='greatest f1']", value]), page_cpu() - cpu))
+    costs.append(np.median(filters, axis=0))
+    return " | ".join([f"{path.stat().st_size / 1e6:.0f} MB", *(f"{a:.2f} ({b:.2f})" for a, b in costs)])
+
+
+def main() -> None:
+    print("| Objectives | Page | Write | Open | Filter |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-gpu"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        for q in (2, 3, 6):
+            directory = Path(scratch) / str(q)
+            write_journal(directory / "journal.jsonl", q)
+            with browser.new_page(offline=True) as page:
+                print(f"| {q} | {measure(page, directory)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
