@@ -14,19 +14,29 @@ MOST_VARIABLES = 50
 _MOST_POINTS = 250
 
 
+def local_model(state: State, u: Array, frame: Array) -> Quadratic | None:
+    """Models of [F, G] in s = (x − u) / frame, through the points nearest to ``u``.
+
+    None with fewer than n + 1 values, or more than ``MOST_VARIABLES``.
+    """
+    cache, n = state.cache, state.space.n
+    if n > MOST_VARIABLES or np.count_nonzero(cache.usable) <= n:
+        return None
+    S = (cache.U - u) / frame
+    rows = smallest(np.einsum("ij,ij->i", S, S), min((n + 1) * (n + 2) // 2, _MOST_POINTS), cache.usable)
+    return Quadratic().fit(S[rows], np.hstack([cache.F[rows], cache.G[rows]]), centre=np.zeros(n))
+
+
 def model_order(state: State, centre: Centre, points: Array) -> Indices:
     """Least predicted violation first, then the least predicted objective.
 
     Several objectives are ranked by how far the prediction reaches beyond the front. With fewer than
     n + 1 values, or more than 50 variables, this is ``last_success``.
     """
-    cache, n, q = state.cache, state.space.n, state.cache.q
-    if n > MOST_VARIABLES or np.count_nonzero(cache.usable) <= n:
-        return last_success(state, centre, points)
     frame = np.maximum(centre.frame, state.space.granule)
-    S = (cache.U - centre.u) / frame
-    rows = smallest(np.einsum("ij,ij->i", S, S), min((n + 1) * (n + 2) // 2, _MOST_POINTS), cache.usable)
-    model = Quadratic().fit(S[rows], np.hstack([cache.F[rows], cache.G[rows]]), centre=np.zeros(n))
+    if (model := local_model(state, centre.u, frame)) is None:
+        return last_success(state, centre, points)
+    q = state.cache.q
     with np.errstate(over="ignore", invalid="ignore"):
         F, G = np.hsplit(model.predict((points - centre.u) / frame), [q])
         h = np.square(np.maximum(G, 0)).sum(axis=1)
