@@ -10,7 +10,6 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-import dask
 from distributed import Client
 
 from dmsopt.core import checks
@@ -19,6 +18,7 @@ from dmsopt.core.errors import ClusterError, DmsoptError, InputError
 from dmsopt.core.records import Outcome
 from dmsopt.evaluate import shipping
 from dmsopt.evaluate.blackbox import Blackbox
+from dmsopt.evaluate.connection import connect
 from dmsopt.evaluate.dispatch import LOSSES, PATIENCE, Dispatcher, Job
 from dmsopt.evaluate.local_cluster import LocalCluster, unencrypted
 from dmsopt.evaluate.values import Failure
@@ -48,9 +48,10 @@ class DaskEvaluator:
             if self._local:
                 cluster = LocalCluster(self._local)
                 stack.callback(cluster.close)
-                client = _connect(cluster.address, stack, security=unencrypted(), timeout=PATIENCE)
+                options = {"security": unencrypted(), "timeout": PATIENCE, "direct_to_workers": True}
+                client = connect(cluster.address, stack, **options)
             elif not isinstance(client, Client):
-                client = _connect(client, stack)
+                client = connect(client, stack)
             elif client.asynchronous or client.status != "running":
                 state = "asynchronous" if client.asynchronous else client.status
                 raise InputError(f"the client is {state}; give a running, blocking one, or an address")
@@ -152,29 +153,3 @@ class DaskEvaluator:
     def _stop(self) -> None:
         with suppress(ClusterError):
             self._await(self._dispatcher.stop(end_evaluations=not self._local), 10)
-
-
-def _connect(target: Any, stack: ExitStack, **options: Any) -> Client:
-    """A client of our own, which changes nothing in dask's configuration and is closed with ``stack``."""
-    if not (isinstance(target, str) and target.strip()) and not hasattr(target, "scheduler_address"):
-        raise InputError(
-            f"client must be a distributed.Client or an address such as tcp://host:8786, not {target!r}"
-        )
-    # dask's default of 30 s is a long wait to learn of a mistyped address.
-    if dask.config.get("distributed.comm.timeouts.connect") == "30s":
-        options.setdefault("timeout", 10)
-    try:
-        client = Client(target, set_as_default=False, **options)
-    except Exception as error:
-        cause = str(error.__cause__ or error).rpartition(">: ")[2]
-        raise ClusterError(
-            f"cannot connect to the dask scheduler at {target} ({cause}). Check that it is running, its "
-            "address and, for tls://, the certificates in dask's configuration"
-        ) from error
-    stack.callback(_disconnect, client)
-    return client
-
-
-def _disconnect(client: Client) -> None:
-    with suppress(OSError):  # a lost scheduler does not answer
-        client.close(timeout=2)

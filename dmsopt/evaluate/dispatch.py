@@ -9,7 +9,7 @@ import asyncio
 import pickle
 import time
 import uuid
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -30,6 +30,8 @@ PATIENCE = 30.0
 """Seconds of silence after which the scheduler counts as lost."""
 ALONE_AFTER, LOSSES = 2, 4
 """A job whose worker vanished twice gets a worker to itself; at the fourth loss it is the culprit."""
+ENROLMENTS = 10
+"""Tries at setting up one worker, after which it counts as broken."""
 
 
 @dataclass(eq=False)
@@ -102,6 +104,8 @@ class Dispatcher:
         self._entry = _entry_point()
         self._queue: deque[Job] = deque()
         self._workers: dict[str, _Worker] = {}
+        self._enrolments: Counter[str] = Counter()
+        self._spent: list[Future] = []
         self._follower: asyncio.Task[None] | None = None
         self._stopped = False
 
@@ -129,6 +133,7 @@ class Dispatcher:
                 await asyncio.wait_for(self._run(workers, "end", keys), 5)
         if tasks:
             await asyncio.wait(tasks, timeout=1)
+        self._release_spent()
 
     def lost_scheduler(self) -> ClusterError:
         return ClusterError(
@@ -171,6 +176,9 @@ class Dispatcher:
             request.cancel()
 
     async def _enrol(self, worker: _Worker) -> None:
+        self._enrolments[worker.address] += 1
+        if self._enrolments[worker.address] > ENROLMENTS:
+            raise ClusterError(f"the worker at {worker.address} keeps failing to start the run; see its log")
         with_neighbours = self._with_neighbours
         _answer(await self._submit(worker, worker.key, "begin"))
         # Not a task: the scheduler would keep a copy of a large objective for each worker.
@@ -185,6 +193,7 @@ class Dispatcher:
                 self._parcel = shipping.pack(self._blackbox.trial, beside=shipping.script_directory())
                 self._with_neighbours = True
             raise Closed from None  # to be enrolled again at the next look
+        del self._enrolments[worker.address]
         worker.ready = True
         self.ready += worker.threads
         self._dispatch()
@@ -229,8 +238,8 @@ class Dispatcher:
         self.ready -= worker.threads * worker.ready
         for task in worker.tasks:
             task.cancel()
-        for future in worker.futures:
-            future.release()
+        self._spent += worker.futures
+        self._release_spent()
         while worker.jobs:
             job = worker.jobs.pop()
             job.losses += 1
@@ -249,6 +258,7 @@ class Dispatcher:
         packed = pickle.dumps((worker.key, *arguments))
         future = self._client.submit(self._entry, action, packed, key=key, workers=[worker.address])
         worker.futures.add(future)
+        self._release_spent()
         return future
 
     async def _call(self, worker: _Worker, action: str, *arguments: Any) -> Any:
@@ -257,7 +267,12 @@ class Dispatcher:
             return _answer(await future)
         finally:
             worker.futures.discard(future)
-            future.release()
+            self._spent.append(future)
+
+    def _release_spent(self) -> None:
+        """Called along with a submission, which a release sent just before would hold up by 10 ms."""
+        while self._spent:
+            self._spent.pop().release()
 
     async def _run(self, workers: list[_Worker], action: str, *arguments: Any) -> list[bytes]:
         addresses = [worker.address for worker in workers]

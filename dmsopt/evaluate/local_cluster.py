@@ -6,8 +6,10 @@ host process imports dask and forks the scheduler and the workers, so that many 
 """
 
 import asyncio
+import gc
 import logging
 import os
+import signal
 import socket
 import tempfile
 import warnings
@@ -69,6 +71,7 @@ def host(line: socket.socket, parent: int, workers: int) -> None:
     logging.disable()
     warnings.simplefilter("ignore")
     dask.config.set(_CONFIG)
+    gc.freeze()  # or each worker's collector would copy the memory that they share
     guardian = processes.Guardian(line, parent)
     with tempfile.TemporaryDirectory(prefix="dmsopt-", ignore_cleanup_errors=True) as scratch:
         try:
@@ -91,6 +94,8 @@ def host(line: socket.socket, parent: int, workers: int) -> None:
 
 
 async def _schedule(writer: int) -> None:
+    # A batch system signals every process of a job; the driver needs the scheduler to stop in good order.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     options = {"dashboard": False, "dashboard_address": _ANY_PORT, "security": unencrypted()}
     async with Scheduler(host=LOOPBACK, port=0, protocol="tcp", **options) as scheduler:
         os.write(writer, scheduler.address.encode())

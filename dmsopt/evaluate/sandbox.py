@@ -47,6 +47,7 @@ class Sandbox:
         self._process: subprocess.Popen[bytes] | None = None
         self._supervisor = self._runner = 0
         self._timeout, self._limit = math.inf, math.inf
+        self._external = False
 
     def prepare(self) -> None:
         """Have the blackbox loaded and waiting, so that loading is not counted as evaluation time."""
@@ -76,7 +77,8 @@ class Sandbox:
                     if -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP):
                         continue
                     break
-                if ran_out_of_time(outcome):
+                # A program that crashed, such as mpirun, may have left its children running.
+                if ran_out_of_time(outcome) or (outcome.crashed and self._external):
                     self._end_runner(stop=True)
                 return outcome
             reason = f"the evaluation's process died: {processes.describe_exit(status)}"
@@ -110,7 +112,7 @@ class Sandbox:
         except OSError:
             raise _Died from None
         try:
-            self._runner, timeout, limit = self._ask(None, math.inf)
+            self._runner, timeout, limit, self._external = self._ask(None, math.inf)
         except CannotLoad:
             self._end_runner()
             raise

@@ -69,10 +69,10 @@ def _serve(descriptor: int, trial: Trial | None, scratch: str) -> None:
             channel.send(CannotLoad("".join(traceback.format_exception_only(error)).strip()))
             return
         limit = trial.timeout
-        if isinstance(trial.fun, Executable):
+        if external := isinstance(trial.fun, Executable):
             tempfile.tempdir = scratch  # removed by the supervisor even if this process is killed
             limit = limit and limit + GRACE
-        channel.send((os.getpid(), trial.timeout, limit))
+        channel.send((os.getpid(), trial.timeout, limit, external))
         while True:
             x, id = channel.recv()
             answer: object

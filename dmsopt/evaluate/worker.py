@@ -47,6 +47,8 @@ class _Lease:
     def _is_held(self) -> bool:
         task = self.worker.state.tasks.get(self.key)
         leaving = self.worker.status.name in ("closing", "closed", "failed")
+        # After SIGTERM, a worker without a nanny just stops its loop and waits for its threads.
+        leaving |= not self.worker.loop.asyncio_loop.is_running()
         return not leaving and task is not None and task.state in ("executing", "memory")
 
     @contextmanager

@@ -172,6 +172,13 @@ def test_a_program_that_cannot_start_ends_the_run(tmp_path):
         box(point(0), 0)
 
 
+def test_a_crash_leaves_no_child_running(tmp_path):
+    program = shell_program(tmp_path / "sim", f"sleep 600 & echo $! > {tmp_path}/pid; exit 1")
+    with closing(blackbox(Executable(program))) as box:
+        assert box(point(0), 0).crashed
+        assert not alive(*noted(tmp_path / "pid"))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
 def test_a_timeout_ends_every_descendant_and_keeps_stderr(tmp_path):
     pids = tmp_path / "pids"

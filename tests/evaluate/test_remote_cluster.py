@@ -47,19 +47,33 @@ class Cluster:
         self.config["distributed.comm.tls.client.cert"] = str(pem)
         self.environment = os.environ | {"DASK_CONFIG": str(directory / "dask.yaml"), "PYTHONPATH": str(ROOT)}
         self.file = directory / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port", "0", "--protocol", "tls")
+        self.scheduler = None
+
+    def ensure_scheduler(self):
+        if self.scheduler and self.scheduler.poll() is None:
+            return
+        self.close()
+        self.file.unlink(missing_ok=True)
+        # The scheduler must manage without dmsopt, as a worker must to report that it is missing.
+        lacking = self.directory / "lacking"
+        lacking.mkdir(exist_ok=True)
+        (lacking / "dmsopt.py").write_text("raise ModuleNotFoundError('No module named dmsopt')")
+        self.scheduler = self._start("scheduler", "--port", "0", "--protocol", "tls", PYTHONPATH=str(lacking))
         until(lambda: self.file.exists() and self.file.read_text().rstrip().endswith("}"))
         self.address = json.loads(self.file.read_text())["address"]
 
     def add_worker(self):
         return self._start("worker", "--no-nanny", "--nthreads", "2", "--local-directory", self.directory)
 
-    def _start(self, role, *options):
+    def _start(self, role, *options, **variables):
         common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--scheduler-file", self.file]
         with (self.directory / "log").open("a") as log:
             process = subprocess.Popen(
-                [*command, *common, *options], cwd=self.directory, env=self.environment, stderr=log
+                [*command, *common, *options],
+                cwd=self.directory,
+                env=self.environment | variables,
+                stderr=log,
             )
         self.processes.append(process)
         return process
@@ -72,6 +86,7 @@ class Cluster:
         for process in self.processes:
             process.kill()
             process.wait()
+        self.processes = []
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +97,7 @@ def shared(tmp_path_factory):
 
 @pytest.fixture
 def cluster(shared):
+    shared.ensure_scheduler()
     shared.ensure_worker()
     with dask.config.set(shared.config):
         yield shared
@@ -93,6 +109,7 @@ def test_workers_may_be_absent_then_join_die_and_leave(shared, tmp_path):
         until((tmp_path / "go").exists)
         return x[0]
 
+    shared.ensure_scheduler()
     for process in shared.processes[1:]:
         process.kill()
     with (
@@ -191,12 +208,11 @@ def test_an_unreachable_scheduler_is_one_clear_error():
             dmsopt.minimize(sum, [(0, 1)], client=address)
 
 
-def test_a_lost_scheduler_ends_the_run_with_what_had_finished(cluster, tmp_path):
-    """Last in this file: it ends the shared cluster."""
-
+def test_a_lost_scheduler_ends_the_run_with_what_had_finished(cluster, capfd):
     def stop_scheduler(result):
         if result.nfev == 3:
             cluster.scheduler.kill()
+            cluster.scheduler.wait()
 
     with pytest.raises(dmsopt.ClusterError, match="lost the connection") as raised:
         dmsopt.minimize(
@@ -207,3 +223,4 @@ def test_a_lost_scheduler_ends_the_run_with_what_had_finished(cluster, tmp_path)
             callback=stop_scheduler,
         )
     assert raised.value.result.nfev >= 3
+    assert capfd.readouterr().err == ""

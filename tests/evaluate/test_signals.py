@@ -2,6 +2,7 @@
 
 import os
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -27,6 +28,7 @@ def fun(x):
     [
         ("lambda x: model.fun(x), workers=1", signal.SIGINT),
         ("dmsopt.Executable('./sim'), workers=1", signal.SIGKILL),
+        ("dmsopt.Executable('./sim'), workers=1", signal.SIGTERM),
         ("dmsopt.Executable('./sim')", signal.SIGINT),
         ("model.fun, timeout=600", signal.SIGKILL),
     ],
@@ -43,8 +45,12 @@ def test_nothing_is_left_behind(tmp_path, arguments, ending):
         assert noted(pids), driver.communicate()
         family = noted(pids) + [child.pid for child in psutil.Process(driver.pid).children(recursive=True)]
         os.killpg(driver.pid, ending)
+        if ending == signal.SIGTERM:  # as a batch system does at its time limit
+            for pid in family:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, ending)
         out, err = driver.communicate(timeout=PATIENCE)
-    if ending == signal.SIGINT:
+    if ending != signal.SIGKILL:
         assert out.splitlines()[0] == "script runs" and out.count("script") == 1
         # The first point's result may still have been on its way from the worker.
         assert out.splitlines()[1] in ("INTERRUPTED 1 0", "INTERRUPTED 0 0")

@@ -1,0 +1,57 @@
+"""A dask client of our own, for a scheduler that the user named or that we started."""
+
+import logging
+import threading
+from contextlib import ExitStack
+from typing import Any
+
+import dask
+from distributed import Client
+
+from dmsopt.core.errors import ClusterError, InputError
+
+
+def connect(target: Any, stack: ExitStack, **options: Any) -> Client:
+    """A client that changes nothing in dask's configuration and is closed with ``stack``."""
+    if not (isinstance(target, str) and target.strip()) and not hasattr(target, "scheduler_address"):
+        raise InputError(
+            f"client must be a distributed.Client or an address such as tcp://host:8786, not {target!r}"
+        )
+    # dask's default of 30 s is a long wait to learn of a mistyped address.
+    if dask.config.get("distributed.comm.timeouts.connect") == "30s":
+        options.setdefault("timeout", 10)
+    try:
+        client = Client(target, set_as_default=False, **options)
+    except Exception as error:
+        cause = str(error.__cause__ or error).rpartition(">: ")[2]
+        raise ClusterError(
+            f"cannot connect to the dask scheduler at {target} ({cause}). Check that it is running, its "
+            "address and, for tls://, the certificates in dask's configuration"
+        ) from error
+    if isinstance(target, str):  # a cluster object shares its thread with the client
+        _silence(client.sync(_thread), stack)
+    stack.callback(_disconnect, client)
+    return client
+
+
+async def _thread() -> int:
+    return threading.get_ident()
+
+
+def _silence(thread: int, stack: ExitStack) -> None:
+    """Drop the tracebacks that our client logs on losing the scheduler, which we report in one line."""
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    for name in "distributed.batched", "distributed.client":
+        logging.getLogger(name).addFilter(from_elsewhere)
+        stack.callback(logging.getLogger(name).removeFilter, from_elsewhere)
+
+
+def _disconnect(client: Client) -> None:
+    try:
+        client.close(timeout=5)
+    except OSError:
+        # A frozen scheduler does not answer, and the client would wait for it again at exit.
+        client.status = "closed"
