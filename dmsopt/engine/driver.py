@@ -1,6 +1,8 @@
 """The only door to the blackbox: budget, records and replay, behind ``propose`` and ``receive``."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -24,6 +26,16 @@ class Trial(NamedTuple):
     step: str
     block: int
     batch_size: int
+
+
+class _ElasticScheduler(Scheduler):
+    def widen(self, before: int, now: int) -> None:
+        """Let the opportunistic batches under way keep up with a batch size that has grown."""
+        waiting = (job for jobs in self._waiting.values() for job, _ in jobs)
+        for job in dict.fromkeys([*self._sending, *waiting]):
+            if job.batch.width and job.batch.width < now:
+                job.batch = replace(job.batch, width=min(math.ceil(job.batch.width * now / before), now))
+                self._file(job)
 
 
 class Driver:
@@ -79,17 +91,21 @@ class Driver:
         """Whether nothing is pending and nothing more will be proposed."""
         return not self.pending and (self.budget_left <= 0 or self._scheduler.finished or self.exhausted)
 
-    def propose(self, batch_size: int) -> list[Trial]:
+    def propose(self, batch_size: int, at_most: float = math.inf) -> list[Trial]:
         """New points, to keep ``batch_size`` evaluations in flight.
 
         A synchronous run gets one whole block, of any size, and then nothing until it has been
-        received. With nothing pending and the run not ``finished``, an empty list means: ask again.
+        received. An asynchronous one gets ``at_most`` so many. With nothing pending and the run not
+        ``finished``, an empty list means: ask again.
         """
-        room = min(batch_size - len(self.pending), self.budget_left) if self.asynchronous else batch_size
+        free = min(batch_size - len(self.pending), self.budget_left, at_most)
+        room = free if self.asynchronous else batch_size
         if room <= 0 or self.budget_left <= 0 or (self.pending and not self.asynchronous):
             return []
         if self._replay:  # The blocks of an earlier sitting keep their size, whatever today's cluster.
             room = batch_size = next(iter(self._replay.values())).batch_size
+        if self.asynchronous and batch_size > self._context.batch_size:
+            self._scheduler.widen(self._context.batch_size, batch_size)
         self._context.batch_size, self._context.map = batch_size, self.map
         taken = self._scheduler.take(int(room))
         X = self._context.cache.X
@@ -123,6 +139,14 @@ class Driver:
             if not self.pending:
                 self._settle_round()
 
+    def drop_barrier(self) -> None:
+        """Go on asynchronously from the middle of a block, with the solver's state as it is."""
+        self.asynchronous = self._context.asynchronous = True
+        block, self._round = self._round, {}
+        for row, outcome in block.items():
+            if outcome is not None:
+                self._scheduler.settle(row, outcome)
+
     def adopt(self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START) -> None:
         """Record points that were evaluated elsewhere. Those already known are skipped."""
         seen = {e.x.tobytes() for e in self.evaluations} | {t.x.tobytes() for t in self.pending.values()}
@@ -139,7 +163,7 @@ class Driver:
         self._space_size = space.size
         cache = Cache(space, self._method.same_point)
         self._context = Context(space, cache, np.random.default_rng(self._seed), self.asynchronous)
-        self._scheduler = Scheduler(self._method.solver(self._context), self._context)
+        self._scheduler = _ElasticScheduler(self._method.solver(self._context), self._context)
         self._replay = {e.x.tobytes(): e for e in self.evaluations if replay and e.step != WARM_START}
         self._lend([e for e in self.evaluations if e.x.tobytes() not in self._replay])
 

@@ -1,0 +1,233 @@
+"""Ask and tell, for evaluations that are made elsewhere."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dmsopt.api.ending import result_of
+from dmsopt.api.ledger import EXTRA, Ask, Ledger
+from dmsopt.api.proposer import Proposer
+from dmsopt.api.result import Result, Status
+from dmsopt.api.setup import read_method, read_problem
+from dmsopt.api.told import extra_point, identify, read_told
+from dmsopt.core import checks
+from dmsopt.core.arrays import Array
+from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.core.problem import Problem
+from dmsopt.core.pymoo_problem import is_pymoo
+from dmsopt.core.records import WARM_START, Evaluation
+from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.engine.driver import Driver
+from dmsopt.engine.steps import Method
+from dmsopt.io.warm_start import read_warm_start
+from dmsopt.methods.named import default_budget
+
+
+class NothingToAsk(DmsoptError, RuntimeError):
+    """``Optimizer.ask`` has no point: the method waits for pending values, or the run is over."""
+
+
+def evaluated_elsewhere(x: Array) -> None:
+    """Stands in for the function of a problem that is known only by its bounds."""
+
+
+class Optimizer:
+    """The methods of ``minimize`` for evaluations that you make: ``ask`` for points, ``tell`` their values.
+
+    Parameters
+    ----------
+    problem, bounds, **problem_keywords
+        The bounds, a ``Problem`` or a pymoo problem (its function is never called), and any of
+        ``Problem``'s own arguments: ``x0``, ``n_con``, ``integrality`` and the others.
+    method, seed, max_evals, warm_start
+        As in ``minimize``. Pending points count against ``max_evals``.
+    batch_size
+        The number of evaluations that you run at once. By default, as many as are pending.
+    journal
+        A file that records every ask and tell. It is locked only during a call, so any number of
+        optimizers with the same arguments, in this process or others, may share it without closing.
+    """
+
+    def __init__(
+        self,
+        problem: Any = None,
+        bounds: Any = None,
+        *,
+        method: str | Method = "auto",
+        seed: int = 0,
+        max_evals: int | None = None,
+        batch_size: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        warm_start: Any = None,
+        **problem_keywords: Any,
+    ) -> None:
+        if not (isinstance(problem, Problem) or is_pymoo(problem) or callable(problem)):
+            if problem is not None and bounds is not None:
+                raise InputError("the bounds are given twice; write Optimizer(bounds, ...)")
+            problem, bounds = evaluated_elsewhere, bounds if problem is None else problem
+        self._problem = problem = read_problem(problem, bounds, problem_keywords, Optimizer)
+        self._method = read_method(method, problem)
+        self._seed = checks.whole("seed", seed, least=0)
+        self._unlimited = max_evals is None
+        budget = default_budget(self._method, problem.n_var) if max_evals is None else max_evals
+        self._max_evals = checks.whole("max_evals", budget)
+        self._batch_size = None if batch_size is None else checks.whole("batch_size", batch_size)
+        known = [] if warm_start is None else read_warm_start(warm_start, problem)
+        self._ledger = ledger = Ledger(problem.description, journal)
+        self._proposer: Proposer | None = None
+        self._mutex = threading.Lock()
+        with self._held():
+            seen = {e.x.tobytes() for e in ledger.evaluations} | {a.x.tobytes() for a in ledger.out.values()}
+            new = [(x, outcome) for x, outcome in known if x.tobytes() not in seen]
+            for id, (x, outcome) in enumerate(new, ledger.next_id()):
+                ledger.tell(Ask(id, x, WARM_START), outcome)
+
+    def ask(self, k: int | None = None) -> Array:
+        """A new point (n,), or ``k`` of them (k, n). Each stays ``pending`` until it is told.
+
+        There are fewer than ``k`` rows when the method must wait for pending values or the budget
+        ends. With no point at all, ``NothingToAsk`` is raised and says why.
+        """
+        wanted = 1 if k is None else checks.whole("k", k, least=0)
+        if not wanted:
+            return self._matrix([])
+        with self._solver() as proposer:
+            out, trials = len(self._ledger.out), []
+            if (left := self._max_evals - self._ledger.spent) > 0:
+                wanted = min(wanted, left)
+                trials = proposer.prepare(wanted, max(self._batch_size or 1, out + wanted))
+            if trials:
+                proposer.hand_out(trials)
+                X = self._matrix([trial.x for trial in trials])
+                return X[0] if k is None else X
+            why = f"the budget of {self._max_evals} evaluations is handed out"
+            if not out:
+                why = f"the run is over. {self._conclude(proposer).message}"
+            else:
+                why = "the method needs more values before it can choose" if left > 0 else why
+                why += f"; tell the values of pending points ({out} now), or None for any that are lost"
+        raise NothingToAsk(f"no point to give: {why}")
+
+    def tell(self, x: ArrayLike, f: Any, g: Any = None) -> None:
+        """Give the values of one point (n,), or of several (k, n) with a row of ``f`` and ``g`` for each.
+
+        ``f`` holds the objectives and ``g`` the constraints, or ``f`` is the pair of both. None, NaN,
+        an exception or a text with the reason marks a failure. A rounded ``x`` stands for the
+        pending point that rounds to it; any other point is an extra evaluation. If anything in the
+        call is refused, nothing is recorded.
+        """
+        problem, ledger = self._problem, self._ledger
+        with self._held():
+            q = next((len(e.outcome.f) for e in ledger.evaluations if e.outcome.f), problem.n_obj)
+            out, now = list(ledger.out.values()), time.time()
+            try:
+                X, outcomes = read_told(x, f, g, problem, q)
+                told = self._matrix([e.x for e in ledger.evaluations])
+                rows = identify(X, self._matrix([ask.x for ask in out]), told, problem)
+                extra = {j: extra_point(X[j], problem) for j, row in enumerate(rows) if row is None}
+            except InputError as error:
+                raise InputError(f"{error}. Nothing of this call was recorded.") from None
+            block = max((e.block for e in ledger.evaluations), default=0) or 1
+            for j, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
+                ask = Ask(ledger.next_id(), extra[j], EXTRA, block) if row is None else out[row]
+                ledger.tell(ask, replace(outcome, started=ask.started or now, finished=now))
+            last = not ledger.out and ledger.spent >= self._max_evals
+        if last and ledger.path:
+            with self._solver() as proposer:
+                self._conclude(proposer)
+
+    @property
+    def pending(self) -> Array:
+        """The points (k, n) that were asked for and not told yet, here or elsewhere, oldest first."""
+        with self._held():
+            return self._matrix([ask.x for ask in self._ledger.out.values()])
+
+    @property
+    def done(self) -> bool:
+        """Whether nothing is pending, and the budget is used or the method has converged."""
+        with self._solver() as proposer:
+            if over := self._over(proposer):
+                self._conclude(proposer)
+            return over
+
+    @property
+    def result(self) -> Result:
+        """The ``Result`` of what has been told so far."""
+        with self._solver() as proposer:
+            return (
+                self._conclude(proposer) if self._over(proposer) else self._result(proposer, Status.RUNNING)
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Nothing stays open between calls."""
+
+    def __repr__(self) -> str:
+        ledger = self._ledger
+        told = ledger.spent - len(ledger.out)
+        return f"<Optimizer: {told} of {self._max_evals} evaluations told, {len(ledger.out)} pending>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A solver is made of generators, which cannot be copied; the copy replays it."""
+        return vars(self) | {"_proposer": None, "_mutex": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _mutex=threading.Lock())
+
+    @contextmanager
+    def _held(self) -> Iterator[None]:
+        with self._mutex, self._ledger.held():
+            yield
+
+    @contextmanager
+    def _solver(self) -> Iterator[Proposer]:
+        """The solver, up to date. One that an exception has left halfway is dropped and replayed later."""
+        with self._mutex:
+            proposer, self._proposer = self._proposer, None
+            proposer = self._caught_up(proposer)  # A long replay need not keep others from the journal.
+            with self._ledger.held():
+                yield (proposer := self._caught_up(proposer))
+            self._proposer = proposer
+
+    def _caught_up(self, proposer: Proposer | None) -> Proposer:
+        if proposer is None or proposer.outdated:
+            proposer = Proposer(self._ledger, self._new_driver)
+        proposer.catch_up()
+        return proposer
+
+    def _new_driver(self, stored: Sequence[Evaluation]) -> Driver:
+        return Driver(self._problem, self._method, seed=self._seed, stored=stored)
+
+    def _over(self, proposer: Proposer) -> bool:
+        """Only by asking the method for its next point do we learn that it has none."""
+        if self._ledger.out:
+            return False
+        if self._ledger.spent >= self._max_evals:
+            return True
+        return not proposer.prepare(1, self._batch_size or proposer.batch_size)
+
+    def _conclude(self, proposer: Proposer) -> Result:
+        result = self._result(proposer, None)
+        self._ledger.finish(result)
+        return result
+
+    def _result(self, proposer: Proposer, status: Status | None) -> Result:
+        # The solver's own driver numbers the points in its own way and knows no budget.
+        told = Driver(
+            self._problem, DirectSearch(), max_evals=self._max_evals, stored=self._ledger.evaluations
+        )
+        result = result_of(told, status, self._unlimited)
+        result.nit = proposer.iterations
+        return result
+
+    def _matrix(self, points: list[Array]) -> Array:
+        return np.array(points, dtype=float).reshape(len(points), self._problem.n_var)
