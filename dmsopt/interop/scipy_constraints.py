@@ -1,0 +1,134 @@
+"""SciPy's constraints in the terms of a direct search.
+
+SciPy lets a solver evaluate infeasible points, so an inequality becomes an output of the blackbox:
+the progressive barrier may cross it and the models follow it. With ``keep_feasible`` it is a cheap
+constraint as well. No mesh point lies on an equality, so each is first moved onto the equalities.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.core.cheap_constraints import read_ranges
+from dmsopt.core.errors import InputError
+from dmsopt.core.problem import Problem
+
+_NEWTON_STEPS, _HALVINGS = 30, 12
+
+
+class Constrained:
+    """min f(P(x)) under the inequalities at P(x), where P is the restoration of the equalities.
+
+    ``free`` is the problem without its constraints, and ``tolerance`` that of the equalities.
+    """
+
+    def __init__(self, free: Problem, constraints: Any, tolerance: float) -> None:
+        assert free.x0 is not None
+        self._fun, self._lower, self._upper = free.fun, free.lower, free.upper
+        self._tolerance = tolerance
+        self._movable = (free.lower < free.upper) & (free.granularity == 0)
+        given = constraints if isinstance(constraints, list | tuple) else [constraints]
+        ranges = read_ranges(constraints, free.n_var)
+        self._functions: list[Callable[[Array], Any]] = [one.function for one in ranges]
+        self._sizes = [np.size(one.function(free.x0[0].copy())) for one in ranges]
+        sides = [np.empty((3, 0))]
+        for one, original, size in zip(ranges, given, self._sizes, strict=False):
+            limits = one.lower, one.upper, getattr(original, "keep_feasible", False)
+            try:
+                sides.append(np.array([np.broadcast_to(limit, size) for limit in limits], dtype=float))
+            except ValueError:
+                raise InputError(
+                    f"a constraint returns {size} values but has {one.lower.size} lower and "
+                    f"{one.upper.size} upper limits; give one limit for all, or one for each"
+                ) from None
+        self._low, self._high, keep = np.hstack(sides)
+        self._owner = np.repeat(np.arange(len(ranges)), self._sizes)
+        self._equal = self._low == self._high
+        self._inequal = ~self._equal & (np.isfinite(self._low) | np.isfinite(self._high))
+        self._kept = self._inequal & (keep > 0)
+        self._last: tuple[bytes, Array] = b"", free.x0[0]
+        n_con = sum(int(np.isfinite(side[self._inequal]).sum()) for side in (self._low, self._high))
+        self.__qualname__ = free.description.function or ""
+        self.problem = free.replace(
+            fun=self,
+            n_con=n_con + int(self._equal.sum()),
+            constraints=self._kept_excess if self._kept.any() else None,
+        )
+
+    def __call__(self, x: Array) -> Any:
+        x = self.restore(x)
+        f = self._fun(x.copy())
+        if not (self._equal.any() or self._inequal.any()):
+            return f
+        # Constant where the restoration worked, so that the models have no rounding errors to fit.
+        missed = np.maximum(np.abs(self._residual(x)), self._tolerance / 2) - self._tolerance
+        return f, np.concatenate([self._excess(x, self._inequal), missed])
+
+    def violation(self, g: Array, x: Array) -> float:
+        """SciPy's ``maxcv`` at a restored point whose constraint outputs are ``g``."""
+        inequalities = g[: len(g) - int(self._equal.sum())]
+        return float(np.concatenate([inequalities, np.abs(self._residual(x))]).max(initial=0))
+
+    def restore(self, x: Array) -> Array:
+        """P(x): damped Gauss-Newton steps of least norm towards the equalities, within the bounds."""
+        if not self._equal.any():
+            return x
+        last = self._last
+        if last[0] != x.tobytes():
+            self._last = last = x.tobytes(), self._gauss_newton(x)
+        return last[1].copy()
+
+    def _gauss_newton(self, x: Array) -> Array:
+        residual = self._residual(x)
+        for _ in range(_NEWTON_STEPS):
+            if not np.abs(residual).max() > 1e-4 * self._tolerance:
+                break
+            move = self._newton_move(x, residual)
+            for halvings in range(_HALVINGS):
+                trial = np.clip(x + move / 2**halvings, self._lower, self._upper)
+                if np.linalg.norm(after := self._residual(trial)) < np.linalg.norm(residual):
+                    x, residual = trial, after
+                    break
+            else:
+                break
+        return x.copy()
+
+    def _newton_move(self, x: Array, residual: Array) -> Array:
+        """The least move that cancels the linearized residual, with the bounds it meets held."""
+        J, size = np.zeros((len(residual), len(x))), np.maximum(np.abs(x), 1)
+        size = np.minimum(size, self._upper - self._lower)
+        for i in np.flatnonzero(self._movable):
+            nudged, step = x.copy(), 1e-7 * size[i]
+            nudged[i] += step if x[i] + step <= self._upper[i] else -step
+            J[:, i] = (self._residual(nudged) - residual) / ((nudged[i] - x[i]) or 1)
+        J = np.nan_to_num(J, posinf=0, neginf=0)
+        move, free = np.zeros(len(x)), self._movable.copy()
+        while free.any():
+            move[free] = 0
+            move[free] = -np.linalg.lstsq(J[:, free], residual + J @ move, rcond=1e-7)[0]
+            beyond = free & ((x + move < self._lower) | (x + move > self._upper))
+            if not beyond.any():
+                break
+            move[beyond] = (np.clip(x + move, self._lower, self._upper) - x)[beyond]
+            free &= ~beyond
+        return move
+
+    def _values(self, x: Array, rows: Any) -> Array:
+        """The constraint values of a mask of rows; only the functions that own one are called."""
+        values = np.empty(len(rows))
+        for i in np.unique(self._owner[rows]):
+            values[self._owner == i] = np.ravel(self._functions[i](x.copy()))
+        return values[rows]
+
+    def _residual(self, x: Array) -> Array:
+        return self._values(x, self._equal) - self._low[self._equal]
+
+    def _excess(self, x: Array, rows: Any) -> Array:
+        values, low, high = self._values(x, rows), self._low[rows], self._high[rows]
+        below, above = np.isfinite(low), np.isfinite(high)
+        return np.concatenate([low[below] - values[below], values[above] - high[above]])
+
+    def _kept_excess(self, x: Array) -> Array:
+        return self._excess(self.restore(x), self._kept)
