@@ -1,0 +1,190 @@
+"""PSD-MADS (Audet, Dennis and Le Digabel 2008), as in section 4.3 of Le Digabel et al.
+
+The manager keeps the incumbent x* and the master frame Δᴹ. Workers run a short MADS on a few
+variables from x*, and the pollster tries one direction of the whole space at the frame Δᴹ.
+An iteration lasts from one answer of the pollster to the next. Convergence rests on three rules:
+
+1. Every frame is Δ⁰ over a power of two, and a worker's stays between Δ⁰ and the Δᴹ at its start.
+   So all points lie on the finest mesh that the pollster has used.
+2. Δᴹ shrinks only after an iteration in which nobody improved x*.
+3. The pollster's directions are dense in the unit sphere.
+"""
+
+from collections import deque
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmsopt.core import checks
+from dmsopt.core.arrays import Array, Indices
+from dmsopt.core.errors import InputError
+from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.engine.directions import coordinate, ortho_2n
+from dmsopt.engine.mesh import Mesh
+from dmsopt.engine.starts import Start, single_point
+from dmsopt.engine.state import Centre
+from dmsopt.engine.steps import Batch, Context, Gain, Method, Reply, Step
+
+_SECONDARY = 0.25  # The share of the work done around the infeasible incumbent, while there is one.
+
+
+def psd_mads(
+    variables: int = 2,
+    evaluations: int = 10,
+    *,
+    start: Start = single_point,
+    mesh: Mesh | None = None,
+    barrier: str = "progressive",
+) -> Method:
+    """Parallel space decomposition, for one objective of many variables.
+
+    Parameters
+    ----------
+    variables
+        The number that a subproblem frees.
+    evaluations
+        A subproblem begins no further poll once it has tried this many points.
+    start, mesh, barrier
+        As in ``DirectSearch``.
+    """
+    if not isinstance(mesh, Mesh | None):
+        raise InputError(f"PSD-MADS needs nested meshes: mesh must be a Mesh(), not {mesh!r}")
+    base = DirectSearch(start=start, mesh=mesh or Mesh(), barrier=barrier, scale=True)
+    return _Psd(base, checks.whole("variables", variables), checks.whole("evaluations", evaluations))
+
+
+@dataclass(frozen=True)
+class _Psd:
+    base: DirectSearch
+    variables: int
+    evaluations: int
+
+    scale = True
+    same_point = 0.0
+    single_objective = True
+
+    def solver(self, context: Context) -> "_Manager":
+        return _Manager(self, context)
+
+
+class _Manager:
+    """A frame is held as its level ℓ ≥ 0: Δ = Δ⁰ / 2^ℓ, and never less than one granule."""
+
+    lockstep = False
+
+    def __init__(self, method: _Psd, context: Context) -> None:
+        self._method, self._starter = method, method.base.solver(context)
+        self._state = state = self._starter.state
+        self.iterations = 0
+        finest = np.where(state.space.granule > 0, state.space.granule, state.mesh.tolerance)
+        self._last_level = np.maximum(np.ceil(np.log2(state.mesh.initial / finest)), 0).astype(int)
+        self._master = 0
+        self._levels = np.zeros(state.space.n, dtype=int)
+        """Where the latest subproblem on each variable stopped."""
+        self._settled = np.zeros(state.space.n, dtype=bool)
+        """The variables that have been polled in vain at their last level since x* changed."""
+        self._turns: deque[int] = deque()
+        self._started = self._improved = self._polling = self._polled_last = False
+
+    def steps(self, running: int) -> list[Step]:
+        """One pollster, and a subproblem for every other worker. A single worker takes turns at both."""
+        state = self._state
+        if not self._started or not (state.barrier.feasible or state.barrier.infeasible):
+            self._started = True
+            return self._starter.steps(running)
+        if state.cache.q > 1:
+            raise InputError(f"PSD-MADS is for one objective and there are {state.cache.q}; use 'auto'")
+        # On a coarse mesh many steps wait for the same few points, and more of them would not help.
+        if self._settled.all() or running > 2 * state.batch_size:
+            return []
+        self._polled_last = not self._polling and not self._polled_last
+        self._polling |= self._polled_last
+        return [self._pollster() if self._polled_last else self._subproblem()]
+
+    def adopt(self, rows: Sequence[int]) -> None:
+        self._starter.adopt(rows)
+        self._settled[:] = False
+
+    def _pollster(self) -> Step:
+        state, centre = self._state, self._centre()
+        direction = state.rng.standard_normal(state.space.n)
+        move = direction / np.abs(direction).max() * self._frame(self._master)
+        yield from self._try(centre, move, self._master, "pollster")
+        self._master = int(np.clip(self._master + (-1 if self._improved else 1), 0, self._last_level.max()))
+        self.iterations += 1
+        self._improved = self._polling = False
+
+    def _subproblem(self) -> Step:
+        """Opportunistic polls in a few variables, from twice the frame that these last stopped at."""
+        state, free = self._state, self._next_variables()
+        first = centre = self._centre()
+        floor, gain = self._master, Gain.NONE
+        level = int(np.clip(self._levels[free].min() - 1, 0, floor))
+        tried, heading = 0, None
+        while tried < self._method.evaluations and level <= floor:
+            polled, moves, heading = centre.row, self._poll_moves(free, level, heading), None
+            for move in moves:
+                if not centre.secondary and self._rank(self._best) < self._rank(centre.row):
+                    centre = state.centre(self._best)  # The cache search.
+                reply = yield from self._try(centre, move, level, "subproblem")
+                tried, row, gain = tried + 1, int(reply.rows[0]), max(gain, reply.gain)
+                if row >= 0 and self._rank(row) < self._rank(centre.row):
+                    centre, heading = replace(centre, row=row, u=state.cache.U[row]), move
+                    break
+            if heading is None and polled == self._best:
+                self._settled[free] |= level >= self._last_level[free]
+            level = level + 1 if heading is None else max(level - 1, 0)
+        self._levels[free] = level
+        if first.secondary:
+            state.barrier.tighten(first.row, gain)
+
+    def _next_variables(self) -> Indices:
+        """Drawn without replacement, so that none is left out for long."""
+        n = self._state.space.n
+        chosen: set[int] = set()
+        while len(chosen) < min(self._method.variables, n):
+            if not self._turns:
+                self._turns.extend(self._state.rng.permutation(n).tolist())
+            chosen.add(self._turns.popleft())
+        return np.array(sorted(chosen))
+
+    def _poll_moves(self, free: Indices, level: int, heading: Array | None) -> Array:
+        """Those nearest to the last success come first. Rounding would spoil oblique moves of a granule."""
+        space, frame = self._state.space, self._frame(level)[free]
+        directions = ortho_2n if (frame > space.granule[free]).all() else coordinate
+        moves = np.zeros((2 * len(free), space.n))
+        moves[:, free] = directions(self._state.rng, len(free)) * frame
+        return moves if heading is None else moves[np.argsort(-moves @ heading, kind="stable")]
+
+    def _try(self, centre: Centre, move: Array, level: int, step: str) -> Generator[Batch, Reply, Reply]:
+        state = self._state
+
+        def judge(row: int) -> Gain:
+            before = self._best
+            gain = state.offer(row, state.initial_frame, centre)
+            if self._best != before:
+                self._improved, self._settled[:] = True, False
+            return gain
+
+        point = state.space.clip(state.mesh.project(centre.u + move, centre.u, self._frame(level)))
+        return (yield Batch(point[None], step, judge))
+
+    @property
+    def _best(self) -> int:
+        """The row of x*: the best feasible point, or else the least infeasible."""
+        barrier = self._state.barrier
+        return int((barrier.feasible or barrier.infeasible).rows[0])
+
+    def _centre(self) -> Centre:
+        state = self._state
+        other = state.barrier.infeasible_incumbent()
+        if other is not None and other != self._best and state.rng.random() < _SECONDARY:
+            return state.centre(other, secondary=True)
+        return state.centre(self._best)
+
+    def _rank(self, row: int) -> tuple[float, float]:
+        return float(self._state.cache.h[row]), float(self._state.cache.F[row, 0])
+
+    def _frame(self, level: int) -> Array:
+        return np.maximum(self._state.mesh.initial / 2**level, self._state.space.granule)
