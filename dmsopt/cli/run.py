@@ -45,7 +45,9 @@ def run(
         Option("--asynchronous/--synchronous", help="Whether to go on without waiting for a batch."),
     ] = None,
     timeout: Annotated[float | None, Option(metavar="SECONDS", help="Allowed for one evaluation.")] = None,
-    retries: Annotated[int | None, Option(metavar="N", min=0, help="Further tries after a failure.")] = None,
+    retries: Annotated[
+        int | None, Option(metavar="N", min=0, help="Retries after a crash or timeout.")
+    ] = None,
     warm_start: Annotated[
         Path | None, Option(metavar="FILE", help="Known points: a table, a NOMAD history or a journal.")
     ] = None,

@@ -126,8 +126,7 @@ def scan(file: BinaryIO, path: Path) -> tuple[Contents | None, int]:
             try:
                 record = json.loads(text.decode())
             except (ValueError, RecursionError):
-                opening = b"{" if contents else _OPENING
-                if last and opening.startswith(text[: len(opening)]):
+                if last and _is_torn(text, b"{" if contents else _OPENING):
                     break
                 record = None
             if contents is None and not looks_like_journal(line):
@@ -144,6 +143,11 @@ def scan(file: BinaryIO, path: Path) -> tuple[Contents | None, int]:
         if last:  # a running job may have added the rest of this line by now
             break
     return contents, size
+
+
+def _is_torn(text: bytes, opening: bytes) -> bool:
+    """Whether ``text`` is the start of one record, as opposed to several that lost their newlines."""
+    return opening.startswith(text[: len(opening)]) and b'{"type":' not in text[1:] and b"\r" not in text
 
 
 def _read_header(record: Any, path: Path) -> Description:

@@ -44,7 +44,7 @@ _REFUSED = {
     "CAT_GROUP": CATEGORICAL,
 }
 """Keywords that change the problem unless they are switched off, and what to do instead."""
-_LOOKALIKES = ("MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL", "CS_OPTIMIZATION", "NM_OPTIMIZATION", "MADS_OPTIMIZATION")
+_LOOKALIKES = ("MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL", "VNS_MADS_OPTIMIZATION", "MADS_OPTIMIZATION")
 """Real keywords, which must not be taken for misspellings of the above."""
 
 _OUTPUTS = {

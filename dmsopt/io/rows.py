@@ -15,6 +15,8 @@ BLANKS = " "
 """The separator that stands for any run of spaces and tabs."""
 
 _SEPARATORS = "\t;,|" + BLANKS
+_UNIT = re.compile(r"\W*|[kMGmcµ]?(m|g|s|Pa|N|W|Wh|J|V|Hz)[23²³]?(/\S+)?|°.|deg|rad|bar|rpm|min|h|K|USD|EUR")
+"""A cell that shows a second row of names to be a row of units."""
 _SAMPLE = 200
 """Rows that decide the separator and the header."""
 
@@ -92,9 +94,16 @@ def split_header(rows: list[Row], separator: str) -> tuple[Row | None, list[Row]
     span = max(spans, key=lambda width: (spans[width], width))
     model = next(row for row in pure if row.span() == span)
     above = top[: top.index(model)]
-    header = next(filter(None, (_as_header(row, model, separator) for row in reversed(above))), None)
+    headers = [names for row in above if (names := _as_header(row, model, separator))]
+    header = headers[-1] if headers else None
     if header:
         skipped = [row for row in above if row.line <= header.line or _holds_units(row)]
+        if (
+            len(headers) > 1
+            and headers[-2].line == header.line - 1
+            and any(map(_UNIT.fullmatch, header.cells))
+        ):
+            header = headers[-2]
     else:
         skipped = [row for row in above if _is_title(row, span, separator)]
     data = [row for row in above if row not in skipped] + rows[len(above) :]

@@ -16,6 +16,7 @@ from dmsopt.io.text import read_text
 MAX_MEGABYTES = 50
 MAX_CELLS = 5_000_000
 
+_QUANTITY = re.compile(r"[-+($€£¥ ]*\d[\d.,]*+\D*")
 _GROUPING = "a thousands separator; save the table with one decimal mark and no thousands separators"
 
 
@@ -85,8 +86,10 @@ def _columns(header: Row | None, rows: list[Row]) -> tuple[list[str], list[int]]
 
 
 def _is_text(rows: list[Row], j: int) -> bool:
+    """Whether a column holds labels. Numbers with a unit, such as 3 kg or $5, are a mistake instead."""
     cells = [row.cells[j] for row in rows]
-    return all(numeral(cell) in (None, "nan") for cell in cells) and None in map(numeral, cells)
+    labels = all(numeral(cell) in (None, "nan") and not _QUANTITY.fullmatch(cell) for cell in cells)
+    return labels and None in map(numeral, cells)
 
 
 def _values(rows: list[Row], columns: list[int], separator: str) -> Array:

@@ -102,7 +102,7 @@ def _from_file(path: Path, known: Description, program: Executable | None) -> tu
         table = read_table(path, failures_after=n)
         mark = program.failure_value if program else FAILURE_VALUE
     if not len(table.values):
-        return _from_arrays(([], [], []), known)
+        raise InputError(f"{path} holds no points; check the file, or run without a warm start")
     if table.names is None and layout and table.values.shape[1] == n + layout.count:
         x, f, g = list(range(n)), [n + i for i in layout.objectives], [n + i for i in layout.constraints]
     else:

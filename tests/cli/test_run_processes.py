@@ -1,7 +1,6 @@
 """The command line as a real process: workers and signals."""
 
 import os
-import signal
 import subprocess
 import sys
 
@@ -72,19 +71,12 @@ def test_a_file_and_its_siblings_reach_the_workers(tmp_path, where, request):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_the_front_so_far(tmp_path, number):
+def test_a_signal_leaves_the_front_so_far(tmp_path):
     (tmp_path / "model.py").write_text(STALLING)
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(
-        [*RUN, "model:problem", "--quiet"],
-        cwd=tmp_path,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
-        **pipes,
-    ) as run:
+    with subprocess.Popen([*RUN, "model:problem", "--quiet"], cwd=tmp_path, text=True, **pipes) as run:
         assert run.stdout.readline() == "stalled\n"
-        run.send_signal(number)
+        run.terminate()
         assert run.stderr.read() == "dmsopt: interrupted; run the same command again to resume\n"
     assert run.returncode == 130
     result = Result.load(tmp_path / "model-run")

@@ -102,6 +102,8 @@ def test_a_cut_anywhere_loses_only_the_torn_line(tmp_path, padding):
         (b'"f":[3.5,', b'"f":[', "line 5 is damaged"),
         (b'"nit":1}\n', b'"nit":1}\nmy notes', "line 8 is damaged"),
         (b'"lower":[0.0,', b'"lower":[', "line 1 is damaged"),
+        (b"\n", b"\r", "line 1 is damaged"),
+        (b"\n", b" ", "line 1 is damaged"),
         (b'"version":1', b'"version":2', "upgrade dmsopt"),
     ],
 )

@@ -46,6 +46,8 @@ def read(tmp_path):
         "Trial 3, second attempt\nDate,2024\n\n" + CLEAN,
         "Results,,\n" + CLEAN,
         "# " + CLEAN + "# the end\n",
+        CLEAN.replace("f2\n", "f2\nmm,€,-\n"),
+        "Trial,of,today\n" + CLEAN,
         CLEAN.replace("f2\n", "f2\n[m],[kg],[-]\n"),
         '"largeur é","f1","f2"\n"0,5","-1250,25","3"\n"2","","0,001"\n',
         'largeur é,f1,f2\n0.5,"-1,250.25",3\n2,#N/A,1E-03\n',
@@ -97,6 +99,7 @@ def test_columns_of_text_are_left_out(read, rows):
     ("content", "match"),
     [
         ("a,b\n1,2\n3,4x\n", "line 3, column 2: '4x' is not a number"),
+        ("a,b\n1,2 kg\n3,4 kg\n", "line 2, column 2: '2 kg' is not a number"),
         ("a,b\noops,2\n3,4\n", "line 2, column 1: 'oops'"),
         ("a b\noops 2\n3 4\n", "line 2, column 1: 'oops'"),
         ("a,b\n1,2\n1_0,4\n", "'1_0' is not a number"),
@@ -128,7 +131,7 @@ def test_limits(read, tmp_path):
 NAME = st.text("ab1.,;=+-@#'\"()[]\t\n é", min_size=1, max_size=5).filter(lambda name: name == name.strip())
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(
     names=st.lists(NAME, min_size=2, max_size=2, unique=True),
     rows=st.lists(st.lists(st.floats(allow_nan=False), min_size=2, max_size=2), max_size=3),

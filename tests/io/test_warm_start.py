@@ -96,6 +96,7 @@ def test_the_table_tells_the_number_of_objectives(saved, header):
 @pytest.mark.parametrize(
     ("text", "match"),
     [
+        ("", "holds no points"),
         ("1,2,3\n", "3 columns, but the problem has 2 variables, 1 objectives and 1 constraints"),
         ("=a,b,cost\n1,2,3\n", "no column is named 'stress'"),
         ("b,=a,price,stress\n1,2,3,4\n", "'=a' in column 2 instead of 1, and no column named 'cost'"),
