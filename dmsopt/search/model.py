@@ -35,8 +35,9 @@ class ModelSearch:
         sent: list[Array] = state.memory(self, list)
         gain = Gain.NONE
         if (batch := next(_SEARCH(state, centre), None)) is not None:
-            sent.extend(batch.points)
-            gain = yield from _try(state, centre, batch.points, batch.step)
+            points = np.array([_allowed(state, centre, u) for u in batch.points])
+            sent.extend(points)
+            gain = yield from _try(state, centre, points.reshape(batch.points.shape), batch.step)
         row = _near_miss(state, sent)
         if row is None and state.cache.h[centre.row] > 0:
             row = centre.row
@@ -47,6 +48,17 @@ class ModelSearch:
 
 def _try(state: State, centre: Centre, points: Array, step: str) -> Attempt:
     return (yield from state.evaluate(padded(state, centre, points), centre, step, patient=False)).gain
+
+
+def _allowed(state: State, centre: Centre, u: Array) -> Array:
+    """The point, drawn back towards the centre if it breaks a cheap constraint: the models ignore those."""
+    if state.space.allows(u):
+        return u
+    inside, outside = centre.u, u
+    for _ in range(8):
+        middle = state.project((inside + outside) / 2, centre)
+        inside, outside = (middle, outside) if state.space.allows(middle) else (inside, middle)
+    return inside
 
 
 def _near_miss(state: State, sent: list[Array]) -> int | None:

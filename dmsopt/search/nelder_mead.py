@@ -44,7 +44,7 @@ def _first_vertices(state: State, centre: Centre) -> list[int]:
     """The best n + 1 affinely independent rows near the centre, best first; none if there are too few."""
     cache, n = state.cache, state.space.n
     frame = np.maximum(centre.frame, state.space.granule)
-    near = (np.abs(cache.U - centre.u) <= _REACH * frame).all(axis=1)
+    near = (np.abs(cache.U - centre.u) / frame).max(axis=1) <= _REACH
     rows = best_rows(cache, 10 * (n + 1), near)
     if len(rows) <= n:
         return []

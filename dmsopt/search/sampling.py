@@ -30,14 +30,16 @@ def whole_blocks(state: State, count: float) -> int:
 def padded(state: State, centre: Centre, points: Array) -> Array:
     """The points (k, n), and variations of them for the workers that a synchronous block would leave idle.
 
-    A variation goes between half and twice as far from the centre, and off to the side by up to as much.
+    A variation goes between half and twice as far from the centre, and off to the side by up to as much,
+    or by up to a frame if that is more.
     """
     spare = whole_blocks(state, len(points)) - len(points)
     if not spare or state.context.asynchronous:
         return points
     rng, n = state.rng, state.space.n
     moves = (np.resize(points, (spare, n)) - centre.u) / centre.frame
-    aside = np.linalg.norm(moves, axis=1, keepdims=True) * rng.standard_normal((spare, n)) / np.sqrt(n)
+    lengths = np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1.0)
+    aside = lengths * rng.standard_normal((spare, n)) / np.sqrt(n)
     moves = moves * 2 ** rng.uniform(-1, 1, (spare, 1)) + aside * 10 ** rng.uniform(-2, 0, (spare, 1))
     return np.vstack([points, centre.u + moves * centre.frame])
 
