@@ -1,9 +1,150 @@
-"""What "auto" does with one objective."""
+"""What "auto" does with one objective: MADS whose search step does nearly all the work."""
 
-from dmsopt.engine.steps import Context, Solver
-from dmsopt.methods.mads import mads
+from collections.abc import Sequence
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.engine.direct_search import DirectSearch, DirectSearchSolver
+from dmsopt.engine.directions import coordinate, ortho_2n
+from dmsopt.engine.mesh import Mesh
+from dmsopt.engine.poll import Poll, last_success
+from dmsopt.engine.starts import new_points
+from dmsopt.engine.steps import Batch, Context, Gain, Solver, Step
+from dmsopt.search.single.descents import Blocks, Polish, Restarts, most_variables
+from dmsopt.search.single.evolution import Evolution
+from dmsopt.search.single.mutation import Mutation
+from dmsopt.search.single.proposals import Proposal, Proposer, incumbent
+
+_SEARCH_LENGTH = 30  # The search step has failed after so many times n + 1 points without a success.
+
+
+def _directions(rng: np.random.Generator, n: int) -> Array:
+    """The axes, which follow bounds and suit separable problems, or OrthoMADS, which the theory needs."""
+    return (coordinate if rng.random() < 0.5 else ortho_2n)(rng, n)
 
 
 class AutoSingle:
     def solver(self, context: Context) -> Solver:
-        return mads().solver(context)
+        method = DirectSearch(
+            poll=Poll(directions=_directions, opportunistic=True, order=last_success, snap=True),
+            mesh=Mesh(fineness=2**36),
+            barrier="progressive",
+            scale=True,
+        )
+        return _Portfolio(method, context)
+
+
+class _Portfolio(DirectSearchSolver):
+    """Gives each free worker a point of the poll, of the leading descent, or else of a global search."""
+
+    lockstep = False
+
+    def __init__(self, method: DirectSearch, context: Context) -> None:
+        super().__init__(method, context)
+        state = self.state
+        self._polish = (Polish if most_variables(state) == state.space.n else Blocks)(state)
+        self._restarts = Restarts(state)
+        self._evolution = Evolution(state)
+        self._shares: dict[Proposer, float] = {
+            self._restarts: 4,
+            self._evolution: 3,
+            Mutation(state): 1.5,
+            self._polish: 3,
+        }
+        self._credit = dict.fromkeys(self._shares, 0.0)
+        self._winner: Proposer | None = None
+        self._failures = 0
+        self._polled = -1
+
+    def adopt(self, rows: Sequence[int]) -> None:
+        for row in rows:
+            self.state.offer(row, self.state.initial_frame)
+
+    def steps(self, running: int) -> list[Step]:
+        state = self.state
+        free = max(state.batch_size - len(state.cache.pending), 1)
+        if state.barrier.feasible or state.barrier.infeasible:
+            for _ in range(30):
+                if steps := self._polls() or self._searches(free):
+                    return steps
+        points = new_points(state, free)
+        return [self.explore(points, "sample")] if len(points) else []
+
+    def _polls(self) -> list[Step]:
+        """A poll, if the search step has failed: its descent has ended, or it has long gained nothing."""
+        state, row, latest = self.state, incumbent(self.state), self._polish.latest
+        ended = latest is not None and latest.done and row == self._polish.settled
+        granule = state.space.granule
+        coarse = (state.centre(row).frame > granule / 2)[granule > 0].any()
+        due = self._failures >= _SEARCH_LENGTH * (state.space.n + 1) or (
+            ended and (coarse or row != self._polled)
+        )
+        if not due or state.busy:
+            return []
+        self._failures, self._polled = 0, row
+        centres = [centre for centre in self.centres() if not (centre.secondary and state.barrier.feasible)]
+        state.iteration += bool(centres)
+        state.busy.update(centre.row for centre in centres)
+        return [self.step(centre) for centre in centres]
+
+    def _searches(self, count: int) -> list[Step]:
+        polish, restarts = self._polish, self._restarts
+        for descent in restarts.running:
+            if descent.leads and not descent.done and descent.found != polish.settled:
+                restarts.running.remove(descent)
+                polish.follow(descent)
+                break
+        if polish.latest and polish.latest.leads:
+            polish.settled = incumbent(self.state)
+        urgent = polish.urgent and self._winner is not self._evolution
+        asked = [(polish, proposal) for proposal in polish.ask(count)] if urgent else []
+        for _ in range(len(self._shares)):
+            if len(asked) == count:
+                break
+            asked += self._share_out(count - len(asked))
+        steps = [self._try(search, proposal) for search, proposal in asked]
+        return [step for step in steps if step]
+
+    def _share_out(self, count: int) -> list:
+        """Points from the searches in proportion to their shares; that of the last to succeed is doubled."""
+        shares = {
+            search: share * (2 if search is self._winner else 1) for search, share in self._shares.items()
+        }
+        total, asked = sum(shares.values()), []
+        for search, share in shares.items():
+            self._credit[search] = min(self._credit[search], 2) + count * share / total
+        for search in sorted(shares, key=lambda search: -self._credit[search]):
+            wanted = min(max(round(self._credit[search]), 1), count - len(asked))
+            if wanted:
+                proposals = search.ask(wanted)
+                self._credit[search] = max(self._credit[search] - wanted, -2)
+                asked += [(search, proposal) for proposal in proposals]
+        return asked
+
+    def _try(self, search: Proposer, proposal: Proposal) -> Step | None:
+        """The step that evaluates a point; None if the answer is at hand."""
+        state = self.state
+        row = state.cache.find(proposal.u)
+        if (row is not None and row not in state.cache.pending) or not state.space.allows(proposal.u):
+            proposal.learn(row)
+            return None
+
+        def judge(row: int) -> Gain:
+            before = incumbent(state)
+            gain = state.offer(row, state.centre(before).frame)
+            self._failures += 1
+            if incumbent(state) != before:
+                self._failures = 0
+                state.iteration += 1
+                if search is not self._polish:
+                    self._winner = search
+            proposal.learn(row)
+            return gain
+
+        def step() -> Step:
+            reply = yield Batch(proposal.u[None], proposal.step, judge)
+            if reply.rows[0] < 0:
+                proposal.learn(None)
+
+        return step()
