@@ -29,7 +29,7 @@ class Taylor(NamedTuple):
 
 
 def least_change(S: Array, Y: Array, H: Array) -> Taylor:
-    """Update the Hessians ``H`` from the changes ``Y`` (p, k) over the nonzero steps ``S`` (p, n), nearest first.
+    """Update the Hessians ``H`` from the changes ``Y`` (p, k) over steps ``S`` (p, n), shortest first.
 
     Each output is taken to be gᵀs + ½ a sᵀHs plus a Gaussian process with covariance
     (sᵀt)² + κ²(sᵀt)³ + ½κ⁴(sᵀt)⁴ and an error of its own at each point that grows with ‖s‖. The result

@@ -9,7 +9,7 @@ _LARGEST = 1e15  # An objective with no minimum would otherwise double the radiu
 
 
 class Region:
-    """The ellipsoid u[variables] = centre + radius · Bz with ‖z‖ ≤ 1. The other variables stay as they are."""
+    """The ellipsoid u[variables] = centre + radius · Bz with ‖z‖ ≤ 1. The other variables are fixed."""
 
     def __init__(self, variables: Indices, reach: Array) -> None:
         self.variables, self.n = variables, len(variables)
