@@ -26,7 +26,7 @@ def plot_front(
     """
     description = history.description
     labels = objective_labels(description.objectives, description.maximize)
-    q, front = len(labels), history.F[history.front]
+    q, front = len(labels), _values(history)[history.front]
     figure = figure_for(ax, _size(q if len(front) else 0), shown=path is None)
     if ax is None and q == 3 and len(front):
         _four_views(figure, front, labels)
@@ -78,6 +78,11 @@ def objective_labels(names: Sequence[str], maximize: Sequence[bool]) -> list[str
     return [plain(name, width) + f"{joint}(maximized)" * up for name, up in zip(names, maximize, strict=True)]
 
 
+def _values(history: History) -> Array:
+    """The objectives, with penalties such as the largest float cut down so that an axis cannot overflow."""
+    return np.clip(history.F, -1e150, 1e150)
+
+
 def _size(q: int) -> tuple[float, float]:
     return (9, 7.5) if q == 3 else (max(6.4, 1.3 * q), 4.8)
 
@@ -98,7 +103,7 @@ def _title(history: History) -> str:
 
 def _progress(ax: Axes, history: History, label: str) -> None:
     """One objective: every value, and the best so far."""
-    f, sign = history.F[:, 0], history.description.signs[0]
+    f, sign = _values(history)[:, 0], history.description.signs[0]
     count = np.arange(1, len(history) + 1)
     best = sign * np.fmin.accumulate(np.where(history.feasible, sign * f, np.nan))
     known = best[np.isfinite(best)]
@@ -116,8 +121,9 @@ def _progress(ax: Axes, history: History, label: str) -> None:
 
 def _plane(ax: Axes, history: History, labels: Sequence[str]) -> None:
     """Two objectives: the front, and the other points near it."""
-    front, others = history.F[history.front], history.F[~history.failed]
-    _background(ax, history, history.F, "dominated")
+    F = _values(history)
+    front, others = F[history.front], F[~history.failed]
+    _background(ax, history, F, "dominated")
     ax.plot(*front.T, "o", markersize=4.5, **_front_style(history, "nondominated"))
     ax.set(xlim=_limits(front[:, 0], others[:, 0]), ylim=_limits(front[:, 1], others[:, 1]))
     _finish(ax, *labels)

@@ -105,6 +105,9 @@ def read_run(path: Path) -> Run:
     if unknown := [name for j, name in enumerate(names) if j not in {*x, *f, *g} and name not in COUNTERS]:
         known = f"x1, ..., f1, ..., g1, ..., {', '.join(COUNTERS)}"
         warnings.warn(f"{path}: ignoring {', '.join(map(repr, unknown))}; columns are {known}", stacklevel=2)
+    if x:
+        # A row without even a point, such as dashes in the place of units, is no evaluation.
+        values = values[~np.isnan(values).all(axis=1)]
     good = usable(values[:, f], values[:, g])
     spent: dict[str, Array] = {}
     for name in COUNTERS:

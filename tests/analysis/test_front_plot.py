@@ -50,6 +50,11 @@ def test_names_are_never_mathtext(q, tmp_path):
     assert r"\nonsense{" in (tmp_path / "new" / "front.svg").read_text(encoding="utf-8")
 
 
+def test_a_huge_penalty_does_not_squeeze_the_front():
+    ax, _ = drawn(make_history([[sys.float_info.max] * 2, [0, 1], [1, 0]]))
+    assert ax.get_xlim()[1] < 2
+
+
 def test_bad_paths(tmp_path):
     with pytest.raises(InputError, match=r"\.png, \.pdf or \.svg"):
         plot_front(make_history([[1]]), tmp_path / "front.csv")

@@ -109,7 +109,7 @@ def test_journals_and_spreadsheets_read_like_our_tables(put, tmp_path):
     write_journal(tmp_path / "journal" / "p.jsonl", history)
     write_journal(tmp_path / "directory" / "p" / "journal.jsonl", history, finished=False)
     (tmp_path / "sheet").mkdir()
-    text = "Trial\n\nF2;F1;Time\n3;3;1\n;;2\n2;0,5;3\n0,5;2;4\n".replace(";;2", "NaN;NaN;2")
+    text = "Trial\n\nX1;X2;F2;F1;Time\n-;-;-;-;-\n0;0;3;3;1\n0;1;;;2\n1;0;2;0,5;3\n1;1;0,5;2;4\n"
     (tmp_path / "sheet" / "p.CSV").write_text(text, encoding="utf-16")
     results = read_results(tmp_path)
     assert list(values(results.data_profile("time")).values()) == [[4]] * 4

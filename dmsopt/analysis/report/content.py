@@ -120,7 +120,9 @@ def _progress(history: History) -> dict[str, Any] | None:
     width = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), unit_box(F[history.feasible])[1])
     checkpoints = CHECKPOINTS // 5 if len(signs) == MOST_EXACT and len(front) > 2000 else CHECKPOINTS
     counts = np.unique(np.linspace(1, len(F), checkpoints).round().astype(int))
-    volumes = running_volume((F - front.min(axis=0)) / width, counts)
+    with np.errstate(over="ignore"):  # a huge penalty is outside the box either way
+        Y = (F - front.min(axis=0)) / width
+    volumes = running_volume(Y, counts)
     return {"x": spent[counts - 1].tolist(), "y": volumes.tolist(), "estimated": len(signs) > MOST_EXACT}
 
 
