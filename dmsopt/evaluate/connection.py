@@ -20,9 +20,12 @@ def connect(target: Any, stack: ExitStack, **options: Any) -> Client:
     # dask's default of 30 s is a long wait to learn of a mistyped address.
     if dask.config.get("distributed.comm.timeouts.connect") == "30s":
         options.setdefault("timeout", 10)
+    # In two steps, because a client that fails to connect must be closed too.
+    client = Client.__new__(Client)
     try:
-        client = Client(target, set_as_default=False, **options)
+        client.__init__(target, set_as_default=False, **options)
     except Exception as error:
+        _disconnect(client)
         cause = str(error.__cause__ or error).rpartition(">: ")[2]
         raise ClusterError(
             f"cannot connect to the dask scheduler at {target} ({cause}). Check that it is running, its "
@@ -52,6 +55,6 @@ def _silence(thread: int, stack: ExitStack) -> None:
 def _disconnect(client: Client) -> None:
     try:
         client.close(timeout=5)
-    except OSError:
+    except Exception:
         # A frozen scheduler does not answer, and the client would wait for it again at exit.
         client.status = "closed"

@@ -18,10 +18,11 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from dmsopt.core.errors import ClusterError, DmsoptError
+from dmsopt.core.errors import ClusterError
 from dmsopt.evaluate import shipping
 from dmsopt.evaluate.blackbox import Blackbox
 from dmsopt.evaluate.sandbox import Closed
+from dmsopt.evaluate.tasks import answer, entry_point, explained, result_of
 from dmsopt.evaluate.values import CannotLoad
 
 POLL = 0.2
@@ -61,33 +62,6 @@ class _Worker:
         return len(self.jobs) < self.threads and max(job.losses, self.jobs[0].losses) < ALONE_AFTER
 
 
-def _entry_point() -> Callable[..., Any]:
-    """The function of every task. Being local, it travels by value.
-
-    A task that names a module which a worker lacks shuts that worker down, and one that raises is
-    logged; so this imports dmsopt by itself, and returns errors.
-    """
-
-    def dmsopt_task(action: str, arguments: bytes) -> bytes:
-        import importlib
-        import pickle
-
-        try:
-            worker = importlib.import_module("dmsopt.evaluate.worker")
-            return pickle.dumps((False, getattr(worker, action)(*pickle.loads(arguments))))
-        except (Exception, KeyboardInterrupt) as error:
-            return pickle.dumps((True, error))
-
-    return dmsopt_task
-
-
-def _answer(reply: bytes) -> Any:
-    raised, value = pickle.loads(reply)
-    if raised:
-        raise value
-    return value
-
-
 class Dispatcher:
     """Follows the cluster's workers, ships the blackbox to each once, and keeps their threads busy.
 
@@ -101,7 +75,7 @@ class Dispatcher:
         self._client, self._blackbox, self._fail = client, blackbox, fail
         self._scheduler = client.scheduler.address
         self._parcel, self._with_neighbours = parcel, False
-        self._entry = _entry_point()
+        self._entry = entry_point()
         self._queue: deque[Job] = deque()
         self._workers: dict[str, _Worker] = {}
         self._enrolments: Counter[str] = Counter()
@@ -180,10 +154,10 @@ class Dispatcher:
         if self._enrolments[worker.address] > ENROLMENTS:
             raise ClusterError(f"the worker at {worker.address} keeps failing to start the run; see its log")
         with_neighbours = self._with_neighbours
-        _answer(await self._submit(worker, worker.key, "begin"))
+        await result_of(self._submit(worker, worker.key, "begin"))
         # Not a task: the scheduler would keep a copy of a large objective for each worker.
         for reply in await self._run([worker], "receive", worker.key, self._parcel, self._blackbox.retries):
-            _answer(reply)
+            answer(reply)
         try:
             await self._call(worker, "prepare")
         except CannotLoad:
@@ -226,7 +200,7 @@ class Dispatcher:
                 self._drop(worker)
                 self._dispatch()
             else:
-                self._halt(_explained(error, worker.address))
+                self._halt(explained(error, worker.address))
 
         task = asyncio.create_task(work)
         worker.tasks.add(task)
@@ -264,7 +238,7 @@ class Dispatcher:
     async def _call(self, worker: _Worker, action: str, *arguments: Any) -> Any:
         future = self._submit(worker, f"dmsopt-{action}-{uuid.uuid4().hex}", action, *arguments)
         try:
-            return _answer(await future)
+            return await result_of(future)
         finally:
             worker.futures.discard(future)
             self._spent.append(future)
@@ -282,16 +256,3 @@ class Dispatcher:
         if not replies:
             raise Closed
         return list(replies.values())
-
-
-def _explained(error: BaseException, address: str) -> BaseException:
-    if isinstance(error, CannotLoad | ImportError):
-        return ClusterError(
-            f"the worker at {address} cannot load the function: {error}. Give the workers the same Python "
-            "environment and modules as this process, with dmsopt installed"
-        )
-    if isinstance(error, DmsoptError | KeyboardInterrupt):
-        return error
-    unexpected = ClusterError(f"the worker at {address} failed: {type(error).__name__}: {error}")
-    unexpected.__cause__ = error
-    return unexpected

@@ -21,6 +21,8 @@ from dmsopt.evaluate.values import CannotLoad, Failure, timed_out
 
 KILLS = 3
 """A point fails once its process has been killed this often by a signal that may come from outside."""
+KILLS_WHILE_LOADING = 10
+"""The same before any point is at stake; more, because giving up ends the run."""
 
 
 class Closed(Exception):
@@ -29,6 +31,10 @@ class Closed(Exception):
 
 class _Died(Exception):
     """The runner has ended."""
+
+
+def _from_outside(status: int) -> bool:
+    return -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP)
 
 
 class Sandbox:
@@ -54,13 +60,14 @@ class Sandbox:
         with self._busy:
             if self._channel and wait([self._channel], 0):  # killed while idle
                 self._end_runner()
-            for _ in range(KILLS):
+            for _ in range(KILLS_WHILE_LOADING):
                 try:
                     if not self._channel:
                         self._start_runner()
                     return
                 except _Died:
-                    status = self._end_runner()
+                    if not _from_outside(status := self._end_runner()):
+                        break
             raise CannotLoad(f"the process loading it ended ({processes.describe_exit(status)})")
 
     def __call__(self, x: Array, id: int) -> Outcome:
@@ -74,7 +81,7 @@ class Sandbox:
                     outcome = timed_out(self._timeout).outcome(started)
                 except _Died:
                     status = self._end_runner()
-                    if -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP):
+                    if _from_outside(status):
                         continue
                     break
                 # A program that crashed, such as mpirun, may have left its children running.

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -206,6 +207,14 @@ def test_an_unreachable_scheduler_is_one_clear_error():
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(dmsopt.ClusterError, match=f"cannot connect.*{address}"):
             dmsopt.minimize(sum, [(0, 1)], client=address)
+
+
+def test_a_failed_connection_leaves_no_thread(cluster):
+    before = set(threading.enumerate())
+    no_certificates = {"distributed.comm.require-encryption": False, "distributed.comm.tls.ca-file": None}
+    with dask.config.set(no_certificates), pytest.raises(dmsopt.ClusterError, match="certificates"):
+        dmsopt.minimize(sum, [(0, 1)], client=cluster.address)
+    until(lambda: not any(thread.name == "IO loop" for thread in set(threading.enumerate()) - before))
 
 
 def test_a_lost_scheduler_ends_the_run_with_what_had_finished(cluster, capfd):
