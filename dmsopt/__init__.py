@@ -1,13 +1,15 @@
 """Pareto fronts of expensive blackboxes by Direct MultiSearch, in parallel on dask."""
 
-from dmsopt import methods, metrics, models, parts
+from dmsopt import interop, methods, metrics, models, parts
 from dmsopt.api.minimize import minimize
+from dmsopt.api.optimizer import Optimizer
 from dmsopt.api.result import Result, Status
 from dmsopt.api.simulation import Simulation
 from dmsopt.core.errors import BlackboxError, ClusterError, DmsoptError, InputError, JournalError
 from dmsopt.core.history import History
 from dmsopt.core.problem import Problem
 from dmsopt.evaluate.executable import Executable
+from dmsopt.interop import scipy_method
 
 __all__ = [
     "BlackboxError",
@@ -17,13 +19,16 @@ __all__ = [
     "History",
     "InputError",
     "JournalError",
+    "Optimizer",
     "Problem",
     "Result",
     "Simulation",
     "Status",
+    "interop",
     "methods",
     "metrics",
     "minimize",
     "models",
     "parts",
+    "scipy_method",
 ]

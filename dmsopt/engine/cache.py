@@ -24,6 +24,8 @@ class Cache:
     def __init__(self, space: Space, tolerance: float = 0.0) -> None:
         self.space, self.tolerance = space, tolerance
         self.q = 0
+        self.complete = False
+        """Set once every allowed point of a finite space is known to have a row."""
         self.pending: dict[int, None] = {}
         """The rows in flight, oldest first."""
         self.X: list[Array] = []
@@ -69,7 +71,7 @@ class Cache:
         row = self._rows.get((self.space.to_user(u) if x is None else x).tobytes())
         if row is None and self.tolerance:
             near = np.flatnonzero(np.abs(self._shadow[: len(self)] - u @ self._direction) <= self.tolerance)
-            same = near[np.abs(self._U[near] - u).max(axis=1) <= self.tolerance]
+            same = near[np.abs(self._U[near] - u).max(axis=1, initial=0) <= self.tolerance]
             return int(same[0]) if same.size else None
         return row
 

@@ -13,6 +13,8 @@ class Front:
     """
 
     def __init__(self) -> None:
+        self.version = 0
+        """Changes whenever the members do."""
         self._count = 0
         self._F = np.empty((0, 16))  # One objective a row: comparisons then run over contiguous memory.
         self._rows = np.empty(16, dtype=np.intp)
@@ -56,6 +58,7 @@ class Front:
             array[..., at + 1 : end + 1] = array[..., at:end]
             array[..., at] = value
         self._count += 1
+        self.version += 1
         self._members.add(row)
         return True
 
@@ -66,6 +69,7 @@ class Front:
             for array in self._arrays:
                 array[..., : len(keep)] = array.take(keep, axis=-1)
             self._count = len(keep)
+            self.version += 1
 
     def resize(self, row: int, size: float) -> None:
         if row in self._members:

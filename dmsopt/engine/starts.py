@@ -95,6 +95,7 @@ def new_points(state: State, count: int) -> Array:
             for a, b, g in zip(space.lower, space.upper, space.granule, strict=True)
         ]
         keep(rng.permutation(list(itertools.product(*axes))))
+        state.cache.complete = not found
     elif not found and space.problem.constraints:
         keep(np.array([_nearest_allowed(space, u) for u in sample(state, min(count + 4, 20))]))
     return np.array(list(found.values())).reshape(len(found), space.n)

@@ -1,21 +1,95 @@
 """What "auto" does with several objectives."""
 
-from dmsopt.engine.centres import SpreadAndBest
-from dmsopt.engine.direct_search import DirectSearch
-from dmsopt.engine.mesh import StepSize
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.engine.direct_search import DirectSearch, DirectSearchSolver, Search
+from dmsopt.engine.directions import coordinate, ortho_2n
+from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll
-from dmsopt.engine.steps import Context, Solver
-from dmsopt.search.quadratic import QuadraticSearch
+from dmsopt.engine.starts import new_points, sample
+from dmsopt.engine.state import State
+from dmsopt.engine.steps import Context, Gain, Solver, Step
+from dmsopt.search.front.outlook import front_order
+from dmsopt.search.front.search import FrontSearch
+
+_DIAGONAL = 3
+_LHS = 1.0
 
 
+@dataclass(frozen=True)
 class AutoFront:
-    """Parallel BoostDMS on variables scaled to the box and normalized objectives."""
+    """Direct multisearch with the front search, for any number of steps at once."""
+
+    searches: Sequence[Search] = (FrontSearch(),)
+
+    scale = True
+    same_point = 0.0
 
     def solver(self, context: Context) -> Solver:
-        return DirectSearch(
-            centres=SpreadAndBest(),
-            searches=(QuadraticSearch(normalize=True),),
-            poll=Poll(snap=True),
-            mesh=StepSize(initial=0.25, tolerance=1e-6),
+        method = DirectSearch(
+            start=_spread,
+            searches=self.searches,
+            poll=Poll(directions=_axes_or_dense, opportunistic=True, order=front_order, snap=True),
+            # So fine that a front a millionth of the box wide is resolved before any poll has failed.
+            mesh=Mesh(initial=0.25, largest=0.25, fineness=2**24, dynamic=False, tolerance=1e-7),
             barrier="progressive",
-        ).solver(context)
+        )
+        return _FrontSolver(method, context)
+
+
+def _spread(state: State) -> Array:
+    """The centre, ends and three other points of the box's diagonal, and a Latin hypercube of n + 1 points."""
+    (lower, upper), n = state.space.box, state.space.n
+    along = np.array([0.5, 0, 1, *(np.arange(_DIAGONAL) + state.rng.random(_DIAGONAL)) / _DIAGONAL])
+    points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, int(_LHS * (n + 1)))])
+    known = np.count_nonzero(state.cache.usable) > 4 * len(points)  # A warm start that is a sample itself.
+    return np.vstack([state.space.starts, np.rint(points[: 0 if known else None] * 2**12) / 2**12])
+
+
+def _axes_or_dense(rng: np.random.Generator, n: int) -> Array:
+    """Axes suit bounds and separable functions; dense directions give convergence on nonsmooth ones."""
+    return (coordinate if rng.random() < 0.5 else ortho_2n)(rng, n)
+
+
+class _FrontSolver(DirectSearchSolver):
+    """Begins a step whenever a worker is free. The searches choose their own points to work from."""
+
+    lockstep = False
+
+    def steps(self, running: int) -> list[Step]:
+        state = self.state
+        if not self._started or not (state.barrier.feasible or state.barrier.infeasible):
+            return super().steps(0)
+        if state.cache.complete:
+            return []
+        state.iteration += 1
+        return [self._iterate()]
+
+    def _iterate(self) -> Step:
+        state, barrier = self.state, self.state.barrier
+        for search in self.method.searches:
+            if (yield from self.search(search, state.centre(self._widest()))) is Gain.SUCCESS:
+                return
+        centre = state.centre(self._widest())
+        if centre.frame.max() < state.tolerance or centre.row in state.busy:
+            yield from self.explore(new_points(state, 1), "restart")
+            return
+        state.busy[centre.row] += 1
+        gain = yield from self.method.poll(state, centre)
+        state.polls += 1
+        state.release(centre)
+        if gain is not Gain.SUCCESS and centre.row in barrier:
+            state.resize(centre.row, state.mesh.contract(centre.frame))
+
+    def _widest(self) -> int:
+        """The incumbent with the largest frame, so that in the limit every frame shrinks to zero."""
+        state, front = self.state, self.state.barrier.feasible
+        if not front:
+            return int(state.barrier.infeasible.rows[0])
+        sizes = np.where(np.isin(front.rows, list(state.busy)), 0, front.sizes) if state.busy else front.sizes
+        widest = np.flatnonzero(sizes == sizes.max())
+        return int(front.rows[widest[state.iteration % len(widest)]])

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dmsopt.core import checks
 from dmsopt.engine.steps import Method
 from dmsopt.methods.auto import Auto
-from dmsopt.methods.mads import mads
+from dmsopt.methods.coop_mads import coop_mads
+from dmsopt.methods.lowess_mads import lowess_mads
+from dmsopt.methods.mads import ce_mads, mads
 from dmsopt.methods.multisearch import boostdms, dms, parallel_boostdms
+from dmsopt.methods.psd_mads import psd_mads
 
 METHODS: dict[str, Callable[[], Method]] = {
     "auto": Auto,
@@ -14,6 +17,10 @@ METHODS: dict[str, Callable[[], Method]] = {
     "boostdms": boostdms,
     "parallel-boostdms": parallel_boostdms,
     "mads": mads,
+    "ce-mads": ce_mads,
+    "lowess-mads": lowess_mads,
+    "coop-mads": coop_mads,
+    "psd-mads": psd_mads,
 }
 
 

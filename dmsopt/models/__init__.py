@@ -2,6 +2,7 @@
 
 from dmsopt.models.lowess import Lowess
 from dmsopt.models.quadratic import Quadratic
+from dmsopt.models.rbf import RBF
 from dmsopt.models.surrogate import Surrogate
 
-__all__ = ["Lowess", "Quadratic", "Surrogate"]
+__all__ = ["RBF", "Lowess", "Quadratic", "Surrogate"]

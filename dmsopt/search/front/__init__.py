@@ -1,0 +1,1 @@
+"""The front search: the moves that "auto" makes with several objectives."""
