@@ -39,6 +39,7 @@ class Run:
         self._display = (
             Display(driver.problem.description, driver.max_evals, driver.evaluations) if progress else None
         )
+        self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
         self._only_crashes = True
         for evaluation in driver.evaluations:
             self._inspect(evaluation)
@@ -56,6 +57,7 @@ class Run:
                 self._refuse_crashes(at_least=1)
             result = self._result(self.interrupts.status)
             if self._journal:
+                result.nit = max(result.nit, self._earlier_iterations)
                 self._journal.finish(result.status, result.message, result.nit)
         except DmsoptError as error:
             error.result = self._result(Status.ERROR)

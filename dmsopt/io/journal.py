@@ -86,6 +86,11 @@ class Journal:
         return self._contents.evaluations
 
     @property
+    def ending(self) -> Ending | None:
+        """How the last sitting ended; None if it was killed or has recorded something since."""
+        return self._contents.ending
+
+    @property
     def asked(self) -> dict[int, Asked]:
         """``(x, step)`` by id, for the points that were asked for and not told yet."""
         return self._contents.asked
