@@ -126,6 +126,7 @@ class Optimizer:
         problem, ledger = self._problem, self._ledger
         with self._held():
             q = next((len(e.outcome.f) for e in ledger.evaluations if e.outcome.f), problem.n_obj)
+            q = q or (1 if getattr(self._method, "single_objective", False) else None)
             out, now = list(ledger.out.values()), time.time()
             try:
                 X, outcomes = read_told(x, f, g, problem, q)

@@ -87,7 +87,8 @@ def scipy_method(
     )
     constrained = Constrained(free, constraints, checks.positive("catol", catol))
     watch = _Watch(constrained, callback, tol, maxiter)
-    result = minimize(constrained.problem, callback=watch, **{"progress": False} | options)
+    options.setdefault("progress", False)
+    result = minimize(constrained.problem, callback=watch, **options)
     if result.status is Status.INTERRUPTED:  # Or Ctrl-C would end just one hop of basinhopping.
         raise KeyboardInterrupt
     answer = watch.conclude(result)

@@ -58,25 +58,30 @@ def test_one_at_a_time_gives_the_points_of_minimize(method, f, batch_size):
     assert (result.status, result.history.step) == (Status.MAX_EVALS, expected.history.step)
 
 
-@pytest.mark.parametrize("method", ["auto", "dms", "mads"])
-def test_a_new_optimizer_for_every_call_gives_the_points_of_one_that_stays(tmp_path, method):
-    def lab(make):
-        rng = np.random.default_rng(1)
-        while not make().done:
-            with suppress(NothingToAsk):
-                make().ask(rng.integers(1, 5))
-            for x in rng.permutation(make().pending)[: rng.integers(1, 4)]:
-                make().tell(x, None if x[0] < -4 else bowl(x))
-            if rng.random() < 0.2:
-                make().tell(x := rng.uniform(0, 5, 2), bowl(x))
-        return make().result.history.X
+def test_a_new_optimizer_for_every_call_gives_the_points_of_minimize(tmp_path):
+    result = serve(lambda: Optimizer(BOX, max_evals=12, journal=tmp_path / "j"), bowl)
+    assert np.array_equal(result.history.X, dmsopt.minimize(bowl, BOX, max_evals=12).history.X)
 
-    lasting = Optimizer(BOX, method=method, max_evals=24)
-    expected = lab(lambda: lasting)
-    assert np.array_equal(
-        lab(lambda: Optimizer(BOX, method=method, max_evals=24, journal=tmp_path / "j")), expected
-    )
-    assert len(np.unique(expected, axis=0)) == len(expected) >= 24
+
+@pytest.mark.parametrize(("method", "f"), [("auto", bowl), ("auto", two), ("dms", two), ("mads", bowl)])
+def test_any_order_of_asks_and_tells_is_replayed_without_starting_afresh(tmp_path, method, f):
+    def lab():
+        return Optimizer(BOX, method=method, max_evals=24, journal=tmp_path / "j")
+
+    rng = np.random.default_rng(1)
+    while not (optimizer := lab()).done:
+        for _ in range(2):
+            with suppress(NothingToAsk):
+                optimizer.ask(rng.integers(1, 4))
+        for x in rng.permutation(lab().pending)[: rng.integers(1, 6)]:
+            lab().tell(x, None if x[0] < -4 else f(x))
+        if rng.random() < 0.3:
+            lab().tell(x := rng.uniform(0, 5, 2), f(x))
+    X = optimizer.result.history.X
+    assert len(np.unique(X, axis=0)) == len(X) >= 24
+    lines = [json.loads(line) for line in (tmp_path / "j").read_text().splitlines()]
+    requests = [ledger.Request(*request) for line in lines for request in line.get("requests", ())]
+    assert [request.told for request in requests if not request.wanted] == [0]
 
 
 def test_another_process_lists_and_tells_the_pending_points(tmp_path):
@@ -84,7 +89,8 @@ def test_another_process_lists_and_tells_the_pending_points(tmp_path):
     optimizer = Optimizer(BOX, journal=path, max_evals=3)
     X = optimizer.ask(3)
     program = (
-        "import sys; from dmsopt.api.optimizer import Optimizer\n"
+        "import sys, dmsopt.interop; from dmsopt.api.optimizer import Optimizer\n"
+        "assert 'pymoo' not in sys.modules\n"
         f"with Optimizer({BOX}, journal=sys.argv[1], max_evals=3) as lab:\n"
         "    lab.tell(lab.pending[1:], lab.pending[1:].sum(axis=1))"
     )
@@ -117,8 +123,8 @@ def test_after_a_change_of_method_later_processes_replay_from_there(tmp_path):
     for name in "ab":
         serve(lambda name=name: Optimizer(BOX, method="dms", journal=tmp_path / name), bowl, rounds=5)
     lasting = Optimizer(BOX, method="mads", journal=tmp_path / "a")
-    expected = serve(lambda: lasting, bowl, rounds=15)
-    result = serve(lambda: Optimizer(BOX, method="mads", journal=tmp_path / "b"), bowl, rounds=15)
+    expected = serve(lambda: lasting, bowl, rounds=8)
+    result = serve(lambda: Optimizer(BOX, method="mads", journal=tmp_path / "b"), bowl, rounds=8)
     assert np.array_equal(result.history.X, expected.history.X)
 
 

@@ -1,6 +1,4 @@
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -106,7 +104,7 @@ def test_seeds():
 
 
 def test_mixed_variables():
-    found = minimize(Mixed(), PymooAlgorithm(x0={"b": False, "i": 0, "r": 4.0}), ("n_eval", 150), seed=0)
+    found = minimize(Mixed(), PymooAlgorithm(x0={"b": False, "i": 0, "r": 4.0}), ("n_eval", 80), seed=0)
     assert {"r": pytest.approx(1.5, abs=0.01), "i": 6, "b": True} == found.X
     with pytest.raises(dmsopt.InputError, match="categorical"):
         minimize(Mixed(c=Choice(options="ab")), PymooAlgorithm())
@@ -136,8 +134,3 @@ def test_failures_and_infeasibility():
 def test_unknown_options_are_refused():
     with pytest.raises(dmsopt.InputError, match="pop_size"):
         PymooAlgorithm(pop_size=10)
-
-
-def test_pymoo_is_loaded_only_for_the_algorithm():
-    program = "import sys, dmsopt.interop; assert 'pymoo' not in sys.modules"
-    subprocess.run([sys.executable, "-c", program], check=True)

@@ -12,7 +12,7 @@ def bowl(x, a=2.0, b=1.0):
 
 
 def solve(f=bowl, x0=(0.1, 0.2), options=None, **keywords):
-    return minimize(f, x0, method=scipy_method, options={"maxfev": 150} | (options or {}), **keywords)
+    return minimize(f, x0, method=scipy_method, options={"maxfev": 50} | (options or {}), **keywords)
 
 
 def recorded(points, f=bowl):
@@ -43,7 +43,7 @@ def test_bounds(bounds, best):
     ],
 )
 def test_inequalities_from_an_infeasible_start(constraints):
-    found = solve(x0=[3, 3], constraints=constraints, options={"maxfev": 200})
+    found = solve(x0=[3, 3], constraints=constraints)
     assert found.fun == pytest.approx(1, abs=2e-2)
     assert (found.success, found.maxcv) == (True, 0)
 
