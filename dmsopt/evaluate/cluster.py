@@ -23,7 +23,8 @@ from dmsopt.evaluate.dispatch import LOSSES, PATIENCE, Dispatcher, Job
 from dmsopt.evaluate.local_cluster import LocalCluster, unencrypted
 from dmsopt.evaluate.values import Failure
 
-MAX_LOCAL_WORKERS = 512
+MAX_LOCAL_WORKERS = 500
+"""Each holds one of the 512 connections that a client may have open."""
 
 
 class DaskEvaluator:
@@ -48,15 +49,14 @@ class DaskEvaluator:
             if self._local:
                 cluster = LocalCluster(self._local)
                 stack.callback(cluster.close)
-                options = {"security": unencrypted(), "timeout": PATIENCE, "direct_to_workers": True}
-                client = connect(cluster.address, stack, **options)
+                client = connect(cluster.address, stack, security=unencrypted(), timeout=PATIENCE)
             elif not isinstance(client, Client):
                 client = connect(client, stack)
             elif client.asynchronous or client.status != "running":
                 state = "asynchronous" if client.asynchronous else client.status
                 raise InputError(f"the client is {state}; give a running, blocking one, or an address")
             self._client, self._loop = client, client.loop.asyncio_loop
-            self._dispatcher = Dispatcher(client, blackbox, parcel, self._fail)
+            self._dispatcher = Dispatcher(client, blackbox, parcel, self._fail, local=bool(self._local))
             stack.callback(self._stop)
             self._await(self._dispatcher.start(), 2 * PATIENCE)
             # Local workers start together, unless the function is so slow to load that Ctrl-C must wait.
@@ -152,4 +152,4 @@ class DaskEvaluator:
 
     def _stop(self) -> None:
         with suppress(ClusterError):
-            self._await(self._dispatcher.stop(end_evaluations=not self._local), 10)
+            self._await(self._dispatcher.stop(), 10)

@@ -66,13 +66,22 @@ class Dispatcher:
     """Follows the cluster's workers, ships the blackbox to each once, and keeps their threads busy.
 
     ``fail`` is told of a fault that ends the run. Other threads may read ``slots`` and ``ready``.
+
+    On a user's cluster jobs are tasks, so that dask sees which workers are busy. Nobody shares our
+    own ``local`` one: there they go straight to the workers, at a fraction of a task's CPU time.
     """
 
     def __init__(
-        self, client: Client, blackbox: Blackbox, parcel: bytes, fail: Callable[[BaseException], None]
+        self,
+        client: Client,
+        blackbox: Blackbox,
+        parcel: bytes,
+        fail: Callable[[BaseException], None],
+        local: bool,
     ) -> None:
         self.slots = self.ready = 0
         self._client, self._blackbox, self._fail = client, blackbox, fail
+        self._local = local
         self._scheduler = client.scheduler.address
         self._parcel, self._with_neighbours = parcel, False
         self._entry = entry_point()
@@ -91,7 +100,7 @@ class Dispatcher:
         (self._queue.appendleft if first else self._queue.append)(job)
         self._dispatch()
 
-    async def stop(self, end_evaluations: bool) -> None:
+    async def stop(self) -> None:
         self._stopped = True
         workers = list(self._workers.values())
         tasks = [task for worker in workers for task in worker.tasks]
@@ -100,7 +109,7 @@ class Dispatcher:
             tasks.append(self._follower)
         for worker in workers:
             self._drop(worker)
-        if end_evaluations and workers and self._client.status == "running":
+        if not self._local and workers and self._client.status == "running":
             # Dropping the leases ends them too, but a moment after we have returned.
             with suppress(Exception):
                 keys = [worker.key for worker in workers]
@@ -236,6 +245,9 @@ class Dispatcher:
         return future
 
     async def _call(self, worker: _Worker, action: str, *arguments: Any) -> Any:
+        if self._local:
+            packed = pickle.dumps((worker.key, *arguments))
+            return answer(await self._client.rpc(worker.address).dmsopt(action=action, arguments=packed))
         future = self._submit(worker, f"dmsopt-{action}-{uuid.uuid4().hex}", action, *arguments)
         try:
             return await result_of(future)

@@ -21,6 +21,7 @@ from distributed import Scheduler, Security, Worker
 
 from dmsopt.core.errors import ClusterError, InputError
 from dmsopt.evaluate import processes, worker  # noqa: F401 (imported once for all workers)
+from dmsopt.evaluate.tasks import entry_point
 
 LOOPBACK = "127.0.0.1"
 _ANY_PORT = f"{LOOPBACK}:0"
@@ -102,9 +103,16 @@ async def _schedule(writer: int) -> None:
         await scheduler.finished()
 
 
+async def _handle(action: str, arguments: bytes) -> bytes:
+    """A task's work, asked for by the driver directly (see ``Dispatcher``)."""
+    return await asyncio.to_thread(entry_point(), action, arguments)
+
+
 async def _work(address: str, scratch: str) -> None:
     options = {"dashboard": False, "dashboard_address": _ANY_PORT, "security": unencrypted()}
-    async with Worker(
+    dask_worker = Worker(
         address, host=LOOPBACK, nthreads=1, memory_limit=0, local_directory=scratch, **options
-    ) as dask_worker:
+    )
+    dask_worker.handlers["dmsopt"] = _handle
+    async with dask_worker:
         await dask_worker.finished()
