@@ -18,6 +18,14 @@ from dmsopt.search.single.proposals import Proposal, Proposer, incumbent
 
 _SEARCH_LENGTH = 30  # The search step has failed after so many times n + 1 points without a success.
 
+_SHARES = {
+    # Polish, restarts, evolution, mutation.
+    "smooth": (3, 7, 2, 1.5),
+    "kinked": (3, 5, 3, 1),
+    "noisy": (0.5, 1, 8, 1),
+    "discrete": (1, 2, 3, 4),
+}
+
 
 def _directions(rng: np.random.Generator, n: int) -> Array:
     """The axes, which follow bounds and suit separable problems, or OrthoMADS, which the theory needs."""
@@ -44,15 +52,9 @@ class _Portfolio(DirectSearchSolver):
         super().__init__(method, context)
         state = self.state
         self._polish = (Polish if most_variables(state) == state.space.n else Blocks)(state)
-        self._restarts = Restarts(state)
-        self._evolution = Evolution(state)
-        self._shares: dict[Proposer, float] = {
-            self._restarts: 4,
-            self._evolution: 3,
-            Mutation(state): 1.5,
-            self._polish: 3,
-        }
-        self._credit = dict.fromkeys(self._shares, 0.0)
+        self._restarts = Restarts(state, self._polish)
+        self._all: tuple[Proposer, ...] = self._polish, self._restarts, Evolution(state), Mutation(state)
+        self._credit = np.zeros(len(self._all))
         self._winner: Proposer | None = None
         self._failures = 0
         self._polled = -1
@@ -71,18 +73,22 @@ class _Portfolio(DirectSearchSolver):
         points = new_points(state, free)
         return [self.explore(points, "sample")] if len(points) else []
 
+    def _poll_is_due(self) -> bool:
+        """Whether the search step has failed: its local search has ended, or it has long gained nothing."""
+        state, row, granule = self.state, incumbent(self.state), self.state.space.granule
+        if state.busy:
+            return False
+        if self._failures >= _SEARCH_LENGTH * (state.space.n + 1):
+            return True
+        # Granular variables are polled down to their neighbours at once: models cannot resolve those.
+        coarse = granule.any() and (state.centre(row).frame > granule / 2 * 1.001)[granule > 0].any()
+        return self._polish.ended and bool(coarse or row != self._polled)
+
     def _polls(self) -> list[Step]:
-        """A poll, if the search step has failed: its descent has ended, or it has long gained nothing."""
-        state, row, latest = self.state, incumbent(self.state), self._polish.latest
-        ended = latest is not None and latest.done and row == self._polish.settled
-        granule = state.space.granule
-        coarse = (state.centre(row).frame > granule / 2)[granule > 0].any()
-        due = self._failures >= _SEARCH_LENGTH * (state.space.n + 1) or (
-            ended and (coarse or row != self._polled)
-        )
-        if not due or state.busy:
+        state = self.state
+        if not self._poll_is_due():
             return []
-        self._failures, self._polled = 0, row
+        self._failures, self._polled = 0, incumbent(state)
         centres = [centre for centre in self.centres() if not (centre.secondary and state.barrier.feasible)]
         state.iteration += bool(centres)
         state.busy.update(centre.row for centre in centres)
@@ -90,36 +96,28 @@ class _Portfolio(DirectSearchSolver):
 
     def _searches(self, count: int) -> list[Step]:
         polish, restarts = self._polish, self._restarts
-        for descent in restarts.running:
-            if descent.leads and not descent.done and descent.found != polish.settled:
-                restarts.running.remove(descent)
-                polish.follow(descent)
-                break
-        if polish.latest and polish.latest.leads:
-            polish.settled = incumbent(self.state)
-        urgent = polish.urgent and self._winner is not self._evolution
-        asked = [(polish, proposal) for proposal in polish.ask(count)] if urgent else []
-        for _ in range(len(self._shares)):
-            if len(asked) == count:
-                break
+        if self._winner is restarts:
+            for local in [local for local in restarts.running if local.leads]:
+                restarts.running.remove(local)
+                polish.follow(local)
+        asked: list[tuple[Proposer, Proposal]] = []
+        if polish.urgent:
+            asked += [(polish, proposal) for proposal in polish.ask(count)]
+        if len(asked) < count and not self._poll_is_due():
             asked += self._share_out(count - len(asked))
         steps = [self._try(search, proposal) for search, proposal in asked]
         return [step for step in steps if step]
 
-    def _share_out(self, count: int) -> list:
+    def _share_out(self, count: int) -> list[tuple[Proposer, Proposal]]:
         """Points from the searches in proportion to their shares; that of the last to succeed is doubled."""
-        shares = {
-            search: share * (2 if search is self._winner else 1) for search, share in self._shares.items()
-        }
-        total, asked = sum(shares.values()), []
-        for search, share in shares.items():
-            self._credit[search] = min(self._credit[search], 2) + count * share / total
-        for search in sorted(shares, key=lambda search: -self._credit[search]):
-            wanted = min(max(round(self._credit[search]), 1), count - len(asked))
-            if wanted:
-                proposals = search.ask(wanted)
-                self._credit[search] = max(self._credit[search] - wanted, -2)
-                asked += [(search, proposal) for proposal in proposals]
+        kind = "discrete" if self.state.space.granule.all() else self._polish.landscape
+        shares = np.array(_SHARES[kind]) * [2 if search is self._winner else 1 for search in self._all]
+        self._credit = np.clip(self._credit, -2, 2) + count * shares / shares.sum()
+        asked: list[tuple[Proposer, Proposal]] = []
+        for i in np.argsort(-self._credit, kind="stable").tolist():
+            if wanted := min(max(round(self._credit[i]), 1), count - len(asked)):
+                self._credit[i] -= wanted
+                asked += [(self._all[i], proposal) for proposal in self._all[i].ask(wanted)]
         return asked
 
     def _try(self, search: Proposer, proposal: Proposal) -> Step | None:
@@ -137,6 +135,8 @@ class _Portfolio(DirectSearchSolver):
             if incumbent(state) != before:
                 self._failures = 0
                 state.iteration += 1
+                if search is self._polish or search is self._restarts:
+                    self._polish.settled = row
                 if search is not self._polish:
                     self._winner = search
             proposal.learn(row)

@@ -45,23 +45,25 @@ def multipliers(g: Array, A: Array) -> Array:
         return np.zeros(len(A))
     # The ridge shares the load among dependent rows.
     M = np.vstack([A.T / lengths, 1e-6 * np.eye(len(A))])
-    return _nonnegative(M, np.append(-g / size, np.zeros(len(A)))) * size / lengths
+    return nonnegative_solution(M, np.append(-g / size, np.zeros(len(A)))) * size / lengths
 
 
 def separating_wall(inside: Array, outside: Array) -> tuple[Array, float] | None:
-    """The unit a and the b of the plane aᵀs = b midway between two sets of points, if one parts them.
+    """The unit a and the b of a plane with aᵀs < b for the points ``inside`` and > b ``outside``, if any.
 
-    It bisects the nearest points of their convex hulls.
+    It has the widest margin, where a point's margin is relative to its distance from the origin.
     """
-    points = np.vstack([-inside, outside])
-    side = np.arange(len(points)) >= len(inside)
-    weights = _nonnegative(np.vstack([points.T, side, ~side]), np.append(np.zeros(points.shape[1]), [1, 1]))
-    if not (weights[side].any() and weights[~side].any()):
-        return None
-    a = np.average(outside, 0, weights[side]) - np.average(inside, 0, weights[~side])
-    low, high = (inside @ a).max(), (outside @ a).min()
-    length = np.linalg.norm(a)
-    return (a / length, float((low + high) / 2 / length)) if low < high and length > 1e-6 else None
+    rows = np.vstack([np.c_[-inside, np.ones(len(inside))], np.c_[outside, -np.ones(len(outside))]])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    nearest = (
+        nonnegative_solution(np.vstack([rows.T, np.ones(len(rows))]), np.eye(rows.shape[1] + 1)[-1]) @ rows
+    )
+    length = np.linalg.norm(nearest[:-1])
+    return (
+        (nearest[:-1] / length, float(nearest[-1] / length))
+        if (rows @ nearest).min() > 0 < length - 1e-9
+        else None
+    )
 
 
 def constrained_step(
@@ -97,7 +99,7 @@ def slopes(g: Array, H: Array) -> Array:
     return np.maximum(np.abs(g).max(axis=1) + np.abs(H).max(axis=(1, 2)) / 2, 1e-100)
 
 
-def _nonnegative(M: Array, target: Array) -> Array:
+def nonnegative_solution(M: Array, target: Array) -> Array:
     try:
         return nnls(M, target)[0]
     except RuntimeError:  # It cycled on degenerate columns.

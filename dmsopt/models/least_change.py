@@ -7,7 +7,6 @@ from scipy.linalg import lapack
 
 from dmsopt.core.arrays import Array
 
-_CUBIC = 0.2  # The size of third-order terms, beside the change in the second, at the 2n-th nearest point.
 _WILD = 100.0  # A value this many times steeper than the median counts for little.
 
 
@@ -15,33 +14,36 @@ class Taylor(NamedTuple):
     """Gradients ``g`` (k, n) and Hessians ``H`` (k, n, n) at the origin.
 
     ``doubt`` (n,) is the standard error of a gradient along each row of ``axes`` (n, n), largest
-    first, if the entries of the former Hessian were wrong by about 1.
+    first, if the entries of the former Hessian were wrong by about 1. ``misfit`` is the negative
+    logarithm of the first output's likelihood, up to a constant.
     """
 
     g: Array
     H: Array
     doubt: Array
     axes: Array
+    misfit: float
 
     def change(self, s: Array) -> Array:
         """gᵀs + ½ sᵀHs for each output."""
         return (self.g + self.H @ s / 2) @ s
 
 
-def least_change(S: Array, Y: Array, H: Array) -> Taylor:
+def least_change(S: Array, Y: Array, H: Array, cubic: float) -> Taylor:
     """Update the Hessians ``H`` from the changes ``Y`` (p, k) over steps ``S`` (p, n), shortest first.
 
     Each output is taken to be gᵀs + ½ a sᵀHs plus a Gaussian process with covariance
     (sᵀt)² + κ²(sᵀt)³ + ½κ⁴(sᵀt)⁴ and an error of its own at each point that grows with ‖s‖. The result
     is the posterior mean of the terms up to second order. With κ = 0 and a = 1 it is the least
     Frobenius norm update of Powell (2004). κ > 0 lets far points inform the model without binding it,
-    and a in [0, 1], fitted too, forgets curvature that no longer holds.
+    and a in [0, 1], fitted too, forgets curvature that no longer holds. κ is ``cubic`` over the
+    length of the 2n-th step, or over 1 if that is more.
     """
     (p, n), k = S.shape, Y.shape[1]
     d = np.sqrt(np.einsum("ij,ij->i", S, S))
     D = S / d[:, None]
     # Row i is divided by ‖sᵢ‖² and then by its deviation, so that K has a unit diagonal.
-    reach = d * (_CUBIC / max(d[min(p - 1, 2 * n)], 1.0))
+    reach = d * (cubic / max(d[min(p - 1, 2 * n)], 1.0))
     cosine = D @ D.T
     higher = cosine * np.outer(reach, reach)
     K = cosine * cosine * (1 + higher * (1 + higher / 2))
@@ -66,6 +68,10 @@ def least_change(S: Array, Y: Array, H: Array) -> Taylor:
     if p > n + 1:
         size = np.maximum(np.abs(rest).max(axis=0).reshape(2, k).max(axis=0), 1e-300)
         kept = np.clip((y / size * (q / size)).sum(axis=0) / (np.square(q / size).sum(axis=0) + 1e-100), 0, 1)
+    left_over = float(np.linalg.norm(y[:, 0] - kept[0] * q[:, 0]))
+    misfit = (
+        max(p - n, 0) * np.log(left_over + 1e-300) + np.log(R.diagonal() / scale).sum() + np.log(sigma).sum()
+    )
     weights = 2 * scale[:, None] * lapack.dtrtrs(R, y - kept * q, lower=True, trans=1)[0]
     H = kept[:, None, None] * H + (D.T * weights.T[:, None, :]) @ D
-    return Taylor((slopes[:, :k] - kept * slopes[:, k:]).T, H, 1 / sigma[::-1], axes[::-1])
+    return Taylor((slopes[:, :k] - kept * slopes[:, k:]).T, H, 1 / sigma[::-1], axes[::-1], misfit)

@@ -1,11 +1,13 @@
-"""Where descents start: at the incumbent, near it, and elsewhere."""
+"""Where local searches start: at the incumbent, near it, and elsewhere."""
 
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.starts import sample
 from dmsopt.engine.state import State
+from dmsopt.search.single.bundle import Bundle
 from dmsopt.search.single.descent import Descent
+from dmsopt.search.single.local import Local
 from dmsopt.search.single.proposals import Proposal, ignore, incumbent, on_mesh, subset
 
 _BLOCK = 24
@@ -17,66 +19,99 @@ def most_variables(state: State) -> int:
     return n if n <= (40 if problem.n_con or problem.constraints else 128) else _BLOCK
 
 
-def width(descent: Descent, batch_size: int) -> int:
-    """The workers that a descent can use: the leader enough for a whole model, the others for a gradient."""
-    return min(batch_size, descent.model.size + 8 if descent.leads else 2 * descent.region.n + 2)
-
-
 class Descents:
-    """Running descents, the leading one first, and new ones when those leave workers idle."""
+    """Running local searches, and new ones when those leave workers idle."""
 
     def __init__(self, state: State) -> None:
         self.state = state
-        self.running: list[Descent] = []
+        self.running: list[Local] = []
 
-    def begin(self) -> Descent | None:
+    def begin(self) -> Local | None:
         raise NotImplementedError
 
     def ask(self, count: int) -> list[Proposal]:
-        self.running = [descent for descent in self.running if not descent.done]
+        self.running = [local for local in self.running if not local.done]
         proposals: list[Proposal] = []
-        waiting = iter(sorted(self.running, key=lambda descent: not descent.leads))
+        waiting = iter(self.running.copy())
         while len(proposals) < count:
-            descent = next(waiting, None)
-            if descent is None:
-                if (descent := self.begin()) is None:
+            local = next(waiting, None)
+            if local is None:
+                if (local := self.begin()) is None:
                     break
-                self.running.append(descent)
-            proposals += descent.ask(count - len(proposals), width(descent, self.state.batch_size))
+                self.running.append(local)
+            proposals += local.ask(count - len(proposals))
         return proposals
 
 
 class Polish(Descents):
-    """One descent from each incumbent that no descent has found."""
+    """A descent from each incumbent that no local search has found, joined by a bundle if it is rough.
+
+    ``landscape`` is what they have last made of the problem: "smooth", "kinked" or "noisy".
+    ``settled`` is an incumbent that needs no new descent.
+    """
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.latest: Descent | None = None
+        self.landscape = "smooth"
         self.settled: int | None = None
-        """An incumbent that needs no new descent."""
+        self._watched: Descent | None = None
+        self._bundle: Bundle | None = None
 
     @property
     def urgent(self) -> bool:
         """Whether it deserves every worker that it can use."""
-        latest = self.latest
-        return not latest or latest.done or not (latest.slow or latest.spent > 100 * (latest.region.n + 1))
+        return self.landscape != "noisy" and not (self.running and all(local.slow for local in self.running))
 
-    def follow(self, descent: Descent) -> None:
-        """Go on with a descent from elsewhere that has taken the lead."""
-        self.running, self.latest = [descent], descent
+    @property
+    def ended(self) -> bool:
+        return self.settled == incumbent(self.state) and not self.running and not self._watched
 
-    def begin(self) -> Descent | None:
-        state, row, latest = self.state, incumbent(self.state), self.latest
-        if row == self.settled or (latest and (not latest.done or latest.leads)):
+    def follow(self, local: Local) -> None:
+        """Go on with a search from elsewhere that has taken the lead."""
+        self.running, self._bundle = [local], None
+        self._watched = local if isinstance(local, Descent) else None
+
+    def ask(self, count: int) -> list[Proposal]:
+        self._diagnose()
+        if len(self.running) > 1:  # The slower gets a few points, or its pace would never be measured again.
+            self.running.sort(key=lambda local: local.pace, reverse=self.state.rng.random() < 0.9)
+        return super().ask(count)
+
+    def _diagnose(self) -> None:
+        descent, bundle = self._watched, self._bundle
+        if bundle and (bundle.done or bundle.plans > 2):
+            self.landscape = "noisy" if bundle.misled else "kinked"
+        if descent is None:
+            return
+        model = descent.model
+        if model.flat or (model.rough and self.landscape == "noisy") or (descent.done and model.walled):
+            self.landscape, descent.done = "noisy", True
+        elif model.rough and not bundle:
+            variables = descent.variables[self.state.space.granule[descent.variables] == 0]
+            if variables.size:
+                self._bundle = Bundle(self.state, "bundle", descent.u, variables, 0.03)
+                self._bundle.inherit(descent.gained)
+                self.running.append(self._bundle)
+        elif not model.rough and (bundle or descent.converged):
+            if bundle and not bundle.leads:
+                bundle.done, self._bundle = True, None
+            self.landscape = "smooth"
+        if descent.done:
+            self._watched = None
+
+    def begin(self) -> Local | None:
+        state, row, n = self.state, incumbent(self.state), self.state.space.n
+        if row == self.settled or self.running:
             return None
-        self.settled, n = row, state.space.n
+        self.settled, self._bundle = row, None
+        # The nearest points spare the first sample, and tell at what scale the search had arrived.
         rows, distances = state.cache.nearest(state.cache.U[row], 4 * n + 4)
         reach = min(distances[2 * n], state.mesh.initial) if len(rows) > 2 * n else state.mesh.initial
         known = rows[distances <= 4 * reach].tolist()
-        self.latest = Descent(
+        self._watched = Descent(
             state, "trust region", state.cache.U[row], np.arange(n), np.full(n, max(reach, 1e-8)), known
         )
-        return self.latest
+        return self._watched
 
 
 class Blocks(Polish):
@@ -89,40 +124,40 @@ class Blocks(Polish):
         super().__init__(state)
         self._reach = np.full(state.space.n, state.mesh.initial)
         self._order: Indices = np.arange(0)
-        self._idle = 0  # Variables begun since a block last found an incumbent.
-        self._seen = -1
+        self._idle = 0  # Variables begun since a block last gained.
         self._moves: list[tuple[Indices, Array]] = []
 
     @property
     def urgent(self) -> bool:
-        return self._idle < 2 * self.state.space.n and float(np.median(self._reach)) > 1e-6
+        return self._idle < 2 * self.state.space.n
 
-    def follow(self, descent: Descent) -> None:
-        self._reach[descent.region.variables] = descent.region.reach
+    @property
+    def ended(self) -> bool:
+        return False
+
+    def follow(self, local: Local) -> None:
         self._idle = 0
-        self.running.append(descent)
+        self.running.append(local)
 
     def ask(self, count: int) -> list[Proposal]:
-        for descent in self.running:
-            if descent.done or (descent.spent > 5 * _BLOCK and descent.plans >= 4):
-                descent.done, variables = True, descent.region.variables
-                self._reach[variables] = np.clip(2 * descent.region.reach, 1e-8, 1e3)
-                if descent.leads and descent.found != self._seen:
-                    self._idle, self._seen = 0, incumbent(self.state)
-                elif not descent.leads:
-                    self._moves.append((variables, descent.u[variables]))
-        self.running = [descent for descent in self.running if not descent.done]
-        if not self._moves:
-            return super().ask(count)
-        u = self.state.cache.U[incumbent(self.state)].copy()
+        for local in self.running:
+            if isinstance(local, Descent) and (local.done or (local.spent > 4 * _BLOCK and local.plans >= 6)):
+                local.done = True
+                self._reach[local.variables] = np.clip(local.stride, 1e-8, 1e3)
+                if local.gained and local.stride > 1e-5:
+                    self._idle = 0
+                if not local.leads:
+                    self._moves.append((local.variables, local.u[local.variables]))
         proposals = []
-        for variables, values in self._moves[:count]:
+        while self._moves and len(proposals) < count:
+            variables, values = self._moves.pop()
+            u = proposals[-1].u.copy() if proposals else self.state.cache.U[incumbent(self.state)].copy()
             u[variables] = values
             proposals.append(Proposal(on_mesh(self.state, u), "trust region", ignore))
-        del self._moves[:count]
-        return proposals + super().ask(count - len(proposals))
+        # New blocks wait until the moves have been tried, so that they start from the result.
+        return proposals or super().ask(count)
 
-    def begin(self) -> Descent | None:
+    def begin(self) -> Local | None:
         state = self.state
         if len(self.running) * _BLOCK >= state.space.n:
             return None
@@ -130,48 +165,60 @@ class Blocks(Polish):
             self._order = state.rng.permutation(state.space.n)
         variables, self._order = self._order[:_BLOCK], self._order[_BLOCK:]
         self._idle += len(variables)
-        return Descent(
-            state, "trust region", state.cache.U[incumbent(state)], variables, self._reach[variables]
-        )
+        reach = np.full(len(variables), np.median(self._reach[variables]))
+        return Descent(state, "trust region", state.cache.U[incumbent(state)], variables, reach)
 
 
 class Restarts(Descents):
-    """Descents from the user's other starting points, then from hops off the incumbent and from samples."""
+    """Local searches from hops off the incumbent, from samples and from the user's starting points."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, polish: Polish) -> None:
         super().__init__(state)
-        self._starts = list(state.space.starts)
-        self._begun = 0
+        self._polish = polish
+        # A lone starting point in a serial run has had its descent.
+        self._starts = list(state.space.starts) if len(state.space.starts) > 1 or state.batch_size > 1 else []
 
-    def begin(self) -> Descent | None:
-        state, space, rng = self.state, self.state.space, self.state.rng
+    def begin(self) -> Local | None:
+        state, space = self.state, self.state.space
         if len(self.running) >= 2 * state.batch_size:
             return None
-        u = state.cache.U[incumbent(state)].copy()
+        best = state.cache.U[incumbent(state)]
+        u, variables, reach = self._start(best.copy())
+        for _ in range(8):
+            if space.allows(u := on_mesh(state, u)):
+                break
+            u = (u + best) / 2
+        else:
+            return None
+        if (
+            self._polish.landscape == "kinked"
+            and not space.granule[variables].any()
+            and state.rng.random() < 0.7
+        ):
+            return Bundle(state, "restart", u, variables, reach)
+        return Descent(state, "restart", u, variables, np.full(len(variables), reach), thrifty=True)
+
+    def _start(self, u: Array) -> tuple[Array, Indices, float]:
+        """From the incumbent ``u``: a point, the variables to search in, and the first radius."""
+        state, space, rng = self.state, self.state.space, self.state.rng
         variables = np.sort(rng.permutation(space.n)[: most_variables(state)])
-        granular = space.granule[variables] > 0
-        reach = state.mesh.initial
-        self._begun += 1
-        if self._starts and (self._begun > 1 or state.batch_size > 1):
-            u = self._starts.pop()
-        elif granular.any() and not granular.all() and rng.random() < 0.6:
+        granular, reach = space.granule[variables] > 0, state.mesh.initial
+        if self._starts:
+            return self._starts.pop(), variables, reach
+        if granular.any() and not granular.all() and rng.random() < 0.6:
             # Other integers are worth little until the continuous variables have followed them.
             moved = subset(rng, variables[granular], 3)
             u[moved] += (
                 space.granule[moved] * rng.choice([-1, 1], len(moved)) * rng.geometric(0.7, len(moved))
             )
-            variables, reach = variables[~granular], reach / 4
-        elif self._begun % 2:
-            moved, size = subset(rng, variables), 10 ** rng.uniform(-1.5, -0.3)
-            u[moved] += np.maximum(
-                size * np.maximum(1, np.abs(u[moved])), space.granule[moved]
-            ) * rng.standard_normal(len(moved))
-            reach = min(size / 2, reach)
-        else:
-            u[variables] = sample(state, 1)[0, variables]
-        best = state.cache.U[incumbent(state)]
-        for _ in range(8):
-            if space.allows(start := on_mesh(state, u)):
-                return Descent(state, "restart", start, variables, np.full(len(variables), reach))
-            u = (u + best) / 2
-        return None
+            return u, variables[~granular], reach / 4
+        if rng.random() < 0.5:
+            moved = variables if rng.random() < 0.7 else subset(rng, variables)
+            u[moved] = sample(state, 1)[0, moved]
+            return u, variables, reach
+        moved, size = subset(rng, variables), 10 ** rng.uniform(-1.3, -0.3)
+        spread = np.maximum(size * np.maximum(1, np.abs(u[moved])), space.granule[moved])
+        u[moved] += spread * rng.standard_normal(len(moved))
+        outside = (u < space.lower) | (u > space.upper)
+        u[outside] = 2 * space.clip(u)[outside] - u[outside]
+        return u, variables, min(size / 4, reach)

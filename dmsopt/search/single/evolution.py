@@ -5,10 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from dmsopt.core.arrays import Array
+from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.state import State
 from dmsopt.search.single.proposals import Proposal, incumbent, on_mesh, ranked
+from dmsopt.models.quadratic import Quadratic
+from dmsopt.models.trust_region import trust_region_step
 
+_MOST_MODELLED = 15
 _MOST_CORRELATED = 60  # With more variables, correlations take too long to learn and to factorize.
 
 
@@ -29,7 +32,7 @@ class Strategy:
         return self.sigma * np.sqrt(self.C.diagonal() if self.full else self.C)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return self.mean + self.sigma * self._times(rng.standard_normal((count, self.n)), self._A)
+        return self.point(rng.standard_normal((count, self.n)))
 
     def update(self, U: Array) -> None:
         """Learn from the better half of a generation, best first."""
@@ -67,6 +70,20 @@ class Strategy:
             self._A = np.sqrt(np.maximum(self.C, 1e-14 * self.C.max()))
             self._inverse = 1 / self._A
 
+    def whiten(self, U: Array) -> Array:
+        """The z of points mean + σ · Az."""
+        return self._times((U - self.mean) / self.sigma, self._inverse)
+
+    def point(self, z: Array) -> Array:
+        return self.mean + self.sigma * self._times(z, self._A)
+
+    def bend(self, H: Array, rate: float) -> None:
+        """Move C, at constant volume, towards the inverse of a Hessian in z."""
+        curvature, axes = np.linalg.eigh(H)
+        level = np.log(np.abs(curvature) + 0.02 * np.abs(curvature).max() + 1e-300)
+        A = self._A @ (axes * np.exp(-rate / 2 * (level - level.mean())))
+        self.C = A @ A.T
+
     def _times(self, Y: Array, M: Array) -> Array:
         return Y @ M if self.full else Y * M
 
@@ -83,15 +100,19 @@ class Evolution:
         self._strategy: Strategy | None = None
         self._rows: list[int] = []
         self._levels: list[float] = []
+        self._seen: list[int] = []
+        self._guess: Array | None = None
 
     def ask(self, count: int) -> list[Proposal]:
         state, space = self.state, self.state.space
         if self._strategy is None:
-            sigma = 0.05 if self._runs % 2 == 0 else 0.2
+            sigma = (0.12, 0.25, 0.03)[self._runs % 3]
             self._strategy = Strategy(state.cache.U[incumbent(state)], sigma)
             self._population = int((4 + 3 * math.log(space.n)) * 1.5 ** (self._runs % 10))
-            self._runs, self._rows, self._levels = self._runs + 1, [], []
+            self._runs, self._rows, self._levels, self._seen = self._runs + 1, [], [], []
         points = self._strategy.draw(state.rng, count)
+        if self._guess is not None:
+            points[0], self._guess = self._guess, None
         if space.granule.any():  # Without a nudge now and then, rounding would fix these for good.
             nudged = state.rng.random(points.shape) < 0.2 / space.n
             points += nudged * state.rng.choice([-1, 1], points.shape) * space.granule
@@ -111,6 +132,7 @@ class Evolution:
         rows = rows[ranked(state, rows)] if rows.size else rows
         usable = np.count_nonzero(cache.h[rows] < np.inf)
         if usable:
+            self._model(strategy, rows[:usable])
             # Points that were not allowed or failed rank last, and never become parents.
             strategy.update(cache.U[rows[: min(usable, len(drawn) // 2)]])
         else:
@@ -119,6 +141,20 @@ class Evolution:
         self._levels.append(float(np.sort(feasible)[len(feasible) // 2]) if feasible.size else math.inf)
         if self._spent(strategy, feasible):
             self._strategy = None
+
+    def _model(self, strategy: Strategy, rows: Indices) -> None:
+        """Regress a quadratic on the latest points. Its minimizer joins the next generation (Hansen 2019)."""
+        cache, n = self.state.cache, strategy.n
+        terms = (n + 1) * (n + 2) // 2
+        self._seen = seen = [*self._seen, *rows.tolist()][-max(2 * terms, len(rows)) :]
+        if n > _MOST_MODELLED or len(seen) < 1.3 * terms + 2 or cache.G.size:
+            return
+        Z, f = strategy.whiten(cache.U[seen]), cache.F[seen, 0]
+        model = Quadratic().fit(Z, f, centre=np.zeros(n))
+        unexplained = np.var(model.predict(Z) - f) * len(f) / (len(f) - terms)
+        if unexplained < 0.5 * np.var(f):
+            self._guess = strategy.point(trust_region_step(model.g[0], model.H[0], math.sqrt(n) + 2))
+            strategy.bend(model.H[0], 0.7 * (1 - 2 * unexplained / np.var(f)) * min(len(rows) / terms, 1))
 
     def _spent(self, strategy: Strategy, feasible: Array) -> bool:
         """Whether the run has collapsed, stagnates, or has settled above the incumbent."""

@@ -1,5 +1,6 @@
 """The points that a descent knows, and the steps that its models suggest."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.engine.state import State
 from dmsopt.models.constrained_step import constrained_step, separating_wall, slopes
 from dmsopt.models.least_change import Taylor, least_change
+from dmsopt.search.single.local import outputs
 from dmsopt.search.single.proposals import on_mesh
 from dmsopt.search.single.region import Region
 
@@ -38,7 +40,12 @@ class LocalModel:
         self._failed: list[int] = []
         self._H: Array | None = None  # Per unit of radius squared, as is _error.
         self._error: Array | float = 0.0
-        self._news = 0
+        self._news = self._fits = 0
+        self._cubic = 0.2
+        self._wall: tuple[Array, float] | None = None
+        self._curvatures: dict[tuple[int, int], float] = {}
+        self.rough = self.flat = False
+        """Whether it has met kinks or noise; whether all the points nearby have the same values."""
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -48,13 +55,10 @@ class LocalModel:
 
     def add(self, row: int) -> Array | None:
         """Take in an evaluated point. Returns its y, if it has values."""
-        cache, space = self.state.cache, self.state.space
-        if cache.h[row] == np.inf:
+        y = outputs(self.state, row)
+        if y is None:
             self._failed = [*self._failed[-self.size :], row]
             return None
-        y = np.concatenate([cache.F[row], cache.G[row]])
-        if space.problem.constraints:
-            y = np.append(y, np.maximum(space.problem.constraints.excess(cache.X[row]), -1e100))
         self._rows[row] = y
         self._news += 1
         if len(self._rows) > 3 * self.size:
@@ -71,7 +75,9 @@ class LocalModel:
         if not near.size:
             return False
         H = np.zeros((len(y), region.n, region.n)) if self._H is None else self._H * region.radius**2
-        self.taylor = least_change(Z[near], np.array(list(self._rows.values()))[near] - y, H)
+        changes = np.array(list(self._rows.values()))[near] - y
+        self.flat = len(near) >= region.n and not changes[: 2 * region.n].any() and region.radius > 1e-6
+        self.taylor = self._likeliest(Z[near], changes, H)
         self._H = np.clip(self.taylor.H, -1e120, 1e120) / region.radius**2
         self._centre, self._y = centre, y
         self.slopes = slopes(self.taylor.g, self.taylor.H)
@@ -80,8 +86,19 @@ class LocalModel:
             failed = region.local(centre, U[self._failed])
             failed = failed[np.linalg.norm(failed, axis=1) < 30]
             if len(failed) > 1:
-                self._wall = separating_wall(np.vstack([Z[near[d[near] < 30]], np.zeros(region.n)]), failed)
+                self._wall = separating_wall(np.vstack([Z[d < 30], np.zeros(region.n)]), failed)
         return True
+
+    def _likeliest(self, Z: Array, changes: Array, H: Array) -> Taylor:
+        """The fit; every third time, the likelier of it and one that trusts far points more, or less."""
+        taylor = least_change(Z, changes, H, self._cubic)
+        self._fits += 1
+        cubic = self._cubic * (2 if self._fits % 2 else 0.5)
+        if self._fits % 3 == 0 and len(Z) > 2 * self.region.n + 2 and 0.04 < cubic < 2:
+            rival = least_change(Z, changes, H, cubic)
+            if rival.misfit < taylor.misfit:
+                taylor, self._cubic = rival, cubic
+        return taylor
 
     @property
     def walled(self) -> bool:
@@ -90,16 +107,18 @@ class LocalModel:
 
     def suggest(self, radius: float) -> Suggestion | None:
         """The best allowed point with ‖z‖ ≤ radius."""
-        region, space, (g, H, _, _) = self.region, self.state.space, self.taylor
+        region, space, (g, H, *_) = self.region, self.state.space, self.taylor
         A, b = region.walls(space, self._centre, radius)
         if self._wall:
-            A, b = np.vstack([A, self._wall[0]]), np.append(b, self._wall[1])
+            A, b = np.vstack([A, self._wall[0]]), np.append(b, max(self._wall[1], 0))
         # Aiming inside by half the models' recent error makes about every other point strictly feasible.
         margin = np.minimum(0.5 * self._error * region.radius**2, 0.02 * self.slopes) + 4e-6 * self.slopes
         c = self._y + margin
         cheap = slice(1 + space.problem.n_con, None)
         for _ in range(3):
             z, prices = constrained_step(c, g, H, A, b, radius)
+            if space.granule[region.variables].any():
+                z = self._rounded(z, c, A, b, radius)
             u = on_mesh(self.state, region.point(self._centre, z))
             z = region.local(self._centre, u)
             change = self.taylor.change(z)
@@ -109,14 +128,66 @@ class LocalModel:
             c[cheap] += 1.5 * np.clip(np.nan_to_num(error), 0, self.slopes[cheap]) + 1e-4 * self.slopes[cheap]
         return None
 
+    def _rounded(self, z: Array, c: Array, A: Array, b: Array, radius: float) -> Array:
+        """Round the granular variables in a few groups, and after each let the rest make up for it."""
+        region, space, (g, H, *_) = self.region, self.state.space, self.taylor
+        granule = space.granule[region.variables]
+        coarse = np.argsort(-granule / region.reach, kind="stable")[: np.count_nonzero(granule)]
+        groups = min(len(coarse), 6 if len(c) == 1 else 1)
+        for i in range(1, groups + 1):
+            held = coarse[: i * len(coarse) // groups]
+            if len(held) == region.n:
+                break
+            move = space.round(space.clip(region.point(self._centre, z))) - self._centre
+            Q, R = np.linalg.qr(region.radius * region.B[held].T, mode="complete")
+            foot, Z = (
+                Q[:, : len(held)] @ np.linalg.solve(R[: len(held)].T, move[region.variables[held]]),
+                Q[:, len(held) :],
+            )
+            lengths = np.linalg.norm(A @ Z, axis=1)
+            kept = lengths > 1e-9
+            walls = (A @ Z)[kept] / lengths[kept, None], np.maximum(b - A @ foot, 0)[kept] / lengths[kept]
+            z = (
+                foot
+                + Z
+                @ constrained_step(
+                    c + self.taylor.change(foot), (g + H @ foot) @ Z, Z.T @ H @ Z, *walls, radius
+                )[0]
+            )
+        return z
+
     def check(self, predicted: Array, y: Array, radius: float) -> None:
         """Note the error of a prediction made at that radius."""
         self._error = np.maximum(0.3 * self._error, np.abs(y - predicted) / radius**2)
 
-    def adapt(self, prices: Array) -> None:
-        """Shape the region by the Lagrangian's curvature, the more the more points have come in."""
-        H = self.taylor.H[0] + np.tensordot(prices, self.taylor.H[1:], 1)
+    def adapt(self, prices: Array | None) -> None:
+        """Shape the region by the Lagrangian's curvature, the more the more points have come in.
+
+        Without multipliers the step only sought feasibility, and the shape stays.
+        """
+        g, H, *_ = self.taylor
         rate, self._news = 0.4 * min(self._news / self.region.n, 1), 0
-        if self._H is not None and np.isfinite(H).all():
-            T = self.region.adapt(H, float(np.linalg.norm(self.taylor.g[0])), rate)
+        if prices is None:
+            worst = 1 + int(np.argmax((self._y / self.slopes)[1:]))
+            self._watch(worst, H[worst])
+            return
+        lagrangian = H[0] + np.tensordot(np.minimum(prices, 1e100), H[1:], 1)
+        self._watch(0, lagrangian)
+        if self._H is not None:
+            T = self.region.adapt(lagrangian, float(np.linalg.norm(g[0])), rate)
             self._H = T @ self._H @ T
+
+    def _watch(self, output: int, H: Array) -> None:
+        """A smooth function's curvature settles as the region shrinks. At a kink it grows like 1/radius."""
+        reach, slope = self.region.reach.max(), self.slopes[output]
+        if reach < 1e-8 or slope < 1e-11 * abs(self._y[output]):  # All that is left is rounding.
+            return
+        curvature = self.region.curvature(H)
+        scale = math.floor(math.log2(reach))
+        self._curvatures[output, scale] = curvature
+        wider = [self._curvatures.get((output, scale + doublings)) for doublings in (5, 6, 7)]
+        if known := [value for value in wider if value is not None]:
+            if curvature < 2 * max(known):
+                self.rough = False
+            elif reach < 1e-3 and np.abs(H).max() > 0.1 * slope and curvature > 12 * max(known):
+                self.rough = True

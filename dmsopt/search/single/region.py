@@ -33,6 +33,10 @@ class Region:
         """The z of one point or several."""
         return (U - centre)[..., self.variables] @ self._inverse.T / self.radius
 
+    def curvature(self, H: Array) -> float:
+        """The largest entry, in working coordinates, of a Hessian in z."""
+        return float(np.abs(self._inverse.T @ H @ self._inverse).max()) / self.radius**2
+
     def walls(self, space: Space, centre: Array, within: float) -> tuple[Array, Array]:
         """The bounds with ‖z‖ < ``within`` of the centre, as Az ≤ b with unit rows."""
         reach = self.reach
