@@ -86,13 +86,14 @@ def _corrected(state: State, centre: Centre, row: int) -> Array:
         return none
     # Rounding to the mesh must not carry the point out again.
     size = state.mesh.size(centre.frame) if isinstance(state.mesh, Mesh) else 0.0
-    margin = _MARGIN * miss + np.abs(normals) @ (np.maximum(size, space.granule) / frame) / 2
+    excess += _MARGIN * miss + np.abs(normals) @ (np.maximum(size, space.granule) / frame) / 2
+    unit = excess.max()
     room = np.minimum(np.concatenate([space.upper - u, u - space.lower]), 1e100) / np.tile(frame, 2)
     A = np.vstack([normals, np.eye(space.n), -np.eye(space.n)])
-    b = np.concatenate([-excess - margin, np.minimum(room, 1e6)]) / miss
+    b = np.minimum(np.concatenate([-excess, room]), 1e6 * unit) / unit
     if (step := _least_distance(A, b)) is None:
         return none
-    return (u + frame * step * min(miss, _LONGEST / np.linalg.norm(step)))[None]
+    return (u + frame * step * min(unit, _LONGEST / np.linalg.norm(step)))[None]
 
 
 def _least_distance(A: Array, b: Array) -> Array | None:
