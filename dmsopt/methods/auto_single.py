@@ -8,9 +8,10 @@ from dmsopt.core.arrays import Array
 from dmsopt.engine.direct_search import DirectSearch, DirectSearchSolver
 from dmsopt.engine.directions import coordinate, ortho_2n
 from dmsopt.engine.mesh import Mesh
-from dmsopt.engine.poll import Poll, last_success
+from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import new_points
 from dmsopt.engine.steps import Batch, Context, Gain, Solver, Step
+from dmsopt.search.model_order import model_order
 from dmsopt.search.single.descents import Blocks, Polish, Restarts, most_variables
 from dmsopt.search.single.evolution import Evolution
 from dmsopt.search.single.mutation import Mutation
@@ -35,7 +36,7 @@ def _directions(rng: np.random.Generator, n: int) -> Array:
 class AutoSingle:
     def solver(self, context: Context) -> Solver:
         method = DirectSearch(
-            poll=Poll(directions=_directions, opportunistic=True, order=last_success, snap=True),
+            poll=Poll(directions=_directions, opportunistic=True, order=model_order, snap=True),
             mesh=Mesh(fineness=2**36),
             barrier="progressive",
             scale=True,
@@ -58,6 +59,7 @@ class _Portfolio(DirectSearchSolver):
         self._winner: Proposer | None = None
         self._failures = 0
         self._polled = -1
+        self._size = state.space.size
 
     def adopt(self, rows: Sequence[int]) -> None:
         for row in rows:
@@ -67,7 +69,8 @@ class _Portfolio(DirectSearchSolver):
         state = self.state
         free = max(state.batch_size - len(state.cache.pending), 1)
         if state.barrier.feasible or state.barrier.infeasible:
-            for _ in range(30):
+            # Values from the cache cost no worker. In a finite space that is filling up, most are such.
+            for _ in range(30 if len(state.cache) < self._size / 3 else 2):
                 if steps := self._polls() or self._searches(free):
                     return steps
         points = new_points(state, free)
@@ -76,7 +79,8 @@ class _Portfolio(DirectSearchSolver):
     def _poll_is_due(self) -> bool:
         """Whether the search step has failed: its local search has ended, or it has long gained nothing."""
         state, row, granule = self.state, incumbent(self.state), self.state.space.granule
-        if state.busy:
+        # A poll may fill a whole block, so in a synchronous run it does not join one that has begun.
+        if state.busy or (state.cache.pending and not state.context.asynchronous):
             return False
         if self._failures >= _SEARCH_LENGTH * (state.space.n + 1):
             return True
@@ -90,9 +94,12 @@ class _Portfolio(DirectSearchSolver):
             return []
         self._failures, self._polled = 0, incumbent(state)
         centres = [centre for centre in self.centres() if not (centre.secondary and state.barrier.feasible)]
-        state.iteration += bool(centres)
-        state.busy.update(centre.row for centre in centres)
-        return [self.step(centre) for centre in centres]
+        if not centres:
+            return []
+        centre = centres[state.polls % len(centres)]
+        state.iteration += 1
+        state.busy[centre.row] += 1
+        return [self.step(centre)]
 
     def _searches(self, count: int) -> list[Step]:
         polish, restarts = self._polish, self._restarts
@@ -130,7 +137,10 @@ class _Portfolio(DirectSearchSolver):
 
         def judge(row: int) -> Gain:
             before = incumbent(state)
-            gain = state.offer(row, state.centre(before).frame)
+            centre = state.centre(before)
+            # A success beyond the frame is in new territory, of which the failed polls say nothing.
+            beyond = (np.abs(proposal.u - centre.u) > centre.frame).any()
+            gain = state.offer(row, np.maximum(centre.frame, beyond * state.initial_frame))
             self._failures += 1
             if incumbent(state) != before:
                 self._failures = 0

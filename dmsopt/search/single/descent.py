@@ -93,7 +93,7 @@ class Descent(Local):
             while not (self._queue or self.done):
                 self._plan(max(width, served))
                 self.done |= self.converged or self.model.flat
-        proposals = []
+        proposals: list[Proposal] = []
         while self._queue and len(proposals) < count and not self.done:
             u, trial = self._queue.popleft()
             proposals.append(Proposal(u, self.name, partial(self._learn, self.model, u, trial)))

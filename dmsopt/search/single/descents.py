@@ -148,7 +148,7 @@ class Blocks(Polish):
                     self._idle = 0
                 if not local.leads:
                     self._moves.append((local.variables, local.u[local.variables]))
-        proposals = []
+        proposals: list[Proposal] = []
         while self._moves and len(proposals) < count:
             variables, values = self._moves.pop()
             u = proposals[-1].u.copy() if proposals else self.state.cache.U[incumbent(self.state)].copy()
