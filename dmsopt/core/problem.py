@@ -83,8 +83,10 @@ class Problem:
             bounds, x0, integrality, granularity, variable_names
         )
         self.n_var = len(self.lower)
-        self.n_obj = _count("n_obj", n_obj, 1, objective_names, maximize)
-        self.n_con = _count("n_con", n_con, 0, constraint_names, unrelaxable) or 0
+        # An Executable with ``outputs`` knows its own counts.
+        self.n_obj = _count("n_obj", n_obj, 1, objective_names, maximize) or getattr(fun, "n_obj", None)
+        given = _count("n_con", n_con, 0, constraint_names, unrelaxable)
+        self.n_con = (getattr(fun, "n_con", None) or 0) if given is None else given
         if self.n_obj == 0:
             raise InputError("a problem needs at least one objective; objective_names or maximize is empty")
         if self.n_obj is None and maximize:
