@@ -8,13 +8,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dmsopt.core.errors import InputError
-from dmsopt.models import Lowess, Quadratic, Surrogate
+from dmsopt.models import RBF, Lowess, Quadratic, Surrogate
 
 X = np.random.default_rng(0).random((14, 2))
 Y = X @ [[1, 2, 0], [-1, 3, 0]] + 5
 
 
-@pytest.fixture(params=[Quadratic, Lowess, partial(Lowess, 2)], ids=["quadratic", "lowess", "lowess-2"])
+@pytest.fixture(
+    params=[Quadratic, Lowess, partial(Lowess, 2), RBF, partial(RBF, additive=True)],
+    ids=["quadratic", "lowess", "lowess-2", "rbf", "rbf-additive"],
+)
 def model(request):
     return request.param()
 
