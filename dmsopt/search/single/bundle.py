@@ -49,12 +49,14 @@ class Bundle(Local):
         self._tries: list[_Try] = []
         self._queue: deque[Proposal] = deque()
         self._strikes = 0
+        # The length of recent steps: where planes nearly cancel, far less than the radius.
+        self._length = radius
         self._send(start, radius, None)
 
     def ask(self, count: int) -> list[Proposal]:
         while not (self._queue or self.in_flight or self.done):
             self._conclude()
-            self._review(0, len(self.variables) + 6)
+            self._review(1, len(self.variables) + 6)
             self.done |= self.pace * self.spent <= 1e-10 * self.gained and bool(self.state.barrier.feasible)
             self.done |= not self._cuts or self.row is None or not 1e-9 < self.radius < 1e15
             if not self.done:
@@ -87,16 +89,15 @@ class Bundle(Local):
         here, J = self.u[variables], J * radius
         back = (here - U) / radius
         slopes = np.maximum(np.linalg.norm(J, axis=2).max(axis=0), 1e-100)
-        # Without convexity a plane may pass above the iterate, or close to it from afar: both are lowered.
-        error = np.abs(self.y - Y - np.einsum("ikn,in->ik", J, back))
-        drop = np.maximum(error, 0.1 * slopes * (back * back).sum(axis=1, keepdims=True))
-        margin = np.minimum(0.5 * self._error / slopes, 0.02) + 1e-6
+        near = min(self._length / radius, 1)
+        drop = _lowered(self.y - Y - np.einsum("ikn,in->ik", J, back), back, slopes, near)
+        margin = np.minimum(0.5 * self._error / slopes, 0.02 * near) + 1e-5 * near
         room = np.append(space.upper[variables] - here, here - space.lower[variables]) / radius
         d = np.append(((self.y - drop) / slopes + margin)[:, 1:], -room)
         A = np.vstack([(J / slopes[:, None])[:, 1:].reshape(-1, n), np.eye(n), -np.eye(n)])
-        near, prices = d > -3, np.zeros(len(d))
-        z, prices[near] = proximal_step(
-            -drop[:, 0] / slopes[0], J[:, 0] / slopes[0], np.minimum(d[near], 3), A[near]
+        close, prices = d > -3, np.zeros(len(d))
+        z, prices[close] = proximal_step(
+            -drop[:, 0] / slopes[0], J[:, 0] / slopes[0], np.minimum(d[close], 3), A[close]
         )
         z /= max(1, float(np.linalg.norm(z)) / 2)
         u = self.u.copy()
@@ -112,7 +113,7 @@ class Bundle(Local):
     def _send(self, u: Array, radius: float, predicted: Array | None) -> None:
         """Steps land on kinks, where differences would mix two sides. So they are taken a little aside."""
         space, variables = self.state.space, self.variables
-        h = np.clip(1e-6 * radius, 1e-11, 1e-7) * np.maximum(1, np.abs(u[variables]))
+        h = np.clip(1e-5 * min(radius, self._length), 1e-11, 1e-7) * np.maximum(1, np.abs(u[variables]))
         points = [u]
         for _ in range(10):
             probes = np.tile(u, (len(variables) + 1, 1))
@@ -138,7 +139,7 @@ class Bundle(Local):
     def _conclude(self) -> None:
         """Keep the new planes, move to the best step if it is better, and choose the next radius."""
         tries, self._tries, merit = self._tries, [], self.merit
-        start = merit(self.y) if merit else 0.0
+        start, origin = merit(self.y) if merit else 0.0, self.u
         for attempt in tries:
             row = attempt.rows[0]
             y, first = outputs(self.state, row), attempt is tries[0]
@@ -149,14 +150,18 @@ class Bundle(Local):
                 self._move(row, y)
             else:
                 if first:
+                    length = float(np.linalg.norm(attempt.points[0] - origin))
+                    self._length = max(length, 0.7 * self._length)
                     self._error = np.abs(y - attempt.predicted) * (y > 0)
                 expected = start - merit(attempt.predicted)
                 if merit(y) < merit(self.y):
                     self._move(row, y)
-                    self.radius = attempt.radius * (2 if start - merit(y) > expected / 2 else 1)
+                    self.radius = attempt.radius * 2 ** sum(
+                        start - merit(y) > expected * share for share in (0.5, 0.9)
+                    )
                 elif first:
                     # After a null step whose plane rules that step out, the model alone will do better.
-                    self.radius *= 0.9 if cut and merit(self._height(cut)) > start - 0.7 * expected else 0.5
+                    self.radius *= 0.7 if cut and merit(self._height(cut)) > start - 0.7 * expected else 0.5
             if cut and y is not None:
                 self._keep(cut, attempt.points[0], y)
 
@@ -173,12 +178,24 @@ class Bundle(Local):
         return _Cut(U[0], Y[0], (Y[1:] - Y[0]).T / h) if h.all() else None
 
     def _keep(self, cut: _Cut, u: Array, y: Array) -> None:
-        """Keep a plane, unless the step's own value, hundreds of differences away, shows it to be noise."""
+        """Keep a plane, and test it on the step's own value: noise is no larger there, a true slope is."""
         aside = u[self.variables] - cut.u
         if abs(y[0] - cut.y[0]) > 0.02 * np.abs(cut.J[0] * aside).max() or not aside.any():
             self._strikes = 0
-        elif cut.J[0].any() or not cut.J.any():
+        elif cut.J[0].any() or not cut.J.any():  # A constant objective alone is a feasibility problem.
             self._strikes += 1
             self.misled = self._strikes >= min(self.plans + 1, 3)
             self.done |= self.misled
         self._cuts.append(cut)
+
+
+def _lowered(errors: Array, back: Array, slopes: Array, length: float) -> Array:
+    """How far below the iterate to put planes with these linearization errors, from points ``back`` away.
+
+    Without convexity a plane may pass above the iterate, or close to it from afar. So all are lowered
+    with the square of their distance, by the worst concavity seen (Hare and Sagastizábal 2010).
+    """
+    squares = (back * back).sum(axis=1, keepdims=True)
+    far = squares[:, 0] > max(0.1 * length, 1e-100) ** 2
+    concavity = np.max(-errors[far] / squares[far], axis=0, initial=0)
+    return np.maximum(np.abs(errors), np.maximum(concavity, 0.1 * slopes) * squares)

@@ -50,6 +50,7 @@ class Descent(Local):
         thrifty: bool = False,
     ) -> None:
         super().__init__(state, name, start, variables)
+        self.converged = False
         self._start, self._thrifty = start, thrifty
         self._begin(variables, reach, known)
 
@@ -67,10 +68,6 @@ class Descent(Local):
             signs = np.diag(self.state.rng.choice([-1.0, 1.0], n))
             for z in signs if self._thrifty else np.vstack([signs, -signs]):
                 self._sample(z, (1, -1, -0.5, 0.25, -0.125) if self._thrifty else (1, -0.5, 0.25, -0.125))
-
-    @property
-    def converged(self) -> bool:
-        return bool(self.region.reach.max() < _SMALLEST)
 
     @property
     def stride(self) -> float:
@@ -92,6 +89,7 @@ class Descent(Local):
             self._take_stock()
             while not (self._queue or self.done):
                 self._plan(max(width, served))
+                self.converged |= bool(self.region.reach.max() < _SMALLEST)
                 self.done |= self.converged or self.model.flat
         proposals: list[Proposal] = []
         while self._queue and len(proposals) < count and not self.done:
@@ -114,8 +112,11 @@ class Descent(Local):
         mend, self._failed = doubtful and self._failed, False
         step, prices = (None, None) if mend and width == 1 else self._steps(1 + width // 5, doubtful)
         if step is None and not mend:
+            # A model that can be trusted sees nothing to gain: that settles it, if it is fine or behind.
+            self.converged = not doubtful and region.reach.max() < 1e-6 and not (model.rough or model.walled)
+            self.done |= not doubtful and self._behind() > 0
             self._failed = doubtful
-            region.resize(region.radius * (0.8 if doubtful else 0.2))
+            region.resize(region.radius * (0.8 if doubtful else 0.15))
             return
         # The points that go out with a step lie around it, where the next model will need them.
         around = np.zeros(region.n) if mend or step is None else step
@@ -213,9 +214,10 @@ class Descent(Local):
         if not self._failed:
             factor = max(0.7, trial.length * (2 if gain > 0.7 * expected else 1))
             self.region.resize(trial.radius * factor)
-            # A trusted model has its minimum here, far above the incumbent.
-            self.done |= (
-                trial.length < 0.5 and not trial.doubtful and self._behind() > 100 * max(gain, expected)
+            # The minimum is at hand, and either far above the incumbent or the same one over again.
+            gain, behind = max(gain, expected), self._behind()
+            self.done |= trial.length < 0.5 and (
+                behind > 100 * gain or (behind > 0 and gain < 1e-4 * self.gained)
             )
             return
         factor = 0.8 if trial.doubtful or y is None else max(0.6 * trial.length, 0.25)

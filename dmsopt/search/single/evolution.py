@@ -7,11 +7,11 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.state import State
-from dmsopt.search.single.proposals import Proposal, incumbent, on_mesh, ranked
 from dmsopt.models.quadratic import Quadratic
 from dmsopt.models.trust_region import trust_region_step
+from dmsopt.search.single.proposals import Proposal, incumbent, on_mesh, ranked
 
-_MOST_MODELLED = 15
+_MOST_MODELLED = 15  # A regression costs O(n⁶).
 _MOST_CORRELATED = 60  # With more variables, correlations take too long to learn and to factorize.
 
 
