@@ -16,7 +16,7 @@ class SurrogateProblem:
 
     def __init__(self, state: State, source: Model | CorrectedSimulator) -> None:
         self._state, self.source = state, source
-        self.solutions = np.empty((0, state.space.n))
+        self.solutions: Array = np.empty((0, state.space.n))
         """The best feasible and infeasible points of the last search."""
         self.last_success = -1
         """The latest iteration whose search succeeded."""
