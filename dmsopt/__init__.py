@@ -2,7 +2,7 @@
 
 from dmsopt import interop, methods, metrics, models, parts
 from dmsopt.api.minimize import minimize
-from dmsopt.api.optimizer import Optimizer
+from dmsopt.api.optimizer import NothingToAsk, Optimizer
 from dmsopt.api.result import Result, Status
 from dmsopt.api.simulation import Simulation
 from dmsopt.core.errors import BlackboxError, ClusterError, DmsoptError, InputError, JournalError
@@ -19,6 +19,7 @@ __all__ = [
     "History",
     "InputError",
     "JournalError",
+    "NothingToAsk",
     "Optimizer",
     "Problem",
     "Result",

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import dmsopt
 from profiles.recorder import Recorder
 
 
@@ -25,7 +26,7 @@ def ours(method: str | Callable[[], Any], **options: Any) -> Solver:
     """A method's name, or a function that builds a method object; ``options`` go to ``minimize``."""
 
     def solve(run: Recorder, max_evals: int, seed: int) -> None:
-        importlib.import_module("dmsopt").minimize(
+        result = dmsopt.minimize(
             run.problem.replace(fun=run.fun),
             method=method if isinstance(method, str) else method(),
             max_evals=max_evals,
@@ -33,6 +34,8 @@ def ours(method: str | Callable[[], Any], **options: Any) -> Solver:
             progress=False,
             **options,
         )
+        if result.status is dmsopt.Status.INTERRUPTED:  # A run cut short must not be scored.
+            raise KeyboardInterrupt
 
     return Solver(solve)
 

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from numbers import Real
 from typing import Any
 
@@ -13,6 +13,7 @@ from dmsopt.api.result import Result
 from dmsopt.api.run import Run
 from dmsopt.api.setup import read_method, read_problem
 from dmsopt.api.simulation import Simulation, simulated_cluster
+from dmsopt.api.simulator import CheapSimulator
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.core.evaluator import Evaluator
@@ -125,10 +126,19 @@ def minimize(
 
         return DaskEvaluator(blackbox, workers=workers, client=client)
 
-    with nullcontext() if journal is None else Journal(journal, problem.description) as book:
+    with (
+        closing(CheapSimulator(problem, timeout)) as simulator,
+        nullcontext() if journal is None else Journal(journal, problem.description) as book,
+    ):
         stored = book.evaluations if book else []
         driver = Driver(
-            problem, method, seed=seed, max_evals=max_evals, asynchronous=asynchronous, stored=stored
+            problem,
+            method,
+            seed=seed,
+            max_evals=max_evals,
+            asynchronous=asynchronous,
+            stored=stored,
+            simulator=simulator,
         )
         run = Run(
             driver,
@@ -140,5 +150,6 @@ def minimize(
             progress=wanted_by_default() if progress is None else progress,
             default_budget=unlimited,
         )
+        simulator.stopping = lambda: run.interrupts.status
         driver.adopt(known)
         return run.until_done(start_evaluator, real_time=simulate is None)

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmsopt.api.ending import result_of
-from dmsopt.api.ledger import EXTRA, Ask, Ledger
+from dmsopt.api.ledger import EXTRA, Ledger
 from dmsopt.api.proposer import Proposer
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import read_method, read_problem
+from dmsopt.api.simulator import CheapSimulator
 from dmsopt.api.told import extra_point, identify, read_told
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
@@ -26,6 +27,7 @@ from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine.direct_search import DirectSearch
 from dmsopt.engine.driver import Driver
 from dmsopt.engine.steps import Method
+from dmsopt.io.journal_format import Ask
 from dmsopt.io.warm_start import read_warm_start
 from dmsopt.methods.named import default_budget
 
@@ -206,7 +208,13 @@ class Optimizer:
         return proposer
 
     def _new_driver(self, stored: Sequence[Evaluation]) -> Driver:
-        return Driver(self._problem, self._method, seed=self._seed, stored=stored)
+        return Driver(
+            self._problem,
+            self._method,
+            seed=self._seed,
+            stored=stored,
+            simulator=CheapSimulator(self._problem),
+        )
 
     def _over(self, proposer: Proposer) -> bool:
         """Only by asking the method for its next point do we learn that it has none."""

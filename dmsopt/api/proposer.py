@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from dmsopt.api.ledger import EXTRA, Ask, Ledger, Request
+from dmsopt.api.ledger import EXTRA, Ledger
 from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine.driver import Driver, Trial
+from dmsopt.io.journal_format import Ask, Request
 
 
 class Proposer:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -28,16 +27,6 @@ class Trial(NamedTuple):
     batch_size: int
 
 
-class _ElasticScheduler(Scheduler):
-    def widen(self, before: int, now: int) -> None:
-        """Let the opportunistic batches under way keep up with a batch size that has grown."""
-        waiting = (job for jobs in self._waiting.values() for job, _ in jobs)
-        for job in dict.fromkeys([*self._sending, *waiting]):
-            if job.batch.width and job.batch.width < now:
-                job.batch = replace(job.batch, width=min(math.ceil(job.batch.width * now / before), now))
-                self._file(job)
-
-
 class Driver:
     """One run of a method on a problem. It evaluates nothing itself, and knows no clock or file.
 
@@ -45,6 +34,7 @@ class Driver:
     against them and so goes on exactly where it was. If the replay takes another path, or the run
     is asynchronous, the solver starts afresh with all of them in its cache. ``record`` is called
     with each new evaluation before the solver sees it, and the solver may use ``map`` for its own work.
+    ``simulator`` runs the problem's cheap surrogate, if it has one.
     """
 
     def __init__(
@@ -56,9 +46,10 @@ class Driver:
         max_evals: int | None = None,
         asynchronous: bool = False,
         stored: Iterable[Evaluation] = (),
+        simulator: Callable[[Array], Outcome] | None = None,
     ) -> None:
         self.problem, self.max_evals, self.asynchronous = problem, max_evals, asynchronous
-        self._method, self._seed = method, seed
+        self._method, self._seed, self._simulator = method, seed, simulator
         self.record: Callable[[Evaluation], None] = lambda evaluation: None
         self.map: Map = map_here
         self.evaluations = sorted(stored, key=lambda e: e.id)
@@ -83,8 +74,10 @@ class Driver:
 
     @property
     def exhausted(self) -> bool:
-        """Whether every point of a finite space has been evaluated."""
-        return not self.pending and len(self.evaluations) >= self._space_size
+        """Whether every allowed point of a finite space has been evaluated."""
+        return not self.pending and (
+            self._context.cache.complete or len(self.evaluations) >= self._space_size
+        )
 
     @property
     def finished(self) -> bool:
@@ -163,7 +156,8 @@ class Driver:
         self._space_size = space.size
         cache = Cache(space, self._method.same_point)
         self._context = Context(space, cache, np.random.default_rng(self._seed), self.asynchronous)
-        self._scheduler = _ElasticScheduler(self._method.solver(self._context), self._context)
+        self._context.simulator = self._simulator
+        self._scheduler = Scheduler(self._method.solver(self._context), self._context)
         self._replay = {e.x.tobytes(): e for e in self.evaluations if replay and e.step != WARM_START}
         self._lend([e for e in self.evaluations if e.x.tobytes() not in self._replay])
 

@@ -25,6 +25,8 @@ def run(driver: Driver, evaluator: Evaluator, batch_size: int | None, stop: Call
         if not queued:
             with one_thread():
                 queued.extend(driver.propose(size))
+            if stop():  # The solver may have taken a while.
+                break
         while queued and len(driver.pending) - len(queued) < size:
             trial = queued.popleft()
             evaluator.submit(trial.id, trial.x)

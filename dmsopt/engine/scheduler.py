@@ -1,6 +1,8 @@
 """Advancing a solver's steps, in lockstep or as their values arrive."""
 
+import math
 from collections import defaultdict, deque
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -90,6 +92,14 @@ class Scheduler:
             job.in_flight -= 1
             job.judge(index, row)
             self._file(job)
+
+    def widen(self, before: int, now: int) -> None:
+        """Let the opportunistic batches under way keep up with a batch size that has grown."""
+        waiting = (job for jobs in self._waiting.values() for job, _ in jobs)
+        for job in dict.fromkeys([*self._sending, *waiting]):
+            if job.batch.width and job.batch.width < now:
+                job.batch = replace(job.batch, width=min(math.ceil(job.batch.width * now / before), now))
+                self._file(job)
 
     def _resume(self, job: _Job) -> None:
         self._advance(job.order, job.step, Reply(job.rows.copy(), job.gain))

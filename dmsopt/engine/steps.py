@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
+from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
 
@@ -71,6 +72,8 @@ class Context:
     asynchronous: bool = False
     batch_size: int = 1
     map: Map = field(default=map_here)
+    simulator: Callable[[Array], Outcome] | None = None
+    """Runs the problem's cheap surrogate at a user's point. It costs no budget."""
 
 
 class Solver(Protocol):

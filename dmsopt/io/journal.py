@@ -4,20 +4,17 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import numpy as np
-
-from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError, JournalError
 from dmsopt.core.records import Evaluation
 from dmsopt.io.journal_format import (
-    Asked,
+    Ask,
     Contents,
     Ending,
     Record,
@@ -91,8 +88,13 @@ class Journal:
         return self._contents.ending
 
     @property
-    def asked(self) -> dict[int, Asked]:
-        """``(x, step)`` by id, for the points that were asked for and not told yet."""
+    def asks(self) -> list[Ask]:
+        """Every point that ask-and-tell has handed out."""
+        return self._contents.asks
+
+    @property
+    def asked(self) -> dict[int, Ask]:
+        """By id, those that have not been told yet."""
         return self._contents.asked
 
     def append(self, evaluation: Evaluation) -> None:
@@ -103,11 +105,11 @@ class Journal:
         self._write(encode(evaluation_record(evaluation)), sync=slow)
         self._contents.add(evaluation)
 
-    def ask(self, id: int, x: Array, step: str) -> None:
-        """Record that ``x`` was handed out. Appending the evaluation with this id settles it."""
-        x = np.array(x, dtype=float)
-        self._write(encode({"type": "ask", "id": int(id), "x": x.tolist(), "step": step}))
-        self._contents.ask(int(id), Asked(x, step))
+    def ask(self, asks: Sequence[Ask]) -> None:
+        """Record points as handed out, all or none. Appending the evaluation with its id settles each."""
+        self._write(b"".join(encode({"type": "ask", **a._asdict(), "x": a.x.tolist()}) for a in asks))
+        for ask in asks:
+            self._contents.ask(ask)
 
     def void(self) -> None:
         """Cancel the crashed evaluations so far, so that the next run tries their points again."""

@@ -3,6 +3,7 @@
 import json
 import math
 from codecs import BOM_UTF8
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -33,11 +34,27 @@ class Ending(NamedTuple):
     nit: int
 
 
-class Asked(NamedTuple):
-    """A point handed out by ask-and-tell."""
+class Request(NamedTuple):
+    """The solver was asked to have ``wanted`` points ready, when ``told`` evaluations were known.
 
+    A request for no point means that the solver was started afresh.
+    """
+
+    told: int
+    wanted: int
+    batch_size: int
+
+
+class Ask(NamedTuple):
+    """A point handed out. The ``requests`` since the previous one let another process replay it."""
+
+    id: int
     x: Array
     step: str
+    block: int = 0
+    batch_size: int = 1
+    started: float = 0.0
+    requests: tuple[Request, ...] = ()
 
 
 @dataclass
@@ -46,7 +63,8 @@ class Contents:
 
     description: Description
     evaluations: list[Evaluation] = field(default_factory=list)
-    asked: dict[int, Asked] = field(default_factory=dict)
+    asks: list[Ask] = field(default_factory=list)
+    asked: dict[int, Ask] = field(default_factory=dict)
     ending: Ending | None = None
 
     def add(self, evaluation: Evaluation) -> None:
@@ -56,8 +74,9 @@ class Contents:
         self.asked.pop(evaluation.id, None)
         self.ending = None
 
-    def ask(self, id: int, point: Asked) -> None:
-        self.asked[id] = point
+    def ask(self, ask: Ask) -> None:
+        self.asks.append(ask)
+        self.asked[ask.id] = ask
         self.ending = None
 
     def void(self) -> None:
@@ -186,14 +205,24 @@ def _apply(record: Any, contents: Contents) -> None:
                 raise ValueError(misfit)
             contents.add(evaluation)
         case "ask":
-            x = np.array(_numbers(record["x"])).reshape(len(contents.description.variables))
-            contents.ask(int(record["id"]), Asked(x, str(record["step"])))
+            contents.ask(_read_ask(record, len(contents.description.variables)))
         case "void":
             contents.void()
         case "end":
             contents.ending = Ending(str(record["status"]), str(record["message"]), int(record["nit"]))
         case _:
             raise ValueError("unknown type")
+
+
+def _read_ask(record: Record, n: int) -> Ask:
+    """Only id, x and step are needed. Without the rest, the solver is started afresh."""
+    ask = Ask(int(record["id"]), np.array(_numbers(record["x"])).reshape(n), str(record["step"]))
+    with suppress(KeyError, OverflowError, TypeError, ValueError):
+        requests = tuple(Request(*map(int, request)) for request in record["requests"])
+        return Ask(
+            *ask[:3], int(record["block"]), int(record["batch_size"]), float(record["started"]), requests
+        )
+    return ask
 
 
 def _read_evaluation(record: Record) -> Evaluation:

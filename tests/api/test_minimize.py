@@ -40,7 +40,8 @@ def test_mistakes_are_named_before_anything_is_spent(options, words, tmp_path):
 
 
 def test_importing_loads_no_heavy_library():
-    code = "import sys, dmsopt; print(*{'dask', 'distributed', 'matplotlib', 'pymoo', 'plotly'} & set(sys.modules))"
+    heavy = {"dask", "distributed", "matplotlib", "pymoo", "plotly"}
+    code = f"import sys, dmsopt; print(*{heavy} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"

@@ -11,8 +11,8 @@ import pytest
 
 import dmsopt
 from dmsopt import InputError, JournalError, Status
-from dmsopt.api import ledger
 from dmsopt.api.optimizer import NothingToAsk, Optimizer
+from dmsopt.io import journal_format, shared_journal
 from dmsopt.io.journal import Journal
 from dmsopt.methods import mads
 
@@ -80,7 +80,7 @@ def test_any_order_of_asks_and_tells_is_replayed_without_starting_afresh(tmp_pat
     X = optimizer.result.history.X
     assert len(np.unique(X, axis=0)) == len(X) >= 24
     lines = [json.loads(line) for line in (tmp_path / "j").read_text().splitlines()]
-    requests = [ledger.Request(*request) for line in lines for request in line.get("requests", ())]
+    requests = [journal_format.Request(*request) for line in lines for request in line.get("requests", ())]
     assert [request.told for request in requests if not request.wanted] == [0]
 
 
@@ -140,7 +140,7 @@ def test_minimize_and_the_optimizer_continue_each_other(tmp_path):
 
 
 def test_a_journal_in_use_or_of_another_problem_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(ledger, "LOCK_SECONDS", 0.05)
+    monkeypatch.setattr(shared_journal, "LOCK_SECONDS", 0.05)
     optimizer = Optimizer(BOX, journal=tmp_path / "j")
     x = optimizer.ask()
     with pytest.raises(JournalError, match="another problem"):

@@ -13,6 +13,7 @@ from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.io.journal import Journal, read_journal
+from dmsopt.io.journal_format import Ask
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.jsonl"
 BEAM = Description(
@@ -57,7 +58,7 @@ def test_version_1_stays_readable(path):
     assert (good.id, good.x.tolist(), good.step, good.block, good.batch_size) == (0, [1.25, 2], "start", 1, 2)
     assert ending == ("interrupted", "stopped by Ctrl-C", 1)
     with Journal(path, BEAM) as journal:
-        assert [(id, x.tolist(), step) for id, (x, step) in journal.asked.items()] == [(2, [2, 3], "poll")]
+        assert [(id, a.x.tolist(), a.step) for id, a in journal.asked.items()] == [(2, [2, 3], "poll")]
     assert path.read_bytes() == SAMPLE.read_bytes()
 
 
@@ -169,7 +170,7 @@ def test_void_cancels_earlier_crashes_only(tmp_path):
 
 def test_telling_settles_what_was_asked(path):
     with Journal(path, BEAM) as journal:
-        journal.ask(3, np.array([0.1, 5.0]), "search")
+        journal.ask([Ask(3, np.array([0.1, 5.0]), "search")])
         journal.append(success(2))
     with Journal(path, BEAM) as journal:
         assert list(journal.asked) == [3]
@@ -205,6 +206,7 @@ def test_unusable_paths(path):
 
 PRELUDE = """
 import os, sys
+from dmsopt.io.journal_format import Ask
 from dmsopt.io.journal import Journal, read_journal
 stored = read_journal(sys.argv[1])
 journal = Journal(sys.argv[1], stored.description)

@@ -208,8 +208,8 @@ def test_a_simulator_that_never_has_a_value_leaves_plain_mads():
 @pytest.mark.parametrize(
     ("simulator", "error", "message"),
     [
-        (lambda x: [1, 2], InputError, "returned 2 value"),
-        (lambda x: {"f": 1}, InputError, "must return numbers"),
+        (lambda x: [1, 2], InputError, r"surrogate: .* returned \[1, 2\]"),
+        (lambda x: {"f": 1}, InputError, "must return one number"),
         (lambda x: x[5], BlackboxError, "IndexError"),
         (dmsopt.Executable(["./no such program"]), BlackboxError, "cannot run the program"),
     ],
@@ -244,3 +244,14 @@ def test_a_broken_model_is_named_and_no_evaluation_is_lost(predict, message):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         lowess_mads(**options)
+
+
+def test_a_simulator_that_hangs_is_timed_out():
+    def simulator(x):
+        import time
+
+        time.sleep(600 * (x[0] == 0.5))
+        return x[0]
+
+    options = {"x0": [0.5], "surrogate": simulator, "timeout": 1, "max_evals": 2}
+    assert solve(lambda x: x[0], [(0, 1)], lowess_mads(), **options).history.step[1] == STEP

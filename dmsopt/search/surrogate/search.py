@@ -129,9 +129,10 @@ class SurrogateSearch:
 
     def _simulator(self, state: State) -> Simulator | None:
         """The run's simulator, if it is to use the problem's own. The first call tries it out."""
-        if self.surrogate is not None or state.space.problem.surrogate is None:
+        simulate = state.context.simulator
+        if self.surrogate is not None or state.space.problem.surrogate is None or simulate is None:
             return None
-        return state.memory(Simulator, lambda: Simulator(state.space, single_point(state)))
+        return state.memory(Simulator, lambda: Simulator(state.space, simulate, single_point(state)))
 
     def _problem(self, state: State) -> SurrogateProblem:
         def create() -> SurrogateProblem:

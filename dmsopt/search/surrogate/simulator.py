@@ -1,12 +1,12 @@
 """Predictions from the problem's own cheap simulator."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import BlackboxError, InputError
+from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
 from dmsopt.engine.starts import latin_hypercube
@@ -21,21 +21,20 @@ class Simulator:
     It is tried at once, at ``start`` and if need be elsewhere, and refused if it only ever crashes.
     """
 
-    def __init__(self, space: Space, start: Array) -> None:
-        assert space.problem.surrogate is not None
-        self._space, self._function = space, space.problem.surrogate
+    def __init__(self, space: Space, simulate: Callable[[Array], Outcome], start: Array) -> None:
+        self._space, self._simulate = space, simulate
         self._values: dict[bytes, Array | None] = {}
-        self._crash: BaseException | None = None
+        self._crash: Outcome | None = None
         others = latin_hypercube(np.random.default_rng(0), space.n + 20, *space.box)
         for u in filter(space.allows, space.round(np.vstack([start, others]))):
             self._at(u, space.problem.n_obj)
             if self._crash is None:
                 return
-        if len(self._values) > 1:
+        if self._crash and len(self._values) > 1:
             raise BlackboxError(
                 f"the problem's surrogate crashed at each of its first {len(self._values)} points; mend it "
-                f"or leave it out. The last error was {type(self._crash).__name__}: {self._crash}"
-            ) from self._crash
+                f"or leave it out. The last error was {self._crash.failure}"
+            ) from self._crash.error
 
     @property
     def points(self) -> Array:
@@ -64,25 +63,9 @@ class Simulator:
         return values
 
     def _run(self, x: Array) -> Array | None:
-        self._crash = None
-        try:
-            returned = self._function(x.copy())
-        except (Exception, SystemExit) as error:
-            # An executable that prints its failure value has answered, not crashed.
-            self._crash = error if getattr(error, "crashed", True) else None
-            return None
-        try:
-            values = np.array(_flattened(returned), dtype=float)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(
-                f"the problem's surrogate returned {returned!r:.200}; it must return numbers, as fun does"
-            ) from error
-        return values.clip(-1e100, 1e100) if np.isfinite(values).all() else None
-
-
-def _flattened(returned: Any) -> list[Any]:
-    items = returned.tolist() if hasattr(returned, "tolist") else returned
-    return [x for item in items for x in _flattened(item)] if isinstance(items, tuple | list) else [items]
+        outcome = self._simulate(x)
+        self._crash = outcome if outcome.crashed else None
+        return None if outcome.failure else np.clip(outcome.f + outcome.g, -1e100, 1e100)
 
 
 class CorrectedSimulator:
