@@ -1,5 +1,6 @@
 """What "auto" does with one objective: MADS whose search step does nearly all the work."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from dmsopt.search.single.mutation import Mutation
 from dmsopt.search.single.proposals import Proposal, Proposer, incumbent
 
 _SEARCH_LENGTH = 30  # The search step has failed after so many times n + 1 points without a success.
+_ROUNDS = 30.0  # The most times that the searches are asked before a worker gets a random point.
 
 _SHARES = {
     # Polish, restarts, evolution, mutation.
@@ -59,7 +61,7 @@ class _Portfolio(DirectSearchSolver):
         self._winner: Proposer | None = None
         self._failures = 0
         self._polled = -1
-        self._size = state.space.size
+        self._rounds = _ROUNDS
 
     def adopt(self, rows: Sequence[int]) -> None:
         for row in rows:
@@ -69,10 +71,13 @@ class _Portfolio(DirectSearchSolver):
         state = self.state
         free = max(state.batch_size - len(state.cache.pending), 1)
         if state.barrier.feasible or state.barrier.infeasible:
-            # Values from the cache cost no worker. In a finite space that is filling up, most are such.
-            for _ in range(30 if len(state.cache) < self._size / 3 else 2):
+            # Values from the cache cost no worker. Where a discrete space is filling up most are such,
+            # and it is cheaper to sample for the points that are left.
+            for _ in range(math.ceil(self._rounds)):
                 if steps := self._polls() or self._searches(free):
+                    self._rounds = min(self._rounds + 0.2, _ROUNDS)
                     return steps
+            self._rounds = max(self._rounds / 4, 1)
         points = new_points(state, free)
         return [self.explore(points, "sample")] if len(points) else []
 
