@@ -78,7 +78,7 @@ def solved(name: str, error: float) -> bool:
 
 def feasible(history: Evaluated, tolerance: float = 0.0) -> Mask:
     """The evaluations that succeeded with every constraint at most ``tolerance``."""
-    return np.isfinite(history.F).all(axis=1) & (tolerance >= history.G).all(axis=1)
+    return np.all(np.isfinite(history.F), axis=1) & np.all(tolerance >= history.G, axis=1)
 
 
 def _within(name: str, history: Evaluated, budgets: Sequence[int], tolerance: float) -> list[Array]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import dmsopt
+from dmsopt import methods, parts
+from dmsopt.methods.auto_front import AutoFront
 from profiles.recorder import Recorder
 
 
@@ -56,6 +58,47 @@ PEERS = {
     "cobyqa": Solver(peer("cobyqa.cobyqa"), several_objectives=False, slow=True),
 }
 
+
+def _boostdms(centres: Any, batching: str = "levels") -> Solver:
+    return ours(
+        lambda: methods.boostdms(centres=centres, searches=[parts.QuadraticSearch(batching=batching)])
+    )
+
+
+PAPER_VARIANTS = {
+    "two-batches": _boostdms(parts.Gamma(), "two"),
+    "no-levels": _boostdms(parts.Gamma(), "none"),
+    "gamma-normalized": _boostdms(parts.Gamma(normalized=True)),
+    "gamma-cyclic": _boostdms(parts.Gamma(cyclic=True)),
+    "spread-or-best": _boostdms(parts.SpreadAndBest(alternate=True)),
+}
+
+
+def _auto(*searches: Any) -> Solver:
+    return ours(lambda: AutoFront(searches))
+
+
+def _without(*moves: str) -> Solver:
+    return _auto(parts.FrontSearch(moves=[move for move in parts.FrontSearch().moves if move not in moves]))
+
+
+def _chebyshev(state: parts.State, centre: parts.Centre) -> Any:
+    """BoostDMS's search, without its wait for a first poll, which the front search would put off for long."""
+    state.polls = max(state.polls, 1)
+    return parts.QuadraticSearch(normalize=True)(state, centre)
+
+
+ABLATIONS = {
+    "no-models": _without("smooth", "additive", "extreme", "repair", "scout"),
+    "no-additive": _without("additive"),
+    "no-extreme": _without("extreme"),
+    "no-variation": _without("mutation", "recombination"),
+    "no-line": _without("line"),
+    "no-scout": _without("scout"),
+    "chebyshev-only": _auto(_chebyshev),
+    "chebyshev-first": _auto(_chebyshev, parts.FrontSearch()),
+}
+
 SOLVERS: dict[str, Solver] = {
     "auto": ours("auto"),
     "dms": ours("dms"),
@@ -64,5 +107,7 @@ SOLVERS: dict[str, Solver] = {
     "mads": ours("mads"),
     "ce-mads": ours("ce-mads"),
     "lowess-mads": ours("lowess-mads"),
+    **PAPER_VARIANTS,
+    **ABLATIONS,
     **PEERS,
 }

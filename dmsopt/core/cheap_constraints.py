@@ -66,7 +66,7 @@ class CheapConstraints:
         if any(np.any(one.lower == one.upper) for one in self._ranges):
             raise InputError(
                 "a cheap equality constraint leaves no room for a direct search: eliminate a variable, "
-                "or return abs(h) - tolerance from the function as one of its n_con constraints"
+                "or return h - tolerance and -h - tolerance from the function among its n_con constraints"
             )
 
     def __bool__(self) -> bool:

@@ -84,7 +84,8 @@ class Problem:
         )
         self.n_var = len(self.lower)
         # An Executable with ``outputs`` knows its own counts.
-        self.n_obj = _count("n_obj", n_obj, 1, objective_names, maximize) or getattr(fun, "n_obj", None)
+        given = _count("n_obj", n_obj, 1, objective_names, maximize)
+        self.n_obj: int | None = getattr(fun, "n_obj", None) if given is None else given
         given = _count("n_con", n_con, 0, constraint_names, unrelaxable)
         self.n_con = (getattr(fun, "n_con", None) or 0) if given is None else given
         if self.n_obj == 0:

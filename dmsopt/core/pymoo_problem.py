@@ -18,7 +18,7 @@ def is_pymoo(obj: object) -> bool:
 
 
 def from_pymoo(problem: Any) -> Problem:
-    """The same problem. Its constraints are G, then |H| − ε with pymoo's tolerance ε for equalities."""
+    """The same problem. Its constraints are G, then H − ε and −H − ε with pymoo's tolerance ε."""
     from pymoo.core.individual import default_config
 
     variables = getattr(problem, "vars", None)
@@ -33,10 +33,15 @@ def from_pymoo(problem: Any) -> Problem:
         _PymooFunction(problem, types, default_config()["cv_eq"]["eps"]),
         bounds,
         n_obj=problem.n_obj,
-        n_con=problem.n_ieq_constr + problem.n_eq_constr,
+        n_con=problem.n_ieq_constr + 2 * problem.n_eq_constr,
         integrality=integrality,
         variable_names=names,
     )
+
+
+def with_equalities(g: Array, h: Array, tolerance: float) -> Array:
+    """Each equality as two smooth inequalities; models would miss the kink of |h| − ε."""
+    return np.concatenate([g, h - tolerance, -h - tolerance])
 
 
 class _PymooFunction:
@@ -56,7 +61,7 @@ class _PymooFunction:
         f = np.ravel(out["F"])
         g = np.ravel(out["G"]) if problem.n_ieq_constr else np.empty(0)
         if problem.n_eq_constr:
-            g = np.concatenate([g, np.abs(np.ravel(out["H"])) - self.tolerance])
+            g = with_equalities(g, np.ravel(out["H"]), self.tolerance)
         return (f, g) if g.size else f
 
 

@@ -20,7 +20,7 @@ from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.problem import Problem
-from dmsopt.core.pymoo_problem import from_pymoo
+from dmsopt.core.pymoo_problem import from_pymoo, with_equalities
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.engine.driver import Driver
 from dmsopt.engine.front import Front
@@ -174,9 +174,9 @@ def _to_pymoo(points: list[Array], problem: Any, ours: Problem) -> Any:
 
 
 def _outcome(individual: Any) -> Outcome:
-    """The constraints are G, then |H| − ε, as ``from_pymoo`` has them."""
+    """The values as ``from_pymoo`` has them."""
     f, g, h = (np.ravel(() if v is None else v).astype(float) for v in individual.get("F", "G", "H"))
-    g = np.concatenate([g, np.abs(h) - individual.config["cv_eq"]["eps"]])
+    g = with_equalities(g, h, individual.config["cv_eq"]["eps"])
     if not f.size:
         raise InputError("an individual has no F; evaluate the points before telling them")
     if np.isfinite(f).all() and np.isfinite(g).all():

@@ -16,9 +16,6 @@ from dmsopt.engine.steps import Context, Gain, Solver, Step
 from dmsopt.search.front.outlook import front_order
 from dmsopt.search.front.search import FrontSearch
 
-_DIAGONAL = 3
-_LHS = 1.0
-
 
 @dataclass(frozen=True)
 class AutoFront:
@@ -42,10 +39,10 @@ class AutoFront:
 
 
 def _spread(state: State) -> Array:
-    """The centre, ends and three other points of the box's diagonal, and a Latin hypercube of n + 1 points."""
+    """The centre, ends and three more points of the box's diagonal, and n + 1 by Latin hypercube."""
     (lower, upper), n = state.space.box, state.space.n
-    along = np.array([0.5, 0, 1, *(np.arange(_DIAGONAL) + state.rng.random(_DIAGONAL)) / _DIAGONAL])
-    points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, int(_LHS * (n + 1)))])
+    along = np.array([0.5, 0, 1, *(np.arange(3) + state.rng.random(3)) / 3])
+    points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, n + 1)])
     known = np.count_nonzero(state.cache.usable) > 4 * len(points)  # A warm start that is a sample itself.
     return np.vstack([state.space.starts, np.rint(points[: 0 if known else None] * 2**12) / 2**12])
 

@@ -12,9 +12,7 @@ from dmsopt.models.surrogate import magnitude, query_points, training_data
 
 _NUGGET = 1e-10  # Keeps the system solvable when points nearly coincide.
 _TAIL_RIDGE = 1e-6  # A slope that the points do not determine (they lie in a subspace) becomes 0.
-_CUBIC_SHARE = 0.3
-_FULL = 100.0
-_DIAG = 30.0
+_CUBIC_SHARE = 0.3  # In the additive kernel, it takes up what interaction there is.
 
 
 class Interpolant:
@@ -31,8 +29,8 @@ class Interpolant:
         self._S, self._additive = S, additive
         squares = S * S
         self._norms = squares.sum(axis=1)
-        self._full = _FULL if p >= 0.6 * (n + 1) * (n + 2) else 1.0
-        self._diagonal = (_DIAG if p >= 3 * n + 2 else 1.0) * squares.T
+        self._full = 100.0 if p >= 0.6 * (n + 1) * (n + 2) else 1.0
+        self._diagonal = (30.0 if p >= 3 * n + 2 else 1.0) * squares.T
         system = np.zeros((p + n + 1, p + n + 1))
         system[:p, :p] = self._kernel(S)[0]
         system[:p, p] = system[p, :p] = 1

@@ -7,8 +7,7 @@ import numpy as np
 from dmsopt.search.front.survey import Move, Survey, reach
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_ENDS = 0.5
-_STALE = 0.1
+_STALE = 0.1  # A line moves to a new base when the front has left the old one this far behind.
 
 
 class _Line:
@@ -34,7 +33,7 @@ class _Line:
         # The golden sequence fills [0, 1] evenly at every length; we lean it towards the bounds,
         # as Chebyshev's nodes do, because optima often lie close to them.
         t = (self._offset + k * _GOLDEN) % 1
-        return t + _ENDS * ((1 - math.cos(math.pi * t)) / 2 - t)
+        return (t + (1 - math.cos(math.pi * t)) / 2) / 2
 
     def _beside_a_dip(self) -> float | None:
         """A point in the wider bracket of the local minimum that has most to gain, other than the base."""

@@ -10,12 +10,9 @@ from dmsopt.search.front.outlook import USELESS, Candidates, Outlook
 from dmsopt.search.front.pool import best_candidates
 from dmsopt.search.front.survey import FIRST_RADIUS, Finding, Goal, Move, Survey, reach
 
-_DECAY = 0.6
-_SHRINK = 0.7
-_GROW = 2.0
-_PICKS = 4
-_AGAIN = 0.6
-_TRUST = 0.7
+_DECAY = 0.6  # Of a point's promise, after a search from it in vain.
+_SHRINK = 0.7  # Of its radius, likewise.
+_AGAIN = 0.6  # How good the next candidate of a pool must be, relative to the first, to spare us a new model.
 _LEAST_RADIUS = 1e-9
 
 
@@ -29,7 +26,8 @@ class Advance(NamedTuple):
 def fill_front(survey: Survey, step: str, additive: bool = False) -> Move:
     """From the most promising point, evaluate the candidate that should reach furthest beyond the front.
 
-    While the model proves right and the same pool holds another candidate nearly as good, take that too.
+    Once the front is dense and the model proves right, further candidates of the same pool are taken
+    too. That saves CPU time; on a coarse front it would cost evaluations.
     """
     base = survey.most_promising()
     before = survey.promise[base]
@@ -37,22 +35,34 @@ def fill_front(survey: Survey, step: str, additive: bool = False) -> Move:
     outlook = Outlook(survey, base, additive)
     pool = best_candidates(outlook, additive)
     first, success = pool.rating.max(), False
-    for _ in range(_PICKS):
+    for _ in range(4):
         expected = pool.rating.max()
         finding = (yield from _try_best(outlook, pool, step, None)).finding
+        if finding is not None and not finding.success:
+            finding = yield from _correct(survey, base, finding.row, step)
         if finding is None or not finding.success:
             break
         success = True
         level = min(before, max(finding.reach, before * _DECAY / 2))
         survey.promise[base], survey.promise[finding.row] = level, max(finding.reach, level / 2)
-        if not 0 < _TRUST * expected <= finding.reach:
+        if not 0 < 0.7 * expected <= finding.reach < 0.01:
             break
         survey.refresh()
         outlook.look_at_front()
-        pool = outlook.rate(*pool.take(np.flatnonzero(pool.rating >= _AGAIN * first))[:-1])
+        pool = outlook.rate(*pool.take(np.flatnonzero(pool.rating >= _AGAIN * first))[:4])
         if not pool.rating.max() >= _AGAIN * first:
             break
     return success
+
+
+def _correct(survey: Survey, base: int, row: int, step: str) -> Generator[Batch, Reply, Finding | None]:
+    """If only a constraint kept ``row`` from the front, look for a feasible point close beside it."""
+    cache = survey.cache
+    if not survey.front or not 0 < cache.h[row] < np.inf or survey.front.covers(cache.F[row]):
+        return None
+    survey.refresh()
+    survey.radius[row] = np.abs(cache.U[row] - cache.U[base]).max() / 4
+    return (yield from advance(survey, row, step, None)).finding
 
 
 def push_extreme(survey: Survey, step: str) -> Move:
@@ -111,13 +121,8 @@ def _try_best(
     length = np.abs(cache.U[row] - outlook.u).max()
     if better:
         largest = 1.0 if survey.space.bounded.all() else 1e12
-        survey.radius[row] = min(max(_GROW * length, _SHRINK * radius), largest)
+        survey.radius[row] = min(max(2 * length, _SHRINK * radius), largest)
     else:
         survey.radius[row] = radius
         survey.radius[base] = max(min(_SHRINK * radius, max(4 * length, 0.3 * radius)), _LEAST_RADIUS)
-    if cache.G.shape[1] and cache.h[row] < np.inf:
-        # A running median: each new error moves the estimate by a bounded factor.
-        error = np.abs(cache.G[row] - pool.G[i]) / max(pool.distance[i], 1e-12)
-        typical = error if survey.constraint_error is None else survey.constraint_error
-        survey.constraint_error = np.clip(error, typical / 1.3, typical * 1.3 + 1e-3 * error)
     return Advance(finding, bool(better))

@@ -14,21 +14,21 @@ from dmsopt.search.front.survey import Goal, Survey, reach
 INFEASIBLE, FAILING, USELESS = -1e3, -1e6, -1e9
 """Ratings at or below these mark candidates expected to break a constraint, to fail, or to teach nothing."""
 
-_PTS = (30, 5, 120)
-_CAP = 3.0
-_NEAR = 100
-_DEPTH = 0.5
-_MARGIN = 0.5
-_PESS = 0.0
+_WARY = 1.5  # A candidate is expected to fail unless failures are this much further away than values.
+_NEAR = 100  # Front points that a candidate is compared with, so that the cost does not grow with the front.
 
 
 class Candidates(NamedTuple):
-    """Points ``U`` with predicted ``F`` and ``G``, distance to the nearest evaluated point, and rating."""
+    """Points ``U`` with predicted ``F`` and ``G``, distance to the nearest evaluated point, and ratings.
+
+    ``merit`` is what the objectives alone deserve; ``rating`` also counts constraints and failures.
+    """
 
     U: Array
     F: Array
     G: Array
     distance: Array
+    merit: Array
     rating: Array
 
     def take(self, which: Indices) -> "Candidates":
@@ -49,7 +49,7 @@ class Outlook:
         cache, n = survey.cache, survey.space.n
         self.u, self._f = cache.U[base], cache.F[base]
         distances, usable = cache.distances(self.u), cache.usable
-        self.rows = smallest(distances, max(min(_PTS[0] + _PTS[1] * n, _PTS[2]), n + 20), usable)
+        self.rows = smallest(distances, 20 + max(min(3 * n, 70), n), usable)
         self.extent = max(distances[self.rows[-1]], 1e-12)
         values = np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows]])
         values = _tamed(values, cache.q)
@@ -77,8 +77,8 @@ class Outlook:
                 self._front, self._horizon = self._front[near[:_NEAR]], distances[near[_NEAR]]
 
     def gradients(self) -> Array:
-        """(n, q): those of the objectives at the base."""
-        return self._model.gradients()[:, : len(self._f)]
+        """(n, q + m): those of the objectives and the constraints at the base."""
+        return self._model.gradients() / self.extent
 
     def predict(self, U: Array) -> Candidates:
         values, distance = self._model((U - self.u) / self.extent)
@@ -92,28 +92,25 @@ class Outlook:
         elif len(self._front):
             Z = (F - self._ideal) / self._scale
             beyond, depth = reach(self._front, Z)
-            rating = np.maximum(beyond + _DEPTH * depth, INFEASIBLE / 2)
+            rating = np.maximum(beyond + depth / 2, INFEASIBLE / 2)
             if self._horizon < np.inf:  # Front points that we left out may cover what lies further away.
                 rating = np.minimum(rating, self._horizon - np.abs(Z - self._z).max(axis=1))
         else:
             rating = np.zeros(len(U))
+        merit = rating.copy()
         if G.shape[1]:
-            if survey.constraint_error is not None:
-                margin = _MARGIN * survey.constraint_error * distance[:, None]
-            else:
-                margin = np.zeros(1)
-            violation = (np.maximum(G + margin, 0) / self._constraint_size).sum(axis=1)
+            violation = (np.maximum(G, 0) / self._constraint_size).sum(axis=1)
             rating = np.where(violation > 0, INFEASIBLE - np.log1p(violation), rating)
         if self._failures is not None:
-            rating[cdist(U, self._failures).min(axis=1) < distance] += FAILING
+            rating[cdist(U, self._failures).min(axis=1) < _WARY * distance] += FAILING
         rating[distance < 1e-3 * min(survey.radius[self.base], self.extent)] = USELESS
-        return Candidates(U, F, G, distance, rating)
+        return Candidates(U, F, G, distance, merit, rating)
 
 
 def _tamed(values: Array, q: int) -> Array:
     """The values with outliers on the bad side shrunk logarithmically; a constraint keeps its sign."""
     ordered = np.sort(values, axis=0)
-    width = _CAP * (ordered[len(values) * 3 // 4] - ordered[0])
+    width = 3 * (ordered[len(values) * 3 // 4] - ordered[0])
     ceiling = ordered[len(values) // 2] + width
     ceiling[q:] = np.maximum(ceiling[q:], 0)
     if (ordered[-1] <= ceiling).all():

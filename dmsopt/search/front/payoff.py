@@ -1,14 +1,16 @@
 """Sharing the evaluations among moves by what each has gained lately."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-_MEMORY = 0.95
-_POWER = 0.6
-_FLOOR = 0.015
+_MEMORY = 0.95  # About the last twenty evaluations of a move count.
+_POWER = 0.8  # Below 1, since a rate from so few evaluations is uncertain.
+_FLOOR = 0.015  # The least share, so that no move is ever given up.
 
 
 class Prospect(NamedTuple):
@@ -37,14 +39,11 @@ class Payoffs:
             for name, hope, fading in prospects
         ]
         total = sum(rates)
-        left = rng.random() * (1 + _FLOOR * len(rates))
-        for prospect, rate in zip(prospects, rates, strict=True):  # noqa: B007
-            left -= rate / total + _FLOOR
-            if left < 0:
-                break
-        self._tries[prospect.name] += 1
-        return prospect.name
+        shares = list(accumulate(rate / total + _FLOOR for rate in rates))
+        chosen = prospects[bisect_left(shares, rng.random() * shares[-1])].name
+        self._tries[chosen] += 1
+        return chosen
 
     def credit(self, name: str, gain: float) -> None:
-        self._gain[name] = _MEMORY * self._gain[name] + min(gain, 0.1)
+        self._gain[name] = _MEMORY * self._gain[name] + min(gain, 0.1)  # One stroke of luck is no trend.
         self._weight[name] = _MEMORY * self._weight[name] + 1

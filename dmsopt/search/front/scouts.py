@@ -9,10 +9,6 @@ from dmsopt.engine.starts import sample
 from dmsopt.search.front.modelled import advance
 from dmsopt.search.front.survey import FIRST_RADIUS, Goal, Move, Survey, reach
 
-_TILT = 0.5
-_FRESH = 0.3
-_SFAIL = 3
-
 
 class _Scout(NamedTuple):
     """Stands at ``row`` and follows the first of its ``goals`` until it has stalled often enough."""
@@ -47,7 +43,7 @@ class Scouts:
             if cache.h[finding.row] < cache.h[row] or new - old > max(1e-3, -0.02 * new):
                 stalls = 0
             row = finding.row
-        if stalls < _SFAIL + survey.space.n // 4:
+        if stalls < 3 + survey.space.n // 4:
             self._resting.append(_Scout(row, goals, stalls))
         elif goals[1:]:
             survey.radius[row] = FIRST_RADIUS
@@ -58,10 +54,11 @@ class Scouts:
         """None if a random point should be tried instead."""
         if not survey.front:
             return None
-        if survey.rng.random() < _TILT:
+        scout: _Scout | None
+        if survey.rng.random() < 0.5:
             scout = self._past_an_end(survey)
         else:
-            scout = None if survey.rng.random() < _FRESH else self._in_another_valley(survey)
+            scout = None if survey.rng.random() < 0.3 else self._in_another_valley(survey)
         self._origins += [scout.row] if scout else []
         return scout
 
@@ -81,7 +78,7 @@ class Scouts:
         return _Scout(row, (lambda F: (first - F) @ weights / 10, survey.single_objective(j)))
 
     def _in_another_valley(self, survey: Survey) -> _Scout | None:
-        """Start from a good point that is far from every better one (nearest-better clustering, Preuss 2010)."""
+        """Start from a good point that is far from every better one (nearest-better clustering)."""
         cache, rng, n = survey.cache, survey.rng, survey.space.n
         taken = set(self._origins)
         rows = [*range(min(len(cache), n + 7)), *survey.remote[-100:]]
@@ -90,9 +87,8 @@ class Scouts:
             return None
         some = rng.integers(len(survey.front), size=40)
         front, ideal, scale = survey.Z[some], survey.ideal, survey.scale
-        goal: Goal = survey.single_objective(int(rng.integers(cache.q)))
-        if rng.random() < 0.5:
-            goal = lambda F: reach(front, (F - ideal) / scale)[0]  # noqa: E731
+        single = survey.single_objective(int(rng.integers(cache.q)))
+        goal: Goal = (lambda F: reach(front, (F - ideal) / scale)[0]) if rng.random() < 0.5 else single
         others = [*rows, *survey.front.rows[some], *self._origins[-50:]]
         rating = goal(cache.F[others])
         beaten = rating > rating[: len(rows), None]

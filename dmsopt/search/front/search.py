@@ -15,6 +15,7 @@ from dmsopt.search.front.scouts import Scouts
 from dmsopt.search.front.survey import Move, Survey
 from dmsopt.search.front.variation import mutate, recombine
 
+# The hope and its fading (see Prospect): a few bold tries for local moves, a lasting share for global ones.
 _PROSPECTS = {
     "smooth": (0.3, 2),
     "additive": (0.1, 2),

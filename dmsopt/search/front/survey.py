@@ -12,9 +12,7 @@ from dmsopt.engine.steps import Batch, Gain, Reply
 from dmsopt.search.front.payoff import Payoffs
 
 FIRST_RADIUS = 0.25
-_TRADE_OFF = 1e-3
-_RDEPTH = 0.5
-_Q3 = 3.0
+_TRADE_OFF = 1e-3  # Losing a whole range in one objective is worth at least this much of another's.
 
 Goal: TypeAlias = Callable[[Array], Array]
 """Rates objective values (k, q); higher is better."""
@@ -57,8 +55,6 @@ class Survey:
         self.promise, self.radius = np.ones(256), np.full(256, FIRST_RADIUS)
         self.expected: dict[object, Array] = {}
         """The predicted objectives of points in flight, which count as already on the front."""
-        self.constraint_error: Array | None = None
-        """The typical error of each constraint's model, per unit of distance from the data."""
         self.remote: list[int] = []
         """Rows reached by a jump, which may lie in another valley."""
         self._version = -1
@@ -109,7 +105,7 @@ class Survey:
     def evaluate(
         self, u: Array, base: int, step: str, expected: Array | None = None
     ) -> Generator[Batch, Reply, Finding | None]:
-        """Evaluate the point on the mesh of row ``base`` nearest to ``u``, and credit ``step`` with the result.
+        """Evaluate the point nearest to ``u`` on the mesh of row ``base``; credit ``step`` with the gain.
 
         Returns None for a point that breaks a cheap constraint or was known already.
         """
@@ -133,7 +129,7 @@ class Survey:
             beyond, depth = (min(float(r[0]), 1.0) for r in reach(front, (cache.F[[row]] - ideal) / scale))
             beyond = max(beyond, 1e-12)
             # Roughly the hypervolume gained. Depth counts for more, since neighbours will follow.
-            volume = (beyond**2 if cache.q == 2 else _Q3 * beyond**3) + _RDEPTH * depth * beyond**0.5
+            volume = (beyond**2 if cache.q == 2 else 3 * beyond**3) + depth * beyond**0.5 / 2
         elif success:
             beyond, volume = 1.0, 0.01
         self.payoffs.credit(step, volume)
@@ -144,7 +140,7 @@ class Survey:
     def _useful_range(self, F: Array) -> Array:
         """The front's range without the points that gain next to nothing in one objective at a huge loss."""
         if len(self.cache) >= self._next_nadir:
-            self._next_nadir = len(self.cache) + 1 + len(F) // 10
+            self._next_nadir = len(self.cache) + 4 + len(F) // 5
             excess = F - self.ideal
             typical = np.median(excess, axis=0)
             Z = excess / np.where(typical > 1e-3 * self.scale, typical, excess.mean(axis=0))

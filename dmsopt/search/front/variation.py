@@ -7,7 +7,7 @@ from dmsopt.search.front.survey import Move, Survey
 
 
 def mutate(survey: Survey, step: str) -> Move:
-    """Change one variable of a front point by a step of any size from a thousandth to a third of its range."""
+    """Change one variable of a front point by anything from a thousandth to a third of its range."""
     space, rng, base = survey.space, survey.rng, survey.any_point()
     u, i = survey.cache.U[base].copy(), rng.integers(space.n)
     upwards = u[i] <= space.lower[i] or (u[i] < space.upper[i] and rng.random() < 0.5)
@@ -22,10 +22,8 @@ def recombine(survey: Survey, step: str) -> Move:
     rng, base = survey.rng, survey.any_point()
     u = survey.cache.U[base]
     a, b = survey.cache.U[survey.front.rows[rng.integers(len(survey.front), size=2)]]
-    if rng.random() < 0.5:
-        u = np.where(rng.random(len(u)) < 0.5, u, a)
-    else:
-        u = u + (a - b) * rng.uniform(0.2, 1)
+    mix = rng.random() < 0.5
+    u = np.where(rng.random(len(u)) < 0.5, u, a) if mix else u + (a - b) * rng.uniform(0.2, 1)
     return (yield from _evaluate(survey, u, base, step))
 
 

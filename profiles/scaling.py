@@ -1,0 +1,139 @@
+"""Simulated time to a good front against the number of workers: python -m profiles.scaling
+
+The goal of each method is the score that it reaches with one worker in 100(n + 1) evaluations.
+Evaluations take 10 s on average, log-normally with σ = 0.7; the solver's CPU time is charged.
+"""
+
+import argparse
+import bisect
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dmsopt
+import problems
+from dmsopt.analysis.figures import figure_for, save, series_style
+from profiles import scoring
+
+OVERHEAD = 0.002
+"""Seconds of the driver's time for each point sent to dask; profiles.busy measures it."""
+WORKERS = (8, 32, 128, 512, 1024)
+METHODS = {"auto": True, "parallel-boostdms": False}
+"""Whether each runs asynchronously."""
+RESULTS = Path(__file__).parent / "results" / "scaling.json"
+FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "scaling.png"
+
+
+def time_to(name: str, method: str, workers: int, goal: float | None, seed: int) -> tuple[float, float]:
+    """Simulated seconds until the score ``goal``, infinite if never, and the score at the end."""
+    problem = problems.get(name)
+    budget = 100 * (problem.n_var + 1)
+    values: list[Any] = []
+    reached = []
+
+    def watched(x: np.ndarray) -> Any:
+        """The function is off the clock, so this is where to look whether the run may stop."""
+        outputs = problem.fun(x)
+        f, g = outputs if problem.n_con else (outputs, [])
+        if np.all(np.asarray(g) <= 0):
+            values.append(f)
+            if goal is not None and len(values) % 100 == 0 and scoring.score(name, values) >= goal:
+                reached.append(True)
+        return outputs
+
+    history = dmsopt.minimize(
+        problem.replace(fun=watched),
+        method=method,
+        seed=seed,
+        workers=workers,
+        asynchronous=METHODS[method],
+        max_evals=budget if goal is None else 4 * budget + 25 * workers,
+        simulate=dmsopt.Simulation(10, sigma=0.7, overhead=OVERHEAD),
+        callback=lambda result: bool(reached),
+        progress=False,
+    ).history
+    order = np.argsort(history.finished)
+    F = np.where(history.feasible[:, None], history.F, np.nan)[order]
+    score = scoring.score(name, F)
+    wanted = (score if goal is None else goal) - 1e-12
+    first = bisect.bisect_left(range(len(F)), True, key=lambda k: scoring.score(name, F[: k + 1]) >= wanted)
+    return float(history.finished[order[first]]) if first < len(F) else np.inf, score
+
+
+def measure(names: list[str], workers: list[int], seeds: int) -> dict[str, dict[str, list[float]]]:
+    speedups: dict[str, dict[str, list[float]]] = {
+        method: {str(w): [] for w in workers} for method in METHODS
+    }
+    for method, table in speedups.items():
+        for name, seed in ((name, seed) for name in names for seed in range(1, seeds + 1)):
+            alone, goal = time_to(name, method, 1, None, seed)
+            for w in workers:
+                if seed == 1 or w <= 32:  # The large clusters cost most of the CPU time.
+                    table[str(w)].append(round(alone / time_to(name, method, w, goal, seed)[0], 2))
+            print(method, name, seed, [column[-1] for column in table.values()], flush=True)
+    return speedups
+
+
+def utilization(workers: int, seconds: float) -> float:
+    """Between the fifth and the tenth evaluation of each worker, well after the start."""
+    simulation = dmsopt.Simulation(seconds, sigma=0.7, overhead=OVERHEAD)
+    options: dict[str, Any] = {"workers": workers, "asynchronous": True, "progress": False}
+    history = dmsopt.minimize(
+        problems.get("DTLZ2"), max_evals=10 * workers, simulate=simulation, **options
+    ).history
+    begin, end = history.started[5 * workers], history.started[-1]
+    busy = np.clip(history.finished, begin, end) - np.clip(history.started, begin, end)
+    return round(float(busy.sum() / (workers * (end - begin))), 3)
+
+
+def draw(results: dict[str, Any]) -> None:
+    figure = figure_for(None, (9.5, 3.8))
+    left, right = figure.subplots(1, 2)
+    for i, (method, table) in enumerate(results["speedup"].items()):
+        workers, quartiles = (
+            [1, *map(int, table)],
+            [np.percentile(v, [25, 50, 75]) for v in [[1], *table.values()]],
+        )
+        low, median, high = np.transpose(quartiles)
+        left.plot(workers, median, label=method + ", asynchronous" * METHODS[method], **series_style(i))
+        left.fill_between(workers, low, high, color=series_style(i)["color"], alpha=0.15, linewidth=0)
+    left.plot(workers, workers, color="grey", linewidth=0.8, label="ideal")
+    left.set(
+        yscale="log", ylabel="Speed-up (median and quartiles)", title="Time to the same front, simulated"
+    )
+    for i, (seconds, table) in enumerate(results["busy"].items()):
+        right.plot(
+            [*map(int, table)], [*table.values()], label=f"evaluations of {seconds} s", **series_style(i)
+        )
+    right.set(ylim=(0, 1.05), ylabel="Share of time busy", title="Workers of asynchronous auto, simulated")
+    for ax in (left, right):
+        ax.set_xscale("log", base=2)
+        ax.set_xticks([1, *WORKERS], ["1", *map(str, WORKERS)])
+        ax.set_xlabel("Workers")
+        ax.grid(alpha=0.25)
+        ax.legend()
+    save(figure, FIGURE)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=2)
+    options = parser.parse_args()
+    names = [name for name, problem in problems.TUNING.items() if 8 <= problem.n_var <= 12]
+    names += ["ZDT4", "ZDT6", "DTLZ2", "FES2", "WFG2", "WFG6", "I1"]
+    results = {
+        "problems": names,
+        "speedup": measure(names, list(WORKERS), options.seeds),
+        "busy": {str(s): {str(w): utilization(w, s) for w in WORKERS} for s in (10, 1)},
+    }
+    RESULTS.write_text(json.dumps(results) + "\n")
+    draw(results)
+    for method, table in results["speedup"].items():  # type: ignore[attr-defined]
+        print(method, {w: float(np.median(values)) for w, values in table.items()})
+    print("busy", results["busy"])
+
+
+if __name__ == "__main__":
+    main()
