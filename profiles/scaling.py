@@ -16,6 +16,7 @@ import dmsopt
 import problems
 from dmsopt.analysis.figures import figure_for, save, series_style
 from profiles import scoring
+from profiles.figures import FIGURES
 
 OVERHEAD = 0.002
 """Seconds of the driver's time for each point sent to dask; profiles.busy measures it."""
@@ -23,7 +24,6 @@ WORKERS = (8, 32, 128, 512, 1024)
 METHODS = {"auto": True, "parallel-boostdms": False}
 """Whether each runs asynchronously."""
 RESULTS = Path(__file__).parent / "results" / "scaling.json"
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "scaling.png"
 
 
 def time_to(name: str, method: str, workers: int, goal: float | None, seed: int) -> tuple[float, float]:
@@ -114,7 +114,7 @@ def draw(results: dict[str, Any]) -> None:
         ax.set_xlabel("Workers")
         ax.grid(alpha=0.25)
         ax.legend()
-    save(figure, FIGURE)
+    save(figure, FIGURES / "scaling.png")
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import dmsopt
-from dmsopt import methods, parts
+from dmsopt import parts
 from dmsopt.methods.auto_front import AutoFront
 from profiles.recorder import Recorder
 
@@ -59,21 +59,6 @@ PEERS = {
 }
 
 
-def _boostdms(centres: Any, batching: str = "levels") -> Solver:
-    return ours(
-        lambda: methods.boostdms(centres=centres, searches=[parts.QuadraticSearch(batching=batching)])
-    )
-
-
-PAPER_VARIANTS = {
-    "two-batches": _boostdms(parts.Gamma(), "two"),
-    "no-levels": _boostdms(parts.Gamma(), "none"),
-    "gamma-normalized": _boostdms(parts.Gamma(normalized=True)),
-    "gamma-cyclic": _boostdms(parts.Gamma(cyclic=True)),
-    "spread-or-best": _boostdms(parts.SpreadAndBest(alternate=True)),
-}
-
-
 def _auto(*searches: Any) -> Solver:
     return ours(lambda: AutoFront(searches))
 
@@ -107,7 +92,6 @@ SOLVERS: dict[str, Solver] = {
     "mads": ours("mads"),
     "ce-mads": ours("ce-mads"),
     "lowess-mads": ours("lowess-mads"),
-    **PAPER_VARIANTS,
     **ABLATIONS,
     **PEERS,
 }
