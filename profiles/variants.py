@@ -1,87 +1,61 @@
-"""The comparisons of section 4 of Tavares et al., on a simulated clock: python -m profiles.variants
+"""Single-objective problems of the kinds that the yardsticks lack. The lowest value of each is 0."""
 
-As in the paper, evaluations take 0.1 s on 8 workers. The budget is 100(n + 1), not the paper's 20,000.
-Finished runs are kept in runs/variants, so the same command resumes.
-"""
-
-import shutil
-import tempfile
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-import dmsopt
-import problems
-from dmsopt import methods, parts
-from dmsopt.analysis.figures import figure_for, save
-from dmsopt.profiles import plot_profile, read_results, write_run
-from profiles.figures import FIGURES
+from dmsopt.core.arrays import Array
+from dmsopt.core.problem import Problem
+from problems.single.scalable import ackley, ellipsoid, rastrigin, rosenbrock, schwefel
 
-RUNS = Path(__file__).parent / "runs" / "variants"
-METRICS = ("purity", "hypervolume", "gamma", "delta", "time")
-VARIANTS = {
-    "sequential": methods.boostdms(),
-    "within levels": methods.boostdms(),
-    "two batches": methods.boostdms(searches=[parts.QuadraticSearch(batching="two")]),
-    "no levels": methods.boostdms(searches=[parts.QuadraticSearch(batching="none")]),
-    "Γ normalized": methods.boostdms(centres=parts.Gamma(normalized=True)),
-    "Γ cyclic": methods.boostdms(centres=parts.Gamma(cyclic=True)),
-    "spread + best": methods.parallel_boostdms(),
-    "spread or best": methods.boostdms(centres=parts.SpreadAndBest(alternate=True)),
+
+def jitter(z: Array) -> float:
+    """Noise in [0, 1) that depends on the point alone."""
+    return float(np.random.default_rng(np.frombuffer(z.tobytes(), dtype=np.uint32)).random())
+
+
+def _sphere(z: Array) -> float:
+    return float(z @ z)
+
+
+def _offset(z: Array) -> float:
+    """A sphere whose minimum over z₁ ≤ 0 is 0, on that plane."""
+    return _sphere(z) - 4 * float(z[0])
+
+
+def _ring(z: Array) -> tuple[float, list[float]]:
+    """An equality as pymoo states it, |h| ≤ 1e-4: the unit sphere around e₁."""
+    return float(z[0] + z[1:] @ z[1:] + 5e-5), [abs(_sphere(z) - 2 * z[0]) - 1e-4]
+
+
+FUNCTIONS: dict[str, tuple[int, Callable[[Array], Any], dict[str, Any]]] = {
+    "ellipsoid": (10, lambda z: float(1e6 ** np.linspace(0, 1, len(z)) @ z**2), {}),
+    "rosenbrock": (6, rosenbrock, {}),
+    "powers": (8, lambda z: float(np.sum(np.abs(z) ** np.linspace(2, 6, len(z))) ** 0.5), {}),
+    "l1": (6, lambda z: float(np.abs(z) @ np.logspace(0, 1.5, len(z))), {}),
+    "maximum": (8, lambda z: float(np.abs(z).max()), {}),
+    "relative noise": (6, lambda z: ellipsoid(z) * (1 + 0.1 * jitter(z)), {}),
+    "strong noise": (6, lambda z: schwefel(z) * (1 + jitter(z)) + 0.01 * jitter(z), {}),
+    "six digits": (6, lambda z: float(f"{10 + rosenbrock(z):.6g}") - 10, {}),
+    "plateaus": (6, lambda z: _sphere(np.rint(2 * z)), {}),
+    "rastrigin": (5, rastrigin, {}),
+    "ackley": (6, lambda z: ackley(4 * z), {}),
+    "random failures": (6, lambda z: np.nan if jitter(z) < 0.2 else rosenbrock(z), {}),
+    "hidden constraint": (6, lambda z: np.nan if z[0] > 0 else _offset(z), {}),
+    "unrelaxable": (6, lambda z: (_offset(z), [z[0]]), {"n_con": 1, "unrelaxable": True}),
+    "equality": (5, _ring, {"n_con": 1}),
+    "integers": (8, schwefel, {"granularity": [1] * 8}),
+    "mixed": (8, schwefel, {"granularity": [1, 0] * 4}),
 }
-CONTESTS = {
-    "4.1": ("sequential", "within levels", "two batches", "no levels"),
-    "4.3": ("within levels", "Γ normalized", "Γ cyclic"),
-    "4.4": ("Γ cyclic", "spread + best", "spread or best"),
-    "4.5": ("sequential", "spread + best"),
-}
 
 
-def run(variant: str, name: str) -> None:
-    """Store the final front, and a last row that tells when the run ended."""
-    problem = problems.DMS100[name]
-    result = dmsopt.minimize(
-        problem,
-        method=VARIANTS[variant],
-        max_evals=100 * (problem.n_var + 1),
-        workers=1 if variant == "sequential" else 8,
-        simulate=dmsopt.Simulation(0.1),
-        progress=False,
+def variant(name: str, seed: int) -> Problem:
+    """One of ``FUNCTIONS`` on [-5, 5]ⁿ, shifted and rotated at random, with no starting point."""
+    n, function, keywords = FUNCTIONS[name]
+    rng = np.random.default_rng([seed, n])
+    rotation, optimum = np.linalg.qr(rng.standard_normal((n, n)))[0], rng.uniform(-4, 4, n)
+    optimum = np.where(keywords.get("granularity", 0), np.rint(optimum), optimum)
+    return Problem(
+        lambda x: function(rotation @ (x - optimum)), [(-5, 5)] * n, n_obj=1, name=name, **keywords
     )
-    if result.status is dmsopt.Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    history = result.history
-    rows = np.union1d(history.front, [len(history) - 1])
-    time = np.maximum.accumulate(history.finished)[rows]
-    write_run(RUNS, variant, name, history.X[rows], history.F[rows], time=time, evaluation=rows + 1)
-
-
-def main() -> None:
-    for variant in VARIANTS:
-        for name in problems.DMS100:
-            if not (RUNS / variant / f"{name}.csv").exists():
-                run(variant, name)
-    print("Best or tied on this share of the problems; last, the median time relative to the first variant.")
-    print("| Section | Variant |", " | ".join(METRICS), "| relative time |")
-    for section, variants in CONTESTS.items():
-        with tempfile.TemporaryDirectory() as directory:
-            for variant in variants:
-                shutil.copytree(RUNS / variant, Path(directory) / variant)
-            results = read_results(directory)
-        profiles = [results.performance_profile(metric) for metric in METRICS]
-        times = {variant: np.array([*row.values()]) for variant, row in results.metric("time").items()}
-        for variant in variants:
-            shares = " | ".join(f"{profile.share(variant, 1):.0%}" for profile in profiles)
-            print(
-                f"| {section} | {variant} | {shares} | {np.median(times[variant] / times[variants[0]]):.2f} |"
-            )
-    figure = figure_for(None, (12, 7))
-    *axes, spare = figure.subplots(2, 3).ravel()
-    spare.remove()
-    for ax, profile in zip(axes, profiles, strict=True):
-        plot_profile(profile, ax=ax)
-    save(figure, FIGURES / "parallel-boostdms.png")
-
-
-if __name__ == "__main__":
-    main()

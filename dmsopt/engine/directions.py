@@ -38,6 +38,11 @@ def ortho_n_plus_1(rng: np.random.Generator, n: int) -> Array:
     return np.vstack([basis, last / np.abs(last).max()])
 
 
+def axes_or_dense(rng: np.random.Generator, n: int) -> Array:
+    """The axes, which follow bounds and suit separable problems, or OrthoMADS, which the theory needs."""
+    return (coordinate if rng.random() < 0.5 else ortho_2n)(rng, n)
+
+
 def opposite_pair(rng: np.random.Generator, n: int) -> Array:
     """d and -d for a random d on the edge of the frame. They do not span: for secondary centres only."""
     d = rng.standard_normal(n)

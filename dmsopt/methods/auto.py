@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from dmsopt.core.arrays import Array
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.starts import new_points, single_point
 from dmsopt.engine.state import State
@@ -54,7 +53,7 @@ class _Chooser:
             self._chosen = self._chosen or (AutoSingle() if q == 1 else AutoFront()).solver(self._context)
             self._chosen.adopt(rows)
 
-    def _probe(self, points: np.ndarray) -> Step:
+    def _probe(self, points: Array) -> Step:
         def judge(row: int) -> Gain:
             self.adopt([row])
             return Gain.NONE

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.engine.direct_search import DirectSearch, DirectSearchSolver, Search
-from dmsopt.engine.directions import coordinate, ortho_2n
+from dmsopt.engine.directions import axes_or_dense
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import new_points, sample
@@ -30,7 +30,7 @@ class AutoFront:
         method = DirectSearch(
             start=_spread,
             searches=self.searches,
-            poll=Poll(directions=_axes_or_dense, opportunistic=True, order=front_order, snap=True),
+            poll=Poll(directions=axes_or_dense, opportunistic=True, order=front_order, snap=True),
             # So fine that a front a millionth of the box wide is resolved before any poll has failed.
             mesh=Mesh(initial=0.25, largest=0.25, fineness=2**24, dynamic=False, tolerance=1e-7),
             barrier="progressive",
@@ -45,11 +45,6 @@ def _spread(state: State) -> Array:
     points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, n + 1)])
     known = np.count_nonzero(state.cache.usable) > 4 * len(points)  # A warm start that is a sample itself.
     return np.vstack([state.space.starts, np.rint(points[: 0 if known else None] * 2**12) / 2**12])
-
-
-def _axes_or_dense(rng: np.random.Generator, n: int) -> Array:
-    """Axes suit bounds and separable functions; dense directions give convergence on nonsmooth ones."""
-    return (coordinate if rng.random() < 0.5 else ortho_2n)(rng, n)
 
 
 class _FrontSolver(DirectSearchSolver):

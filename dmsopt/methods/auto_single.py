@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmsopt.core.arrays import Array
 from dmsopt.engine.direct_search import DirectSearch, DirectSearchSolver
-from dmsopt.engine.directions import coordinate, ortho_2n
+from dmsopt.engine.directions import axes_or_dense
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import new_points
@@ -30,15 +29,10 @@ _SHARES = {
 }
 
 
-def _directions(rng: np.random.Generator, n: int) -> Array:
-    """The axes, which follow bounds and suit separable problems, or OrthoMADS, which the theory needs."""
-    return (coordinate if rng.random() < 0.5 else ortho_2n)(rng, n)
-
-
 class AutoSingle:
     def solver(self, context: Context) -> Solver:
         method = DirectSearch(
-            poll=Poll(directions=_directions, opportunistic=True, order=model_order, snap=True),
+            poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True),
             mesh=Mesh(fineness=2**36),
             barrier="progressive",
             scale=True,
