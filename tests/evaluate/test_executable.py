@@ -107,7 +107,7 @@ def test_outputs_choose_and_order_the_values(tmp_path):
 )
 def test_mistakes_are_refused_at_once(command, options, message):
     with pytest.raises(InputError, match=message):
-        blackbox(Executable(command, **options))
+        blackbox(Executable(command, **options), n_con=0)
 
 
 def test_kept_directories_hold_the_exact_point_and_are_never_reused(tmp_path):
