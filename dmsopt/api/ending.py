@@ -24,19 +24,26 @@ def result_of(driver: Driver, stopped: Status | None, default_budget: bool = Fal
     """The result of a run that was ``stopped`` from outside, or else has finished."""
     history = History(driver.problem.description, driver.evaluations)
     if stopped is Status.RUNNING:
-        return Result(history, stopped, _MESSAGES[stopped], driver.iterations)
+        return under_way(history, driver.iterations)
     status = stopped or _why_finished(driver)
     message = _MESSAGES.get(
         status, f"Used the budget of {driver.max_evals} evaluations; raise max_evals to go on."
     )
     if status is Status.MAX_EVALS and default_budget:
         message = f"Stopped at the default budget of {driver.max_evals} evaluations; set max_evals to go on."
+    elif status is Status.MAX_EVALS and driver.nfev > (driver.max_evals or 0):
+        message = f"The journal already holds more than max_evals={driver.max_evals}; raise it to go on."
     if not history.feasible.any() and (len(history) or not stopped):
         status, message = (
             stopped or Status.INFEASIBLE,
             f"{_why_infeasible(history)} {message * bool(len(history))}",
         )
     return Result(history, status, message.strip(), driver.iterations)
+
+
+def under_way(history: History, iterations: int) -> Result:
+    """The result of a run that goes on."""
+    return Result(history, Status.RUNNING, _MESSAGES[Status.RUNNING], iterations)
 
 
 def crash_error(first: Outcome, count: int) -> BlackboxError:

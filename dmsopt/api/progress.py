@@ -20,12 +20,21 @@ class Display:
 
     def __init__(self, description: Description, max_evals: int | None, stored: list[Evaluation]) -> None:
         from rich.console import Console
-        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
         # In a notebook, a plain line redrawn in place needs no widgets extension.
         notebook = "ipykernel" in sys.modules
-        console = Console(stderr=not notebook, force_jupyter=False, force_terminal=notebook or None)
-        columns = BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+        # What the function writes to stderr passes through this console, and must stay text.
+        console = Console(
+            stderr=not notebook,
+            force_jupyter=False,
+            force_terminal=notebook or None,
+            markup=False,
+            emoji=False,
+            highlight=False,
+        )
+        # The last column parts the bar from whatever the function prints to stdout.
+        columns = BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), "{task.description}", " "
         self._bar = Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False)
         self._task = self._bar.add_task("starting", total=max_evals)
         self._description, self._front = description, Front()

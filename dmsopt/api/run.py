@@ -4,12 +4,15 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from dmsopt.api.ending import crash_error, result_of
+import numpy as np
+
+from dmsopt.api.ending import crash_error, result_of, under_way
 from dmsopt.api.interrupts import Interrupts
 from dmsopt.api.progress import Display
 from dmsopt.api.result import Result, Status
 from dmsopt.core.errors import DmsoptError, InputError, JournalError
 from dmsopt.core.evaluator import Evaluator
+from dmsopt.core.history import Snapshots
 from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine import loop
 from dmsopt.engine.driver import Driver
@@ -41,6 +44,7 @@ class Run:
         )
         self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
         self._only_crashes = True
+        self._so_far = Snapshots(driver.problem.description, driver.evaluations)
         for evaluation in driver.evaluations:
             self._inspect(evaluation)
         driver.record = self._record
@@ -97,7 +101,9 @@ class Run:
         self._inspect(evaluation)
         if self._callback and evaluation.step != WARM_START and not self.interrupts.status:
             try:
-                if self._callback(self._result(Status.RUNNING)):
+                answer = self._callback(under_way(self._so_far.take(), self._driver.iterations))
+                # Not just any true value: `lambda result: log.write(...)` returns a count.
+                if answer is True or answer is np.True_:
                     self._stop(Status.CALLBACK)
             except StopIteration:
                 self._stop(Status.CALLBACK)

@@ -1,7 +1,8 @@
 """All the evaluations of a run, as arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import moocore
 import numpy as np
@@ -21,6 +22,10 @@ class History:
     def __init__(self, description: Description, evaluations: Iterable[Evaluation]) -> None:
         self._description = description
         self._unsorted = tuple(evaluations)
+        self._memo: _Memo | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_memo": None}
 
     def __len__(self) -> int:
         return len(self._unsorted)
@@ -38,17 +43,17 @@ class History:
 
     @cached_property
     def X(self) -> Array:
-        return self._matrix([e.x for e in self.evaluations], len(self.description.variables))
+        return self._column("X", lambda e: e.x, float, len(self.description.variables))
 
     @cached_property
     def F(self) -> Array:
         q = len(self.description.objectives)
-        return self._matrix([e.outcome.f or (np.nan,) * q for e in self.evaluations], q)
+        return self._column("F", lambda e: e.outcome.f or (np.nan,) * q, float, q)
 
     @cached_property
     def G(self) -> Array:
         m = len(self.description.constraints)
-        return self._matrix([e.outcome.g or (np.nan,) * m for e in self.evaluations], m)
+        return self._column("G", lambda e: e.outcome.g or (np.nan,) * m, float, m)
 
     @cached_property
     def failure(self) -> list[str | None]:
@@ -68,7 +73,7 @@ class History:
     @cached_property
     def block(self) -> Indices:
         """Evaluations sent out together share a number."""
-        return np.array([e.block for e in self.evaluations], dtype=int)
+        return self._column("block", lambda e: e.block, int)
 
     @cached_property
     def worker(self) -> list[str]:
@@ -77,11 +82,11 @@ class History:
     @cached_property
     def started(self) -> Array:
         """Seconds since the epoch, by the worker's clock."""
-        return np.array([e.outcome.started for e in self.evaluations])
+        return self._column("started", lambda e: e.outcome.started, float)
 
     @cached_property
     def finished(self) -> Array:
-        return np.array([e.outcome.finished for e in self.evaluations])
+        return self._column("finished", lambda e: e.outcome.finished, float)
 
     @property
     def duration(self) -> Array:
@@ -89,7 +94,7 @@ class History:
 
     @cached_property
     def failed(self) -> Mask:
-        return np.array([reason is not None for reason in self.failure], dtype=bool)
+        return self._column("failed", lambda e: e.outcome.failure is not None, bool)
 
     @cached_property
     def feasible(self) -> Mask:
@@ -99,7 +104,7 @@ class History:
     @cached_property
     def paid(self) -> Mask:
         """Evaluations that count against the budget: all but warm starts."""
-        return np.array([step != WARM_START for step in self.step], dtype=bool)
+        return self._column("paid", lambda e: e.step != WARM_START, bool)
 
     @cached_property
     def front(self) -> Indices:
@@ -107,7 +112,10 @@ class History:
 
         With nothing feasible, the nondominated among the points of least violation Σ max(g, 0)².
         """
-        rows = np.flatnonzero(self.feasible)
+        memo = self._memo or _Memo()
+        beaten = memo.beaten if len(memo.beaten) <= len(self) else memo.beaten[:0]
+        beaten = np.concatenate([beaten, np.zeros(len(self) - len(beaten), bool)])
+        rows = np.flatnonzero(self.feasible & ~beaten[self._order])
         if not rows.size and not self.failed.all():
             violation = np.hypot.reduce(np.maximum(self.G, 0), axis=1)
             rows = np.flatnonzero(violation == np.nanmin(violation))
@@ -115,7 +123,52 @@ class History:
             return rows
         F = self.F[rows] * self.description.signs
         keep = np.flatnonzero(moocore.is_nondominated(F)) if F.shape[1] > 1 else F.argmin(axis=0)
-        return rows[keep[np.lexsort(F[keep].T[::-1])]]
+        front = rows[keep[np.lexsort(F[keep].T[::-1])]]
+        if len(self) > len(memo.beaten):
+            beaten[self._order[rows]] = True
+            beaten[self._order[front]] = False
+            memo.beaten = beaten
+        return front
 
-    def _matrix(self, rows: list, width: int) -> Array:
-        return np.array(rows, dtype=float).reshape(len(self), width)
+    @cached_property
+    def _order(self) -> Indices:
+        """For each row, its place in the order of arrival."""
+        return np.argsort(self._as_arrived("id", lambda e: e.id, int), kind="stable")
+
+    def _column(self, name: str, read: Callable[[Evaluation], Any], dtype: type, *width: int) -> Any:
+        return self._as_arrived(name, read, dtype, *width).take(self._order, axis=0)
+
+    def _as_arrived(self, name: str, read: Callable[[Evaluation], Any], dtype: type, *width: int) -> Any:
+        columns = self._memo.columns if self._memo else {}
+        key = name, width  # F has no column until an evaluation succeeds
+        known = columns.get(key, np.empty((0, *width), dtype))
+        if new := self._unsorted[len(known) :]:
+            rows: Any = np.array([read(e) for e in new], dtype).reshape(len(new), *width)
+            known = columns[key] = np.concatenate([known, rows])
+        return known[: len(self)]
+
+
+def arrived_after(history: History, count: int) -> tuple[Evaluation, ...]:
+    """The records that came after the first ``count``, in order of arrival."""
+    return history._unsorted[count:]
+
+
+class Snapshots:
+    """Histories of a list that only grows. They share their work, so that each record is read once."""
+
+    def __init__(self, description: Description, evaluations: list[Evaluation]) -> None:
+        self._description, self._evaluations, self._memo = description, evaluations, _Memo()
+
+    def take(self) -> History:
+        """The history so far. It does not change when the list grows."""
+        history = History(self._description, self._evaluations)
+        history._memo = self._memo
+        return history
+
+
+class _Memo:
+    """In order of arrival: the columns read so far, and the points known to be off the front for good."""
+
+    def __init__(self) -> None:
+        self.columns: dict[tuple[str, tuple[int, ...]], Any] = {}
+        self.beaten: Mask = np.zeros(0, bool)

@@ -14,6 +14,7 @@ from dmsopt.api.result import Result, Status
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
+from dmsopt.core.history import arrived_after
 from dmsopt.core.problem import Problem
 from dmsopt.core.records import Evaluation
 from dmsopt.core.variables import read_variables
@@ -132,7 +133,7 @@ class _Watch:
         self._maxiter = None if maxiter is None else checks.whole("maxiter", maxiter)
         self._nit, self._solver_nit = 0, 0
         self._ending: tuple[int, str] | None = None
-        self._seen: set[int] = set()
+        self._seen = 0
         self._best: Evaluation | None = None
         self._close = 0
 
@@ -168,8 +169,8 @@ class _Watch:
             self._ending = 99, "Stopped by the callback."
 
     def _settled(self, result: Result, tol: float) -> bool:
-        for evaluation in [e for e in result.history.evaluations if e.id not in self._seen]:
-            self._seen.add(evaluation.id)
+        for evaluation in arrived_after(result.history, self._seen):
+            self._seen += 1
             outcome, best = evaluation.outcome, self._best
             feasible = outcome.f and max(outcome.g, default=0) <= 0
             if feasible and (best is None or outcome.f < best.outcome.f):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dmsopt.core.description import Description
-from dmsopt.core.history import History
+from dmsopt.core.history import History, Snapshots
 from dmsopt.core.records import WARM_START, Evaluation, Outcome
 
 KNOWN = Description(("x",), (0.0,), (99.0,), (0.0,), constraints=("g1", "g2"), unrelaxable=(False, False))
@@ -51,3 +51,39 @@ def test_with_nothing_feasible_the_front_is_the_least_infeasible():
 def test_without_a_success(outcomes):
     found = history(outcomes)
     assert (found.F.shape, found.G.shape, found.front.size) == ((len(outcomes), 0), (len(outcomes), 2), 0)
+
+
+@pytest.mark.parametrize("q", [1, 2, 3])
+def test_snapshots_equal_fresh_histories_whenever_they_are_read(q):
+    rng = np.random.default_rng(q)
+    records, taken = [], []
+    snapshots = Snapshots(KNOWN, records)
+    for count, id in enumerate(rng.permutation(60).tolist()):
+        outcome = Outcome(tuple(rng.random(q)), tuple(rng.normal(size=2) + 3 * (count < 8)))
+        records.append(
+            Evaluation(id, np.array([id]), FAILED if count < 2 or id % 7 == 0 else outcome, "poll")
+        )
+        taken.append((snapshots.take(), History(KNOWN, records)))
+    for i in [*range(0, 60, 2), *range(59, 0, -2)]:
+        for name in "X", "F", "G", "failed", "paid", "front":
+            assert_array_equal(getattr(taken[i][0], name), getattr(taken[i][1], name), strict=True)
+
+
+def test_snapshots_read_each_record_once():
+    reads = []
+
+    class Watched:
+        def __init__(self, id):
+            self.id, self.outcome = id, Outcome((id, -id), (0, 0))
+
+        @property
+        def x(self):
+            reads.append(self.id)
+            return [self.id]
+
+    records = []
+    snapshots = Snapshots(KNOWN, records)
+    for id in range(20):
+        records.append(Watched(id))
+        assert snapshots.take().X[-1] == id
+    assert reads == list(range(20))
