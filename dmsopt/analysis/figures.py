@@ -1,5 +1,6 @@
 """What all plots share: figures with and without pyplot, saving, plain labels and line styles."""
 
+import io
 import os
 import sys
 import textwrap
@@ -22,6 +23,15 @@ MARKERS = "os^Dv<>PX*h"
 GREY = "#A6A6A6"
 
 
+class _Displayable(Figure):
+    """A notebook can show it even if pyplot, which teaches IPython to draw figures, was never used."""
+
+    def _repr_png_(self) -> bytes:
+        with io.BytesIO() as file:
+            self.savefig(file, format="png")
+            return file.getvalue()
+
+
 def series_style(i: int) -> dict[str, Any]:
     """Colour, dashes and open marker of the i-th series."""
     return {
@@ -42,7 +52,7 @@ def figure_for(ax: Axes | None, size: tuple[float, float], shown: bool = False) 
     if ax is not None:
         return ax.figure.figure
     if not shown:
-        return Figure(figsize=size, layout="constrained")
+        return _Displayable(figsize=size, layout="constrained")
     import matplotlib.pyplot as plt
 
     figure = plt.figure(figsize=size, layout="constrained")

@@ -1,6 +1,7 @@
 """Records of single evaluations."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from dmsopt.core.arrays import Array
 
@@ -17,7 +18,8 @@ class Outcome:
     a one-line reason and ``detail`` holds the traceback or the end of stderr. ``crashed`` marks the
     failures that may be a bug in the blackbox (an exception, a nonzero exit, unreadable output, a
     dead worker) as opposed to a timeout or a reported failure such as NaN. ``error`` is the
-    exception itself where it is at hand; it is never stored. Times are seconds since the epoch.
+    exception itself where it is at hand; it is never stored, pickled or copied, since many
+    exceptions cannot be. Times are seconds since the epoch.
     """
 
     f: tuple[float, ...] = ()
@@ -29,6 +31,10 @@ class Outcome:
     finished: float = 0.0
     worker: str = ""
     error: BaseException | None = field(default=None, compare=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        when_and_where = self.started, self.finished, self.worker
+        return Outcome, (self.f, self.g, self.failure, self.detail, self.crashed, *when_and_where)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

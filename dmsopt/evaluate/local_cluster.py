@@ -75,6 +75,7 @@ def host(line: socket.socket, parent: int, workers: int) -> None:
     gc.freeze()  # or each worker's collector would copy the memory that they share
     guardian = processes.Guardian(line, parent)
     with tempfile.TemporaryDirectory(prefix="dmsopt-", ignore_cleanup_errors=True) as scratch:
+        dask.config.set({"temporary-directory": scratch})  # the scheduler's
         try:
             reader, writer = os.pipe()
             scheduler = guardian.fork(lambda: asyncio.run(_schedule(writer)))

@@ -81,3 +81,9 @@ def test_after_kill_9_only_the_evaluation_that_was_running_runs_again(tmp_path):
         dmsopt.Result.load(tmp_path / "journal"),
         dmsopt.minimize(two_parabolas, BOX, max_evals=50, batch_size=3),
     )
+
+
+def test_local_workers_leave_no_temporary_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    assert dmsopt.minimize(lambda x: x[0], [(0, 1)], max_evals=2, workers=1).success
+    assert not list(tmp_path.iterdir())

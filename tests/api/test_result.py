@@ -1,3 +1,7 @@
+import copy
+import pickle
+import threading
+
 import numpy as np
 import pytest
 
@@ -43,3 +47,26 @@ def test_a_finished_run_loads_from_its_journal(tmp_path):
     same_history(loaded, result)
     assert (loaded.status, loaded.nit, str(loaded)) == (result.status, result.nit, str(result))
     assert loaded.history.failure == result.history.failure
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda result: pickle.loads(pickle.dumps(result))])
+def test_a_result_is_copied_whatever_the_function_raised(duplicate):
+    class Odd(Exception):
+        def __init__(self, code, text):
+            super().__init__(text)
+            self.lock = threading.Lock()
+
+    def fragile(x):
+        if x[0] > 1:
+            raise Odd(3, "diverged")
+        return two_parabolas(x)
+
+    result = dmsopt.minimize(fragile, BOX, x0=[[0, 0], [2, 0]], max_evals=10)
+    twin = duplicate(result)
+    assert "Odd: diverged" in twin.history.failure
+    assert [e.outcome for e in twin.history.evaluations] == [e.outcome for e in result.history.evaluations]
+    same_history(twin, result)
+
+
+def test_a_saved_plot_shows_in_a_notebook(line, tmp_path):
+    assert line.plot(tmp_path / "front.svg")._repr_png_().startswith(b"\x89PNG")
