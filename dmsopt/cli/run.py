@@ -1,5 +1,6 @@
 """``dmsopt run``: solve one problem, and leave its front, plot and journal in a directory."""
 
+import os
 import re
 import sys
 import warnings
@@ -62,6 +63,9 @@ def run(
         raise InputError("give --workers to start a local cluster or --scheduler to join one, not both")
     problem, options, stem = load_source(source, remote=scheduler is not None)
     out = out.expanduser() if out else Path(re.sub(r"[^\w.-]", "_", stem) + "-run")
+    for place in out, *out.parents:
+        if os.path.isfile(place):  # noqa: PTH113 (Path.is_file raises where access is denied)
+            raise InputError(f"--out must be a directory, but {place} is a file; choose another name")
     if scheduler is not None:
         options.pop("workers", None)
     given = {

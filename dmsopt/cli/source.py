@@ -48,6 +48,8 @@ def load_source(source: str, remote: bool = False) -> Source:
         return _from_python(file.stem, name, file.resolve().parent, lambda: _import_file(file), remote)
     if all(word.isidentifier() for word in where.split(".")) and not re.search(r"[/\\]", name):
         return _from_python(where, name, Path.cwd(), lambda: _import_module(where), remote)
+    if _is_file(path / "journal.jsonl"):
+        raise InputError(f"{source} holds a run; to resume it, name its problem again and add --out {source}")
     raise InputError(f"there is no file {source}; SOURCE is {FORMS}")
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,10 @@ class Problem:
         surrogate: Callable[..., Any] | None = None,
     ) -> None:
         if not callable(fun):
-            raise InputError(f"the problem must be a function, a Problem or a pymoo problem, not {fun!r}")
+            hint = "; for a program, use dmsopt.Executable(command)" * isinstance(fun, str | PathLike)
+            raise InputError(
+                f"the problem must be a function, a Problem or a pymoo problem, not {fun!r}{hint}"
+            )
         if surrogate is not None and not callable(surrogate):
             raise InputError(f"surrogate must be a function with the outputs of fun, not {surrogate!r}")
         if not isinstance(name, str | None):

@@ -1,6 +1,7 @@
 """Bounds, steps and starting points: from the forms users write to checked arrays."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -18,6 +19,7 @@ CATEGORICAL = (
     "categorical variables are not supported: run once per category, "
     "or use an integer variable if the categories have a natural order"
 )
+_TWO_ARRAYS = "if these are all the lower and all the upper bounds, pass list(zip(lower, upper))"
 
 
 def multiple(k: int, step: float) -> float:
@@ -39,10 +41,16 @@ def read_variables(
         raise InputError(f"a problem needs between 1 and {MAX_VARIABLES} variables, not {n}")
     labels = names if names is not None and len(names) == n else numbered("x", n)
     steps = _read_steps(integrality, granularity, n)
+    # With two variables, (lower, upper) has the shape of two pairs.
+    ambiguous = n == 2 and bool(lower[0] < lower[1] and upper[0] < upper[1])
+    as_arrays = isinstance(bounds, list | tuple | np.ndarray) and not isinstance(bounds[0], tuple)
+    if ambiguous and as_arrays and (lower == upper).all():
+        warnings.warn(f"the bounds fix both variables; {_TWO_ARRAYS}", stacklevel=2)
     for i, label in enumerate(labels):
         low, high = lower[i], upper[i]
         if not low <= high or low == math.inf or high == -math.inf:
-            raise InputError(f"the bounds of {label} are ({low:g}, {high:g}); they need lower ≤ upper")
+            hint = f"; {_TWO_ARRAYS}" * ambiguous
+            raise InputError(f"the bounds of {label} are ({low:g}, {high:g}); they need lower ≤ upper{hint}")
         if steps[i]:
             lower[i], upper[i] = _inwards(low, steps[i]), 0.0 - _inwards(-high, steps[i])
             if lower[i] > upper[i]:
@@ -81,6 +89,7 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         lb, ub = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
         bounds = list(zip(lb, ub, strict=True)) * (n if n and lb.size == 1 else 1)
+    pairs: list[tuple] = []
     try:
         pairs = [tuple(pair) for pair in bounds]
         if any(isinstance(value, str) for pair in pairs for value in pair):
@@ -92,6 +101,7 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
     except (TypeError, ValueError):
         raise InputError(
             f"bounds must be one (lower, upper) pair per variable, as in [(0, 1), (-5, 5)], not {bounds!r}"
+            + f"; {_TWO_ARRAYS}" * (len(pairs) == 2)
         ) from None
     return lower, upper
 

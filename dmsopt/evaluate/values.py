@@ -1,6 +1,7 @@
 """From what a blackbox returns to objectives and constraints."""
 
 import math
+import re
 import reprlib
 import time
 from collections.abc import Mapping, Set
@@ -56,7 +57,9 @@ def split(returned: Any, n_obj: int | None, n_con: int) -> tuple[Values, Values]
         raise InputError(_mismatch(returned, n_obj, n_con)) from error
     if not all(map(math.isfinite, f + g)):
         raise Failure(_why(returned, f + g), f"returned {_shown(returned)}", crashed=False)
-    if len(g) != n_con or not f or len(f) != (n_obj or len(f)):
+    # With n_con forgotten, (f, [g]) would pass for two objectives.
+    pair = not (n_con or n_obj) and type(returned) is tuple and len(f) == len(returned) == 2
+    if len(g) != n_con or not f or len(f) != (n_obj or len(f)) or (pair and type(returned[1]) is list):
         raise InputError(_mismatch(returned, n_obj, n_con))
     return f, g
 
@@ -113,7 +116,8 @@ def _shown(returned: Any) -> str:
     short.maxother = short.maxstring = 80
     short.maxlist = short.maxtuple = 12
     shape = f" of shape {tuple(returned.shape)}" if getattr(returned, "ndim", 0) else ""
-    return " ".join(short.repr(returned).split()) + shape
+    text = re.sub(r"np\.float64\(([^()]*)\)", r"\1", short.repr(returned))
+    return " ".join(text.split()) + shape
 
 
 def _mismatch(returned: Any, n_obj: int | None, n_con: int) -> str:

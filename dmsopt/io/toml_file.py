@@ -52,9 +52,12 @@ def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}; text needs straight quotes, 'single' ones if it has a \\"
-        ) from None
+        hint = (
+            'a name with spaces or accents needs quotes, as in "rigidité" = "maximize"'
+            if re.search(r"after a key|key part|Invalid statement", str(error))
+            else "text needs straight quotes, 'single' ones if it has a \\"
+        )
+        raise InputError(f"{path} is not valid TOML: {error}; {hint}") from None
     try:
         return _problem(document, path), _options(document, path)
     except InputError as error:

@@ -16,6 +16,11 @@ from tests.toys import BOX, Counted, same_history, two_parabolas
     ("options", "words"),
     [
         ({"max_eval": 5}, "did you mean 'max_evals'"),
+        ({"maxiter": 5}, "did you mean 'max_evals'"),
+        ({"n_jobs": 2}, "did you mean 'workers'"),
+        ({"args": (1,)}, "lambda x"),
+        ({"bounds": ([0, -1], [5, 5])}, "zip"),
+        ({"bounds": (np.zeros(3), np.ones(3))}, "zip"),
         ({"method": "boost-dms"}, "Did you mean 'boostdms'"),
         ({"method": dmsopt.methods.dms}, "method must be"),
         ({"max_evals": 0}, "max_evals must be"),
@@ -174,3 +179,36 @@ def test_progress_goes_to_stderr(capsys):
     )
     out, err = capsys.readouterr()
     assert not out and "20/20" in err and "on the front, 1 failed" in err
+
+
+def test_only_true_from_a_callback_stops_the_run():
+    assert dmsopt.minimize(two_parabolas, BOX, max_evals=5, callback=lambda result: result.nfev).nfev == 5
+    assert dmsopt.minimize(two_parabolas, BOX, callback=lambda result: (result.F >= 0).all()).nfev == 1
+
+
+def test_two_arrays_of_bounds_that_look_like_fixed_variables_get_a_warning():
+    with pytest.warns(UserWarning, match="zip"):
+        dmsopt.Problem(two_parabolas, ([0, 0], [5, 5]))
+
+
+def test_things_that_are_almost_a_problem_get_a_hint():
+    with pytest.raises(dmsopt.InputError, match=r"ZDT1\(\)"):
+        dmsopt.minimize(type(get_problem("zdt1")))
+    with pytest.raises(dmsopt.InputError, match="Executable"):
+        dmsopt.minimize("./simulator", BOX)
+
+
+def test_a_budget_below_the_journals_is_not_called_used(tmp_path):
+    dmsopt.minimize(two_parabolas, BOX, max_evals=5, journal=tmp_path / "journal")
+    result = dmsopt.minimize(two_parabolas, BOX, max_evals=3, journal=tmp_path / "journal")
+    assert result.nfev == 5 and "already holds more" in result.message
+
+
+def test_the_progress_bar_leaves_the_functions_messages_as_text(monkeypatch, capsys):
+    def chatty(x):
+        print("reading [/tmp/mesh] :smile:", end="", file=sys.stderr, flush=True)
+        return x[0]
+
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert dmsopt.minimize(chatty, BOX, max_evals=2, progress=True).success
+    assert "reading [/tmp/mesh] :smile:" in capsys.readouterr().err

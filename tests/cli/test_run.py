@@ -150,7 +150,8 @@ def test_a_corrected_command_takes_over_a_journal_without_evaluations(cli, no_pl
         ("run model:problem --method bostdms", "Did you mean 'boostdms'"),
         ("run model:problem --workers 2 --scheduler x", "not both"),
         ("run model:problem --keep", "external programs"),
-        ("run model:problem --out model.py", "model.py"),
+        ("run model:problem --out model.py", "model.py is a file"),
+        ("run model:problem --out model.py/run", "model.py is a file"),
         ("run model:problem --warm-start absent.csv", "absent.csv"),
         ("run model:problme", "did you mean 'problem'"),
         ("run model:f", "dmsopt.Problem(f, bounds)"),
@@ -197,3 +198,8 @@ def test_the_front_is_written_when_an_error_ends_the_run(cli, no_plot):
     front = read_table("model-run/front.csv").values
     assert len(front)
     assert np.isin(front[:, 0], np.array(calls()[:3], dtype=float)).all()
+
+
+def test_the_directory_of_a_run_is_not_a_source(cli, no_plot):
+    cli("run model:problem --max-evals 2 --out first")
+    assert "add --out first" in cli("run first")[2]

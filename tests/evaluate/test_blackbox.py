@@ -72,6 +72,7 @@ def test_a_missing_value_in_either_half_is_a_failure(returned):
         ([], {}, r"returned \[\]"),
         (np.ones((2, 2)), {}, r"shape \(2, 2\)"),
         (([1, 2], [3, 4]), {}, "set n_con"),
+        ((np.float64(1), [3]), {}, r"returned \(1.0, \[3\]\).*set n_con"),
         ((1, 2, 3), {"n_obj": 2}, "sequence of 2 numbers"),
         (1.0, {"n_con": 1}, r"pair \(objectives, constraints\)"),
         ((1, [2, 3]), {"n_con": 3}, "3 constraint values"),

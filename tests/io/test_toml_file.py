@@ -122,3 +122,10 @@ def test_styrene_takes_outputs_12_5_and_7(tmp_path, monkeypatch):
     f, g = problem.fun(problem.x0[0])
     assert (f.tolist(), g.tolist()) == ([12, 5, 7], [1, 2, 3, 4, 6, 8, 9, 10, 11])
     assert problem.description.unrelaxable == (True,) * 4 + (False,) * 5
+
+
+@pytest.mark.parametrize("name", ["rigidité", "épaisseur", "total mass"])
+def test_a_name_that_needs_quotes_is_explained(name, tmp_path):
+    (tmp_path / "beam.toml").write_text(f'[objectives]\n{name} = "minimize"', "utf-8")
+    with pytest.raises(InputError, match="spaces or accents needs quotes"):
+        load_problem(tmp_path / "beam.toml")
