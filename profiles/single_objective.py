@@ -33,7 +33,7 @@ def _until_solved(name: str, max_evals: int, **options: Any) -> tuple[bool, dmso
     return scoring.solved(name, scoring.errors(name, result.history, [max_evals])[0]), result
 
 
-def solved() -> Rows:
+def counts() -> Rows:
     yield ["Problems", "Seed", *(f"Solved at {k}(n+1)" for k in scoring.BUDGETS), "Unsolved"]
     for title, names in ("Moré-Wild (53)", problems.MORE_WILD), ("Constrained (19)", problems.CONSTRAINED):
         for seed in SEEDS:
@@ -117,7 +117,7 @@ def pymoo() -> Rows:
 
 
 def workers() -> Rows:
-    """Simulated time to the accuracy that counts as solved, as the geometric mean of speed-ups over one worker."""
+    """Simulated time to solve, as the geometric mean of speed-ups over one worker."""
     counts, names = (1, 2, 8, 32, 128), ("MW11", "MW19", "MW30", "MW40", "MW52", "G7", "G9", "WELDED")
     yield ["Mode", *(f"{count} workers" for count in counts[1:]), "Unsolved"]
     for title, sigma in ("Synchronous, equal times", 0.0), ("Asynchronous, σ = 0.7", 0.7):
@@ -136,7 +136,7 @@ def workers() -> Rows:
         ]
 
 
-TABLES: dict[str, Callable[[], Rows]] = {f.__name__: f for f in (solved, cpu, growth, harder, pymoo, workers)}
+TABLES: dict[str, Callable[[], Rows]] = {f.__name__: f for f in (counts, cpu, growth, harder, pymoo, workers)}
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from dmsopt.api.ending import crash_error, result_of, under_way
 from dmsopt.api.interrupts import Interrupts
 from dmsopt.api.progress import Display
 from dmsopt.api.result import Result, Status
-from dmsopt.core.errors import DmsoptError, InputError, JournalError
+from dmsopt.core.errors import InputError, JournalError
 from dmsopt.core.evaluator import Evaluator
 from dmsopt.core.history import Snapshots
 from dmsopt.core.records import WARM_START, Evaluation
@@ -63,8 +63,8 @@ class Run:
             if self._journal:
                 result.nit = max(result.nit, self._earlier_iterations)
                 self._journal.finish(result.status, result.message, result.nit)
-        except DmsoptError as error:
-            error.result = self._result(Status.ERROR)
+        except Exception as error:  # Ours, or the user's own from a callback or a cheap constraint.
+            vars(error).setdefault("result", self._result(Status.ERROR))
             raise
         return result
 

@@ -151,7 +151,7 @@ def _count(option: str, given: int | None, least: int, *lists: Any) -> int | Non
 def _names(option: str, names: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:
     if names is None:
         return numbered(prefix, count)
-    if isinstance(names, str) or len(names) != count:
+    if np.ndim(names) != 1 or len(names) != count:
         raise InputError(f"{option} must be a list of {f'{count} ' if count else ''}names, not {names!r}")
     if not all(isinstance(name, str) and name.strip() for name in names):
         raise InputError(f"{option} must be non-empty strings, not {names!r}")

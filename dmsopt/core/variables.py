@@ -39,7 +39,7 @@ def read_variables(
     n = len(lower)
     if not 0 < n <= MAX_VARIABLES:
         raise InputError(f"a problem needs between 1 and {MAX_VARIABLES} variables, not {n}")
-    labels = names if names is not None and len(names) == n else numbered("x", n)
+    labels = names if names is not None and np.shape(names) == (n,) else numbered("x", n)
     steps = _read_steps(integrality, granularity, n)
     # With two variables, (lower, upper) has the shape of two pairs.
     ambiguous = n == 2 and bool(lower[0] < lower[1] and upper[0] < upper[1])

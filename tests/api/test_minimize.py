@@ -34,6 +34,7 @@ from tests.toys import BOX, Counted, same_history, two_parabolas
         ({"asynchronous": "no"}, "True or False"),
         ({"simulate": 1.0}, "Simulation"),
         ({"bounds": [(0, 1), (2, 1)]}, "x2"),
+        ({"variable_names": 3}, "list of 2 names"),
         ({"x0": [9, 0]}, "outside its bounds"),
     ],
 )
@@ -212,3 +213,9 @@ def test_the_progress_bar_leaves_the_functions_messages_as_text(monkeypatch, cap
     monkeypatch.setenv("FORCE_COLOR", "1")
     assert dmsopt.minimize(chatty, BOX, max_evals=2, progress=True).success
     assert "reading [/tmp/mesh] :smile:" in capsys.readouterr().err
+
+
+def test_a_faulty_callback_loses_no_evaluation():
+    with pytest.raises(ZeroDivisionError) as caught:
+        dmsopt.minimize(two_parabolas, BOX, callback=lambda result: 1 / (7 - result.nfev))
+    assert caught.value.result.nfev == 7
