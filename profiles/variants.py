@@ -1,4 +1,4 @@
-"""Single-objective problems of the kinds that the standard collections lack. The lowest value of each is 0."""
+"""Single-objective problems of kinds that the standard collections lack. The lowest value of each is 0."""
 
 from collections.abc import Callable
 from typing import Any
