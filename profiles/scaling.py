@@ -72,7 +72,9 @@ def measure(names: list[str], workers: list[int], seeds: int) -> dict[str, dict[
             for w in workers:
                 if seed == 1 or w <= 32:  # The large clusters cost most of the CPU time.
                     table[str(w)].append(round(alone / time_to(name, method, w, goal, seed)[0], 2))
-            print(method, name, seed, [column[-1] for column in table.values()], flush=True)
+            print(
+                method, name, seed, [table[str(w)][-1] for w in workers if seed == 1 or w <= 32], flush=True
+            )
     return speedups
 
 

@@ -31,7 +31,7 @@ def values(x):
 def simulate(x):
     time.sleep(0.02 + 0.04 * (x[0] * 1e6 % 1))
     with open(os.environ["SOAK_LOG"], "a") as log:
-        log.write(f"{os.getpid()} {x.tobytes().hex()}\\n")
+        log.write(f"{os.getpid()} {x.tobytes().hex()} {time.time()}\\n")
     return values(x)
 
 problem = dmsopt.Problem(simulate, [(-5, 5)] * 3)
@@ -61,9 +61,18 @@ class Soak:
                 raise SystemExit("FAILED: the run ended or hangs")
             time.sleep(0.01)
 
+    def ages_of_repeats(self, kills: list[float]) -> list[float]:
+        """For each return that had to be repeated, the seconds from it to the nearest kill.
+
+        Negative if the evaluation was still running at the kill, and ended while its worker was going down.
+        """
+        returns = [(point, float(moment)) for _, point, moment in self.lines()]
+        last = dict(returns)
+        return [min((k - t for k in kills), key=abs) for point, t in returns if t < last[point]]
+
     def check(self) -> dmsopt.History:
         lines = self.lines()
-        again = {point for _, point in lines[self._read :]} & self.recorded
+        again = {point for _, point, _ in lines[self._read :]} & self.recorded
         history = dmsopt.Result.load(self.directory / "run").history
         points = [x.tobytes().hex() for x in history.X]
         if (
@@ -83,6 +92,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng, victims = np.random.default_rng(options.seed), Counter[str]()
+    kills: list[float] = []
     with tempfile.TemporaryDirectory() as name:
         soak = Soak(Path(name))
         driver = soak.start(10**6)
@@ -94,20 +104,23 @@ def main() -> None:
                 victims[victim] += 1
                 if victim == "worker":
                     workers = {child.pid: child for child in driver.children(recursive=True)}
-                    workers[next(int(pid) for pid, _ in soak.lines()[::-1] if int(pid) in workers)].kill()
+                    workers[next(int(pid) for pid, *_ in soak.lines()[::-1] if int(pid) in workers)].kill()
+                    kills.append(time.time())
                 else:
                     driver.kill()
+                    kills.append(time.time())
                     driver.wait()
                     soak.check()
                     driver = soak.start(10**6)
         finally:
             with suppress(psutil.NoSuchProcess):
                 driver.kill()
+            kills.append(time.time())
             driver.wait()
         budget = len(soak.check()) + 20
         soak.start(budget).wait()
         history = soak.check()
-        extra = len(soak.lines()) - budget
+        ages = soak.ages_of_repeats(kills)
 
     source: dict = {}
     exec(BLACKBOX, source)
@@ -115,7 +128,11 @@ def main() -> None:
     if not (np.array_equal(calm.history.X, history.X) and np.array_equal(calm.history.F, history.F)):
         raise SystemExit("FAILED: the history differs from that of an undisturbed run")
     print(f"Survived {dict(victims)} kills: {budget} evaluations, equal to an undisturbed run.")
-    print(f"{extra} had returned on a worker but not reached the journal when the kill came, and ran again.")
+    on_the_way = [age for age in ages if age > 0]
+    oldest = max(on_the_way, default=0)
+    print(f"{len(on_the_way)} had returned, at most {1e3 * oldest:.0f} ms before a kill, and ran again.")
+    if oldest > 0.25:
+        raise SystemExit("FAILED: a value that had time to reach the journal did not")
 
 
 if __name__ == "__main__":

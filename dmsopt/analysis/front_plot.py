@@ -177,6 +177,10 @@ def _four_views(figure: Figure, front: Array, labels: Sequence[str]) -> None:
     space.view_init(elev=25, azim=35)
     space.set_box_aspect(None, zoom=0.85)
     space.locator_params(nbins=4)
+    # The views by pairs give the numbers; here they would run into the labels.
+    space.set(xticklabels=[], yticklabels=[], zticklabels=[])
+    for axis in space.xaxis, space.yaxis, space.zaxis:
+        axis.labelpad = -8
     for place, (i, j) in ((1, (0, 1)), (3, (0, 2)), (4, (1, 2))):
         ax = figure.add_subplot(2, 2, place)
         ax.scatter(front[:, i], front[:, j], c=front[:, 2], s=14)

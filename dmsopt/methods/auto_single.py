@@ -10,7 +10,9 @@ from dmsopt.engine.directions import axes_or_dense
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import new_points
+from dmsopt.engine.state import Centre
 from dmsopt.engine.steps import Batch, Context, Gain, Solver, Step
+from dmsopt.methods.companion import Companion
 from dmsopt.search.model_order import model_order
 from dmsopt.search.single.descents import Blocks, Polish, Restarts, most_variables
 from dmsopt.search.single.evolution import Evolution
@@ -56,6 +58,9 @@ class _Portfolio(DirectSearchSolver):
         self._failures = 0
         self._polled = -1
         self._rounds = _ROUNDS
+        self._companion: Companion | None = None
+        self._first_rows = 0
+        self._poll_succeeded = False
 
     def adopt(self, rows: Sequence[int]) -> None:
         for row in rows:
@@ -68,12 +73,21 @@ class _Portfolio(DirectSearchSolver):
             # Values from the cache cost no worker. Where a discrete space is filling up most are such,
             # and it is cheaper to sample for the points that are left.
             for _ in range(math.ceil(self._rounds)):
-                if steps := self._polls() or self._searches(free):
+                if steps := self._second_opinion(free) or self._polls() or self._searches(free):
                     self._rounds = min(self._rounds + 0.2, _ROUNDS)
                     return steps
             self._rounds = max(self._rounds / 4, 1)
         points = new_points(state, free)
         return [self.explore(points, "sample")] if len(points) else []
+
+    def _second_opinion(self, free: int) -> list[Step]:
+        """Steps of the companion, which joins once the function looks rough or a poll has succeeded."""
+        state = self.state
+        self._first_rows = self._first_rows or len(state.cache) + 2 * state.space.n
+        if self._companion is None and (self._polish.rough or self._poll_succeeded):
+            rows = np.flatnonzero(state.cache.usable[: self._first_rows]).tolist()
+            self._companion = Companion(state.context, rows, self._accept)
+        return self._companion.steps(free) if self._companion else []
 
     def _poll_is_due(self) -> bool:
         """Whether the search step has failed: its local search has ended, or it has long gained nothing."""
@@ -98,7 +112,11 @@ class _Portfolio(DirectSearchSolver):
         centre = centres[state.polls % len(centres)]
         state.iteration += 1
         state.busy[centre.row] += 1
-        return [self.step(centre)]
+        return [self._poll(centre)]
+
+    def _poll(self, centre: Centre) -> Step:
+        yield from self.step(centre)
+        self._poll_succeeded |= centre.row not in self.state.barrier
 
     def _searches(self, count: int) -> list[Step]:
         polish, restarts = self._polish, self._restarts
@@ -135,19 +153,7 @@ class _Portfolio(DirectSearchSolver):
             return None
 
         def judge(row: int) -> Gain:
-            before = incumbent(state)
-            centre = state.centre(before)
-            # A success beyond the frame is in new territory, of which the failed polls say nothing.
-            beyond = (np.abs(proposal.u - centre.u) > centre.frame).any()
-            gain = state.offer(row, np.maximum(centre.frame, beyond * state.initial_frame))
-            self._failures += 1
-            if incumbent(state) != before:
-                self._failures = 0
-                state.iteration += 1
-                if search is self._polish or search is self._restarts:
-                    self._polish.settled = row
-                if search is not self._polish:
-                    self._winner = search
+            gain = self._accept(row, search)
             proposal.learn(row)
             return gain
 
@@ -157,3 +163,25 @@ class _Portfolio(DirectSearchSolver):
                 proposal.learn(None)
 
         return step()
+
+    def _accept(self, row: int, search: Proposer | None = None) -> Gain:
+        """Judge a point of one of the searches, or else of the companion."""
+        state = self.state
+        before = state.centre(incumbent(state))
+        # A success beyond the frame is in new territory, of which the failed polls say nothing.
+        beyond = (np.abs(state.cache.U[row] - before.u) > before.frame).any()
+        gain = state.offer(row, np.maximum(before.frame, beyond * state.initial_frame))
+        self._failures += 1
+        best = incumbent(state)
+        if best != before.row:
+            self._failures = 0
+            state.iteration += 1
+            if search is self._polish or search is self._restarts:
+                self._polish.settled = row
+            if search is not self._polish:
+                self._winner = search
+        if self._companion:
+            self._companion.note(
+                search is None, max(state.cache.F[before.row, 0] - state.cache.F[best, 0], 0)
+            )
+        return gain

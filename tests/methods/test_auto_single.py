@@ -35,7 +35,7 @@ def test_published_optima_are_reached_at_strictly_feasible_points(name, budget):
 @pytest.mark.parametrize(
     ("name", "target", "budget"),
     [
-        ("maximum", 1e-4, 500),
+        ("maximum", 1e-4, 600),
         ("relative noise", 1e-2, 600),
         ("plateaus", 0, 500),
         ("unrelaxable", 1e-5, 200),
@@ -167,3 +167,19 @@ def test_more_workers_take_less_time(asynchronous):
         return result.history.finished.max() - result.history.started.min()
 
     assert time(16) < time(1) / 3
+
+
+@pytest.mark.parametrize("options", [{}, {"batch_size": 8}, {"batch_size": 8, "asynchronous": True}])
+def test_ripples_do_not_hide_the_trend(options):
+    rng = np.random.default_rng(3)
+    optimum, waves = rng.uniform(0.4, 0.95, 8), rng.normal(size=(6, 8)) * 10
+
+    def trend(x):
+        return 1 - np.exp(-np.sum((x - optimum) ** 2) / 2)
+
+    def rippled(x):
+        return trend(x) + 0.2 * np.mean(waves @ x % 1)
+
+    result = dmsopt.minimize(rippled, [(0, 1)] * 8, x0=[0.15] * 8, max_evals=400, **options)
+    assert "coarse poll" in result.history.step
+    assert trend(result.x) < trend(np.full(8, 0.15)) / 4

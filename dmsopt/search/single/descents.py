@@ -66,6 +66,11 @@ class Polish(Descents):
     def ended(self) -> bool:
         return self.settled == incumbent(self.state) and not self.running and not self._watched
 
+    @property
+    def rough(self) -> bool:
+        """Whether the function has failed to look smooth from close up."""
+        return self.landscape != "smooth" or self._bundle is not None
+
     def follow(self, local: Local) -> None:
         """Go on with a search from elsewhere that has taken the lead."""
         self.running, self._bundle = [local], None
