@@ -65,6 +65,7 @@ def nsga2(client: Client, population: int) -> None:
 
 def main() -> None:
     print("| Run | Slots busy | Seconds | Score |")
+    ours("auto, asynchronous, own workers", PROBLEM.replace(fun=slow), workers=SLOTS, asynchronous=True)
     loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         LocalCluster(n_workers=SLOTS, threads_per_worker=1, dashboard_address=None, **loopback) as cluster,

@@ -32,6 +32,8 @@ def profiles(collection: str) -> None:
     figure = figure_for(None, (12, 7))
     for ax, profile in zip(figure.subplots(2, 3).ravel(), drawn, strict=True):
         plot_profile(profile, ax=ax)
+        if profile is not drawn[-1]:
+            ax.get_legend().remove()
     save(figure, FIGURES / f"{collection}.png")
 
 

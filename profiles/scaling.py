@@ -19,7 +19,7 @@ from profiles import scoring
 from profiles.figures import FIGURES
 
 OVERHEAD = 0.002
-"""Seconds of the driver's time for each point sent to dask; profiles.busy measures it."""
+"""An allowance, in seconds of the driver's time, for sending each point; profiles.busy checks the result."""
 WORKERS = (8, 32, 128, 512, 1024)
 METHODS = {"auto": True, "parallel-boostdms": False}
 """Whether each runs asynchronously."""

@@ -69,7 +69,7 @@ class Polish(Descents):
     @property
     def rough(self) -> bool:
         """Whether the function has failed to look smooth from close up."""
-        return self.landscape != "smooth" or self._bundle is not None
+        return self.landscape != "smooth"
 
     def follow(self, local: Local) -> None:
         """Go on with a search from elsewhere that has taken the lead."""
