@@ -1,7 +1,6 @@
 """Where a campaign's runs go: compact records that are committed, and raw tables that are not."""
 
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 
 import problems
 from dmsopt.core.arrays import Array
+from dmsopt.io.atomic import write_whole
 from dmsopt.profiles import write_run
 from profiles import scoring
 from profiles.recorder import Recorder
@@ -105,8 +105,4 @@ class Store:
 
     def _write(self, records: dict[tuple[str, int], Record]) -> None:
         rows = ({k: v for k, v in vars(records[key]).items() if v is not None} for key in sorted(records))
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        # Renamed into place, so that a killed campaign never leaves half a file.
-        draft = self.path.with_suffix(f".{os.getpid()}.tmp")
-        draft.write_text("".join(json.dumps(row, separators=(",", ":")) + "\n" for row in rows), "utf-8")
-        draft.replace(self.path)
+        write_whole(self.path, "".join(json.dumps(row, separators=(",", ":")) + "\n" for row in rows))

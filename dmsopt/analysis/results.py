@@ -18,6 +18,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.core.description import numbered
 from dmsopt.core.errors import InputError
 from dmsopt.core.history import History
+from dmsopt.io.atomic import write_whole
 from dmsopt.io.journal import read_journal
 from dmsopt.io.tables import read_table
 
@@ -60,11 +61,9 @@ def write_run(
     rows = (",".join(map(repr, row)) for row in np.hstack(list(parts.values())).tolist())
     stem = problem if seed is None else f"{problem}.{checks.whole('seed', seed, 0)}"
     path = Path(directory).expanduser() / solver / f"{stem}.csv"
-    draft = path.with_name(f".{stem}.{os.getpid()}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text("\n".join([",".join(names), *rows, ""]), encoding="utf-8")
-        return draft.replace(path)
+        write_whole(path, "\n".join([",".join(names), *rows, ""]))
+        return path
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror}; check the path and the free space"

@@ -1,8 +1,6 @@
 """front.csv: one header row, then the variables, objectives and constraints of each point."""
 
 import os
-import uuid
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.io.atomic import write_whole
 from dmsopt.io.cells import guard
 
 
@@ -21,25 +20,16 @@ def write_front(path: str | os.PathLike[str], description: Description, X: Array
     known = description.with_objectives(F.shape[1])
     names = [guard(name) for name in known.variables + known.objectives + known.constraints]
     whole = [step > 0 and step % 1 == 0 for step in known.granularity] + [False] * (F.shape[1] + G.shape[1])
-    target = Path(path).expanduser().resolve()
-    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    lines = [",".join(map(_quoted, names))]
+    for row in np.hstack([X, F, G], dtype=float).tolist():
+        cells = (int(v) if w and v.is_integer() else v for v, w in zip(row, whole, strict=True))
+        lines.append(",".join(map(repr, cells)))
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            file.write(",".join(map(_quoted, names)) + "\n")
-            for row in np.hstack([X, F, G], dtype=float).tolist():
-                cells = (int(v) if w and v.is_integer() else v for v, w in zip(row, whole, strict=True))
-                file.write(",".join(map(repr, cells)) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        write_whole(Path(path).expanduser().resolve(), "\n".join(lines) + "\n")
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror}; check the path and the free space"
         ) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def _quoted(name: str) -> str:

@@ -1,8 +1,6 @@
 """Putting the page together from its HTML, CSS, scripts and data."""
 
 import json
-import os
-from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -10,6 +8,7 @@ from string import Template
 from dmsopt.analysis.report.content import content
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.core.history import History
+from dmsopt.io.atomic import write_whole
 from dmsopt.io.journal import read_journal
 
 SCRIPTS = ("common.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
@@ -34,13 +33,10 @@ def write_report(source: Path) -> Path:
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
         script="\n".join(map(_asset, SCRIPTS)),
     )
-    draft = path.with_name(f".report.{os.getpid()}.tmp")
     try:
-        draft.write_text(page, encoding="utf-8")
-        return draft.replace(path)
+        write_whole(path, page)
+        return path
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         raise InputError(
             f"cannot write {path}: {error.strerror}; copy the journal to another place"
         ) from None
