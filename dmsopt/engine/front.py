@@ -5,6 +5,19 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 
 
+def reach(front: Array, Z: Array) -> tuple[Array, Array]:
+    """How far each row z of ``Z`` lies beyond the ``front``, and how deeply it dominates a point of it.
+
+    The first is min over a of maxⱼ (aⱼ − zⱼ), positive just when no front point a covers z.
+    The second is max over a of minⱼ (aⱼ − zⱼ), or 0 if that is negative.
+    """
+    most = least = front[:, 0] - Z[:, :1]
+    for j in range(1, Z.shape[1]):
+        lead = front[:, j] - Z[:, j : j + 1]
+        most, least = np.maximum(most, lead), np.minimum(least, lead)
+    return most.min(axis=1), least.max(axis=1, initial=0)
+
+
 class Front:
     """Mutually nondominated vectors, sorted by their first component.
 

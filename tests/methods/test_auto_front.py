@@ -5,8 +5,8 @@ import pytest
 
 import dmsopt
 from dmsopt import methods, parts
+from dmsopt.engine.front import reach
 from dmsopt.metrics import hypervolume
-from dmsopt.search.front.survey import reach
 from tests.toys import BOX, TWO_PARABOLAS_VOLUME, spheres, two_parabolas
 
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dmsopt.search.front.survey import Move, Survey, reach
+from dmsopt.engine.front import reach
+from dmsopt.search.front.survey import Move, Survey
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _STALE = 0.1  # A line moves to a new base when the front has left the old one this far behind.

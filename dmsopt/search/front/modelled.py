@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmsopt.engine.front import reach
 from dmsopt.engine.steps import Batch, Reply
 from dmsopt.search.front.outlook import USELESS, Candidates, Outlook
 from dmsopt.search.front.pool import best_candidates
-from dmsopt.search.front.survey import FIRST_RADIUS, Finding, Goal, Move, Survey, reach
+from dmsopt.search.front.survey import FIRST_RADIUS, Finding, Goal, Move, Survey
 
 _DECAY = 0.6  # Of a point's promise, after a search from it in vain.
 _SHRINK = 0.7  # Of its radius, likewise.

@@ -7,9 +7,10 @@ from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import smallest
+from dmsopt.engine.front import reach
 from dmsopt.engine.state import Centre, State
 from dmsopt.models.rbf import Interpolant
-from dmsopt.search.front.survey import Goal, Survey, reach
+from dmsopt.search.front.survey import Goal, Survey
 
 INFEASIBLE, FAILING, USELESS = -1e3, -1e6, -1e9
 """Ratings at or below these mark candidates expected to break a constraint, to fail, or to teach nothing."""

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from dmsopt.engine.front import reach
 from dmsopt.engine.starts import sample
 from dmsopt.search.front.modelled import advance
-from dmsopt.search.front.survey import FIRST_RADIUS, Goal, Move, Survey, reach
+from dmsopt.search.front.survey import FIRST_RADIUS, Goal, Move, Survey
 
 
 class _Scout(NamedTuple):

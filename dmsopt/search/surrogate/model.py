@@ -60,5 +60,4 @@ class Model:
         except Exception as error:
             if name == "fit" and isinstance(error, np.linalg.LinAlgError):
                 raise
-            # Our own error carries the evaluations made so far.
             raise InputError(f"the surrogate's {name} raised {error!r}; mend it or use another") from error

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dmsopt.core.arrays import Array
+from dmsopt.engine.front import reach
 from dmsopt.engine.state import Centre, State
 from dmsopt.models.order_error import violation
 from dmsopt.search.surrogate.model import Model, training_rows
@@ -72,6 +73,5 @@ class SurrogateProblem:
         if not ranges.all():
             ranges = np.where(ranges > 0, ranges, np.ptp(cache.F[cache.usable], axis=0))
         ranges = np.where(ranges > 1e-100, ranges, 1.0)
-        F, front = (F / ranges).T, (front / ranges).T
-        parts = np.array_split(F, 1 + F.size * front.shape[1] // 2**18, axis=1)
-        return np.concatenate([(part[:, :, None] - front[:, None]).min(axis=0).max(axis=1) for part in parts])
+        parts = np.array_split(F / ranges, 1 + F.size * len(front) // 2**18)
+        return -np.concatenate([reach(front / ranges, part)[0] for part in parts])
