@@ -8,18 +8,23 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dmsopt.core.errors import InputError
-from dmsopt.models import RBF, Lowess, Quadratic, Surrogate
+from dmsopt.models import RBF, GaussianProcess, Lowess, Quadratic, Surrogate
 
 X = np.random.default_rng(0).random((14, 2))
 Y = X @ [[1, 2, 0], [-1, 3, 0]] + 5
 
 
 @pytest.fixture(
-    params=[Quadratic, Lowess, partial(Lowess, 2), RBF, partial(RBF, additive=True)],
-    ids=["quadratic", "lowess", "lowess-2", "rbf", "rbf-additive"],
+    params=[Quadratic, Lowess, partial(Lowess, 2), RBF, partial(RBF, additive=True), GaussianProcess],
+    ids=["quadratic", "lowess", "lowess-2", "rbf", "rbf-additive", "gaussian-process"],
 )
 def model(request):
     return request.param()
+
+
+def tolerance(model):
+    """A Gaussian process has no polynomial term, and allows for a little noise."""
+    return 0.02 if isinstance(model, GaussianProcess) else 1e-5
 
 
 def test_linear_data_are_reproduced_in_their_shape(model):
@@ -28,7 +33,7 @@ def test_linear_data_are_reproduced_in_their_shape(model):
         assert model.fit(X[3:].tolist(), values[3:].tolist()) is model
         assert model.predict(X[:3]).shape == values[:3].shape
         assert model.predict(X[:0]).shape == values[:0].shape
-        assert_allclose(model.predict(X[:3]), values[:3], atol=1e-5)
+        assert_allclose(model.predict(X[:3]), values[:3], atol=tolerance(model))
 
 
 def test_a_model_owns_its_data_and_can_be_pickled(model):
@@ -45,7 +50,7 @@ def test_a_model_owns_its_data_and_can_be_pickled(model):
 )
 def test_degenerate_samples(model, points):
     values = 3 + points.sum(axis=1)
-    assert_allclose(model.fit(points, values).predict(points), values, atol=1e-5)
+    assert_allclose(model.fit(points, values).predict(points), values, atol=tolerance(model))
     assert np.isfinite(model.predict(1e6 * X)).all()
 
 
