@@ -54,7 +54,8 @@ PEERS = {
     "nsga2-100": Solver(peer("evolutionary.nsga2", population=100), one_objective=False),
     "sms-emoa-20": Solver(peer("evolutionary.sms_emoa", population=20), one_objective=False),
     "sms-emoa-100": Solver(peer("evolutionary.sms_emoa", population=100), one_objective=False),
-    "tpe": Solver(peer("tpe.tpe"), one_objective=False, slow=True, max_budget=30),
+    "tpe": Solver(peer("bayesian.tpe"), one_objective=False, slow=True, max_budget=30),
+    "gp-sampler": Solver(peer("bayesian.gp"), one_objective=False, slow=True, max_budget=10),
     "cobyqa": Solver(peer("cobyqa.cobyqa"), several_objectives=False, slow=True),
 }
 
