@@ -188,6 +188,30 @@ def kill_tree(pid: int) -> None:
         kill([root, *root.children(recursive=True)])
 
 
+GRACE = 2.0
+"""Seconds between asking a process to end and killing it: enough to return a licence."""
+
+
+def end_tree(pid: int) -> None:
+    """Ask a process and its descendants to end, and kill those that are left after ``GRACE``."""
+    with suppress(psutil.Error):
+        root = psutil.Process(pid)
+        family = [root, *root.children(recursive=True)]
+        for process in family:
+            with suppress(psutil.Error):
+                process.terminate()
+        deadline = time.monotonic() + GRACE
+        while any(map(_alive, family)) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        kill(family)
+
+
+def _alive(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def hang_up(line: socket.socket) -> None:
     """Tell a guardian to end. Unlike ``close``, this works while other threads or copies hold the line."""
     with suppress(OSError):
