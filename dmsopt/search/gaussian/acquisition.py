@@ -1,0 +1,128 @@
+"""What a point is worth to the global search."""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from dmsopt.core.arrays import Array, Indices
+from dmsopt.engine.state import State
+from dmsopt.models.gaussian_process import GaussianProcess
+from dmsopt.search.gaussian.improvement import Improvement
+from dmsopt.search.gaussian.outputs import Outputs
+from dmsopt.search.gaussian.region import Region
+from dmsopt.search.gaussian.sample import ranked, spread, thinned
+from dmsopt.search.gaussian.settings import Settings
+
+_TINY = 1e-300  # Keeps logarithms finite.
+_SUREST = 1e-9  # The least standard deviation, in outputs of order 1: a constant output has none.
+_FRONT = 1000  # Points of the front that gains are measured against: far more than there are columns.
+
+
+class Acquisition:
+    """The log of: expected gain × the chance of being feasible × the chance of not failing.
+
+    Until a point is feasible, the gain is left out. ``parents`` are the best points of the sample.
+    """
+
+    def __init__(self, state: State, region: Region, settings: Settings) -> None:
+        self._state, self._region, self._settings = state, region, settings
+        self._rows: Indices = np.empty(0, dtype=int)
+        self._unsettled: list[int] = []
+        self._seen = self._tuned = 0
+        self._columns: tuple[list[int], int] | None = None
+        self._success: GaussianProcess | None = None
+
+    def fit(self, own: list[int]) -> None:
+        """Learn from the values that have come. The search's ``own`` rows are never overlooked."""
+        state, cache, settings = self._state, self._state.cache, self._settings
+        V = self._sample(own)
+        rows, front = self._rows, state.barrier.feasible.F
+        valued = np.isfinite(cache.F[rows, 0])
+        front = front[spread(np.arange(len(front)), _FRONT)]
+        outputs = Outputs(cache.F[rows[valued]], cache.G[rows[valued]], front, settings.constraints)
+        leading = sum(row in state.barrier.feasible for row in rows.tolist())
+        self.parents = np.vstack([state.rng.permutation(V[:leading]), V[leading : settings.elite]])
+        self._region.include(self.parents)
+
+        settled = len(cache) - len(cache.pending)
+        due = settled >= settings.retune * self._tuned
+        if due:
+            self._tuned, self._success, self._columns = settled, None, None
+        if tune := (outputs.columns, outputs.q) != self._columns:
+            self._fitted, self._columns = self._new_model(), (outputs.columns, outputs.q)
+        self._model = self._fitted.fit(V[valued], outputs.Y, tune)
+        if valued.all():
+            self._success = None
+        else:
+            tune, self._success = self._success is None, self._success or self._new_model()
+            self._success.fit(V, np.where(valued, 1.0, -1.0), tune)
+            # Nothing will ever be learnt at a failed point, so its uncertainty must not attract.
+            self._model = self._model.expecting(V[~valued])
+        self._outputs = outputs
+        self._limited = np.flatnonzero(np.isfinite(outputs.lower) | np.isfinite(outputs.upper))
+        if outputs.q:
+            self._gain = Improvement(outputs.front, *self._limits(outputs.knee), settings, state.rng)
+
+    def expect(self, V: Array) -> None:
+        """Take the points in flight ``V`` to have their predicted values (the kriging believer)."""
+        mean, outputs = self._model.predict(V), self._outputs
+        self._model = self._model.expecting(V)
+        if outputs.q:
+            feasible = ((outputs.lower <= mean) & (mean <= outputs.upper)).all(axis=1)
+            self._gain.add(mean[feasible, : outputs.q])
+
+    def __call__(self, V: Array) -> Array:
+        outputs, limited = self._outputs, self._limited
+        mean, std = self._model.posterior(V)
+        std += _SUREST
+        worth, chance = np.zeros((2, len(V)))
+        if outputs.q:
+            worth += np.log(np.maximum(self._gain(mean[:, : outputs.q], std[:, : outputs.q]), _TINY))
+        if limited.size:
+            spread = np.hypot(std, self._model.noise_std)[:, limited]
+            lower, upper = (
+                (end[limited] - mean[:, limited]) / spread for end in (outputs.lower, outputs.upper)
+            )
+            chance += log_chance(lower, upper).sum(axis=1)
+        if self._success is not None:
+            mean, std = self._success.posterior(V)
+            chance += log_ndtr(mean / np.hypot(std + _SUREST, self._success.noise_std))
+        unlikely = np.minimum(chance - np.log(self._settings.likely), 0)
+        return worth + chance + self._settings.caution * unlikely
+
+    def _limits(self, typical: Array) -> tuple[float, Array]:
+        """The lowest value that counts, and a reference point between the front and twice ``typical`` values.
+
+        A far reference point rewards extending the front and a near one filling it, so it is drawn at
+        random. With more objectives a far one draws every point to the front's edges, and is rarer.
+        """
+        near, far = self._settings.margin, 2 * typical - 1
+        share = self._state.rng.random() ** ((len(typical) - 1) ** 2 / 2)
+        return -typical.max() / 3, 1 + near * (far / near) ** share
+
+    def _sample(self, own: list[int]) -> Array:
+        """Renew the rows of the sample, best first, from a bounded number of others. Returns their points."""
+        cache, region, size = self._state.cache, self._region, self._settings.sample
+        new = spread(np.array([*self._unsettled, *range(self._seen, len(cache))], dtype=int), size)
+        barrier = self._state.barrier
+        best = spread((barrier.feasible or barrier.infeasible).rows, size // 2)
+        self._seen, self._unsettled = len(cache), list(cache.pending)
+        rows = np.concatenate([self._rows, new, best, own[-size:]]).astype(int)
+        rows = ranked(cache, np.setdiff1d(rows, self._unsettled))
+        V = region.inward(cache.U[rows])
+        kept = thinned(V / (region.upper - region.lower), size)
+        self._rows = rows[kept]
+        return V[kept]
+
+    def _new_model(self) -> GaussianProcess:
+        space, region = self._state.space, self._region
+        return GaussianProcess(
+            levels=getattr(space, "levels", None),
+            ranges=region.upper - region.lower,
+            iterations=self._settings.iterations,
+        )
+
+
+def log_chance(lower: Array, upper: Array) -> Array:
+    """log P(lower ≤ Z ≤ upper) for a standard normal Z, accurate in both tails."""
+    near, far = log_ndtr(np.minimum(upper, -lower)), log_ndtr(np.minimum(lower, -upper))
+    return near + np.log(np.maximum(-np.expm1(np.minimum(far - near, 0)), _TINY))

@@ -1,0 +1,86 @@
+"""From objectives and constraints in the user's units to the outputs that are modelled."""
+
+import numpy as np
+
+from dmsopt.core.arrays import Array, Mask
+
+_ALIKE = 1e-6  # Columns that agree this well once standardized are one output; rounding is far smaller.
+
+
+class Outputs:
+    """The values ``Y`` (p, k) to model, objectives first, and the interval that each must lie in.
+
+    Objectives are mapped so that the ``front`` spans [0, 1]. A constraint that no point breaks has no
+    model. One that is an affine function of an objective or of another constraint, like the two sides of
+    a limit, only narrows that output's interval. Outliers are shrunk logarithmically. Units play no part.
+
+    ``columns`` says which columns of (F, G) are modelled, and ``front`` is the front in the units of ``Y``.
+    """
+
+    def __init__(self, F: Array, G: Array, front: Array, most: int) -> None:
+        F = F if len(front) else F[:, :0]  # Until a point is feasible, that is the only aim.
+        self.q = q = F.shape[1]
+        values = np.hstack([F, G])
+        self.columns, lower, upper = _intervals(values, q, np.append(np.ones(q, bool), (G > 0).any(axis=0)))
+        rows = np.vstack([lower, upper, values[:, self.columns]])
+        objectives, limited = rows[:, :q], _limited(rows[:, q:])
+        if len(self.columns) > q + most:
+            excess = np.maximum(limited[0] - limited[2:], limited[2:] - limited[1])
+            worst = [group.max(axis=1) for group in np.array_split(excess, most, axis=1)]
+            limited = np.vstack([np.full(most, -np.inf), np.zeros(most), np.column_stack(worst)])
+        if q:
+            ideal, typical = front.min(axis=0), _typical(F - front.min(axis=0))
+            scale = np.where(np.ptp(front, axis=0) > 1e-6 * typical, np.ptp(front, axis=0), typical)
+            # Half of the values stay as they are, so that a smooth function stays smooth.
+            self.knee = np.maximum(typical / scale, 1.5)
+            objectives = _shrunk((objectives - ideal) / scale, self.knee)
+            self.front = (front - ideal) / scale
+        rows = np.hstack([objectives, limited])
+        self.lower, self.upper, self.Y = rows[0], rows[1], rows[2:]
+
+
+def _intervals(values: Array, q: int, wanted: Mask) -> tuple[list[int], Array, Array]:
+    """The first of each group of ``wanted`` columns that are one output, and where all its limits hold."""
+    centre = np.median(values, axis=0)
+    spread = _typical(values - centre)
+    standard, zero = (values - centre) / spread, -centre / spread
+    constraint = np.arange(len(wanted)) >= q
+    columns, ends = [], []
+    while wanted.any():
+        j = int(wanted.argmax())
+        column = standard[:, j, None]
+        slack = _ALIKE * (1 + np.abs(column))
+        rising, falling = (constraint & (np.abs(standard - s * column) <= slack).all(axis=0) for s in (1, -1))
+        if not column.any():  # Constants tell nothing of each other.
+            rising, falling = constraint & (np.arange(len(wanted)) == j), np.zeros(len(wanted), bool)
+        interval = np.array([(-zero[falling]).max(initial=-np.inf), zero[rising].min(initial=np.inf)])
+        columns.append(j)
+        ends.append(spread[j] * (interval - zero[j]))
+        wanted = wanted & ~rising & ~falling & (np.arange(len(wanted)) != j)
+    lower, upper = np.reshape(ends, (-1, 2)).T
+    return columns, lower, upper
+
+
+def _limited(rows: Array) -> Array:
+    """Lower limits, upper limits and values of constraints, on the scale asinh about the limits."""
+    lower, upper = rows[:2]
+    rows = rows - np.where(np.isfinite(lower), lower / 2 + upper / 2, upper)
+    rows = np.arcsinh(rows / _typical(rows[2:]))
+    # A constraint that says 0 for "passed" would seem to be on its limit wherever it holds.
+    values = rows[2:]
+    passed = (values == 0) & ~(values < 0).any(axis=0) & np.isinf(lower)
+    values[passed] = -np.arcsinh(1)
+    return rows
+
+
+def _typical(values: Array) -> Array:
+    """The median size of the values of each column that are not 0, or 1 if all are."""
+    sizes = np.sort(np.abs(values), axis=0)
+    zeros = np.count_nonzero(sizes == 0, axis=0)
+    median = sizes[(zeros + len(sizes) - 1) // 2, np.arange(sizes.shape[1])]
+    return np.where(zeros < len(sizes), np.where(median > 0, median, sizes[-1]), 1.0)
+
+
+def _shrunk(Z: Array, knee: Array) -> Array:
+    """Z within ±knee, continued smoothly by a logarithm."""
+    return np.clip(Z, -knee, knee) + np.sign(Z) * knee * np.log(np.maximum(np.abs(Z) / knee, 1))

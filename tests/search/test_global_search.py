@@ -1,0 +1,180 @@
+"""The global search: its formulas against independent answers, and what it achieves with no poll to help."""
+
+import moocore
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.spatial.distance import pdist
+from scipy.stats import norm
+
+import dmsopt
+from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.engine.mesh import Mesh
+from dmsopt.engine.starts import Sample
+from dmsopt.models import GaussianProcess
+from dmsopt.search.gaussian import GlobalSearch
+from dmsopt.search.gaussian.acquisition import log_chance
+from dmsopt.search.gaussian.improvement import Improvement
+from dmsopt.search.gaussian.outputs import Outputs
+from dmsopt.search.gaussian.sample import thinned
+from dmsopt.search.gaussian.settings import Settings
+from tests.search import bench
+
+SQUARE = [(0, 1)] * 2
+
+
+def alone(fun, bounds, max_evals, settings=None, **keywords):
+    """A run in which every point after the first five is the search's."""
+    search = GlobalSearch(settings or Settings())
+
+    def again_and_again(state, centre):
+        for _ in range(2 * max_evals):
+            yield from search(state, centre)
+
+    method = DirectSearch(
+        start=Sample(size=5), searches=[again_and_again], mesh=Mesh(fineness=2**24), scale=True
+    )
+    result = dmsopt.minimize(fun, bounds, method=method, max_evals=max_evals, **keywords)
+    assert "poll" not in result.history.step
+    return result
+
+
+def bowl(x):
+    return float(np.sum((x - 0.3) ** 2))
+
+
+def test_with_one_objective_the_gain_is_the_expected_improvement():
+    gain = Improvement(np.zeros((1, 1)), -1, np.ones(1), Settings(), np.random.default_rng(0))
+    exact = [quad(lambda y, m=m: -y * norm.pdf(y, m, 0.4), -np.inf, 0)[0] for m in (-0.5, 0.1, 1.5)]
+    assert np.allclose(gain(np.array([[-0.5], [0.1], [1.5]]), np.full((3, 1), 0.4)), exact, rtol=1e-5)
+
+
+@pytest.mark.parametrize("q", [2, 3, 4])
+def test_the_gain_is_the_mean_hypervolume_added(q):
+    rng = np.random.default_rng(q)
+    front = rng.dirichlet(np.ones(q), 8)
+    mean, std, reference = np.full(q, 0.8 / q), np.linspace(0.1, 0.2, q), np.full(q, 1.2)
+    volumes = [
+        moocore.hypervolume(np.vstack([front, y]), ref=reference) for y in rng.normal(mean, std, (3000, q))
+    ]
+    gains = []
+    for _ in range(60):
+        gain = Improvement(front[:5], -1, reference, Settings(), rng)
+        gain.add(front[5:])
+        gains.append(gain(mean[None], std[None]))
+    assert np.mean(gains) == pytest.approx(
+        np.mean(volumes) - moocore.hypervolume(front, ref=reference), rel=0.08
+    )
+
+
+def test_the_chance_of_an_interval_is_accurate_in_both_tails():
+    lower, upper = np.array([-np.inf, -1, 50, -51]), np.array([-40, 2, 51, -50])
+    exact = [norm.logcdf(-40), np.log(norm.cdf(2) - norm.cdf(-1)), norm.logsf(50), norm.logsf(50)]
+    assert np.allclose(log_chance(lower, upper), exact)
+
+
+def test_limits_on_one_output_share_its_model():
+    f, y, z = np.random.default_rng(0).normal(size=(3, 40))
+    G = np.column_stack([y - 0.5, -(z**2), 3 * (-0.2 - y), f - 1])
+    outputs = Outputs(f[:, None], G, f[(G <= 0).all(axis=1)].min().reshape(1, 1), most=8)
+    assert outputs.Y.shape == (40, 2)
+    inside = (outputs.lower <= outputs.Y) & (outputs.upper >= outputs.Y)
+    assert np.array_equal(inside, np.column_stack([f <= 1, (y >= -0.2) & (y <= 0.5)]))
+
+
+def test_many_constraints_share_few_models_and_keep_their_meaning():
+    G = np.random.default_rng(1).normal(-3, 1, (60, 500))
+    outputs = Outputs(G[:, :1], G, np.empty((0, 1)), most=8)
+    assert outputs.Y.shape == (60, 8)
+    assert np.array_equal((outputs.upper >= outputs.Y).all(axis=1), (G <= 0).all(axis=1))
+
+
+def test_the_sample_keeps_the_best_point_and_the_lonely_ones():
+    rng = np.random.default_rng(2)
+    V = np.vstack([rng.normal(0.5, 1e-5, (200, 2)), rng.random((15, 2))])
+    assert {0, *range(200, 215)} <= set(thinned(V, 20).tolist())
+
+
+def test_it_finds_the_global_minimum_of_branin():
+    def branin(x):
+        valley = x[1] - 5.1 * x[0] ** 2 / (4 * np.pi**2) + 5 * x[0] / np.pi - 6
+        return valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x[0]) + 10
+
+    assert alone(branin, [(-5, 10), (0, 15)], 40).F[0, 0] < 0.397887 + 0.03
+
+
+def test_it_spreads_over_a_front_of_three_objectives():
+    corners = np.array([[0.4, 0.4], [0.6, 0.4], [0.5, 0.6]])
+    result = alone(lambda x: ((x - corners) ** 2).sum(axis=1), SQUARE, 35)
+    assert len(result.F) >= 15  # The Pareto set is 2% of the box.
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [lambda x: [np.sum((x - 0.8) ** 2) - 0.01], lambda x: [x @ x - 1.001, 0.999 - x @ x]],
+    ids=["a small ball", "a thin shell"],
+)
+def test_it_finds_a_first_feasible_point(limits):
+    assert alone(lambda x: (bowl(x), limits(x)), [(0, 1)] * 3, 25, n_con=len(limits(np.zeros(3)))).success
+
+
+@pytest.mark.parametrize("kind", ["fails", "pass or fail"])
+def test_it_reaches_the_edge_of_a_region_that_it_mostly_avoids(kind):
+    def fun(x):
+        return (np.nan if x[0] < 0.5 and kind == "fails" else bowl(x)), [float(x[0] < 0.5)]
+
+    result = alone(fun, SQUARE, 45, n_con=1)
+    assert result.F[0, 0] < 0.2**2 + 0.015
+    assert np.mean(result.history.X[:, 0] < 0.35) < 0.3
+
+
+def test_the_units_of_the_outputs_change_no_point():
+    def run(a, b, c):
+        return alone(
+            lambda x: ((a * bowl(x), b * bowl(1 - x)), [c * (x[0] - x[1] + 0.1)]), SQUARE, 20, n_con=1
+        )
+
+    assert np.array_equal(run(1, 1, 1).history.X, run(2.0**40, 2.0**-30, 2.0**-60).history.X)
+
+
+def test_an_open_bound_recedes():
+    def fun(x):
+        return np.log(x[0] / 3000) ** 2 + (x[1] - 0.3) ** 2
+
+    assert alone(fun, [(1, None), (0, 1)], 35, x0=[10, 0.5], integrality=[1, 0]).F[0, 0] < 0.05
+
+
+def test_it_keeps_to_cheap_constraints():
+    result = alone(bowl, SQUARE, 25, constraints=lambda x: 0.5 - np.hypot(*x) ** 2, x0=[1, 1])
+    assert result.F[0, 0] < 2 * 0.2**2 + 0.01
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The number of points in each fit."""
+    sizes, fit = [], GaussianProcess.fit
+    monkeypatch.setattr(
+        GaussianProcess, "fit", lambda self, X, *rest: sizes.append(len(X)) or fit(self, X, *rest)
+    )
+    return sizes
+
+
+def test_one_fit_serves_a_batch_of_points_that_keep_apart(fits):
+    state = bench.new_state(lambda x: (bowl(x), bowl(1 - x)), SQUARE)
+    centre, search = bench.start(state, *state.rng.random((15, 2))), GlobalSearch(Settings(in_flight=8))
+    for _ in range(10):
+        if batch := next(search(state, centre), None):
+            state.cache.add(batch.points[0], state.space.to_user(batch.points[0]))
+    assert fits == [15]
+    assert len(state.cache.pending) == 8
+    assert pdist(state.cache.U[15:]).min() > 0.01
+
+
+def test_the_sample_stays_bounded(fits):
+    assert alone(bowl, SQUARE, 40, Settings(sample=15)).F[0, 0] < 1e-4
+    assert max(fits) == 15
+
+
+def test_it_stands_aside_with_too_many_variables():
+    state = bench.new_state(bowl, [(0, 1)] * 101)
+    assert not bench.run(state, GlobalSearch()(state, bench.start(state, *state.rng.random((5, 101)))))
