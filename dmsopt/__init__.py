@@ -7,21 +7,25 @@ from dmsopt.api.result import Result, Status
 from dmsopt.api.simulation import Simulation
 from dmsopt.core.errors import BlackboxError, ClusterError, DmsoptError, InputError, JournalError
 from dmsopt.core.history import History
+from dmsopt.core.kinds import Choice, Integer, Real
 from dmsopt.core.problem import Problem
 from dmsopt.evaluate.executable import Executable
 from dmsopt.interop import scipy_method
 
 __all__ = [
     "BlackboxError",
+    "Choice",
     "ClusterError",
     "DmsoptError",
     "Executable",
     "History",
     "InputError",
+    "Integer",
     "JournalError",
     "NothingToAsk",
     "Optimizer",
     "Problem",
+    "Real",
     "Result",
     "Simulation",
     "Status",

@@ -8,9 +8,10 @@ import numpy as np
 
 from dmsopt.analysis.columns import lettered, usable
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import Description, numbered
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.core.history import History
+from dmsopt.core.names import numbered
 from dmsopt.io.journal import read_journal
 from dmsopt.io.tables import Table, read_table
 

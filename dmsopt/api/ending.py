@@ -1,8 +1,10 @@
 """Why a run ended, in words that say what to do next."""
 
+import math
 from collections import Counter
 
 from dmsopt.api.result import Result, Status
+from dmsopt.api.setup import Setup
 from dmsopt.core.errors import BlackboxError
 from dmsopt.core.history import History
 from dmsopt.core.records import Outcome
@@ -20,25 +22,28 @@ _MESSAGES = {
 }
 
 
-def result_of(driver: Driver, stopped: Status | None, default_budget: bool = False) -> Result:
-    """The result of a run that was ``stopped`` from outside, or else has finished."""
-    history = History(driver.problem.description, driver.evaluations)
+def result_of(history: History, setup: Setup, driver: Driver, stopped: Status | None, changed: str) -> Result:
+    """The result of a run that was ``stopped`` from outside, or else has finished.
+
+    ``changed`` says how the problem differs from that of the earlier sittings.
+    """
     if stopped is Status.RUNNING:
         return under_way(history, driver.iterations)
-    status = stopped or _why_finished(driver)
-    message = _MESSAGES.get(
-        status, f"Used the budget of {driver.max_evals} evaluations; raise max_evals to go on."
+    budget, spent = setup.max_evals or math.inf, history.paid.sum()
+    status = stopped or (
+        Status.EXHAUSTED if driver.exhausted else Status.MAX_EVALS if spent >= budget else Status.CONVERGED
     )
-    if status is Status.MAX_EVALS and default_budget:
-        message = f"Stopped at the default budget of {driver.max_evals} evaluations; set max_evals to go on."
-    elif status is Status.MAX_EVALS and driver.nfev > (driver.max_evals or 0):
-        message = f"The journal already holds more than max_evals={driver.max_evals}; raise it to go on."
+    message = _MESSAGES.get(status, f"Used the budget of {budget} evaluations; raise max_evals to go on.")
+    if status is Status.MAX_EVALS and setup.default_budget:
+        message = f"Stopped at the default budget of {budget} evaluations; set max_evals to go on."
+    elif status is Status.MAX_EVALS and spent > budget:
+        message = f"The journal already holds more than max_evals={budget}; raise it to go on."
     if not history.feasible.any() and (len(history) or not stopped):
         status, message = (
             stopped or Status.INFEASIBLE,
             f"{_why_infeasible(history)} {message * bool(len(history))}",
         )
-    return Result(history, status, message.strip(), driver.iterations)
+    return Result(history, status, f"{message.strip()} {changed}".strip(), driver.iterations)
 
 
 def under_way(history: History, iterations: int) -> Result:
@@ -57,16 +62,12 @@ def crash_error(first: Outcome, count: int) -> BlackboxError:
     return error
 
 
-def _why_finished(driver: Driver) -> Status:
-    if driver.exhausted:
-        return Status.EXHAUSTED
-    return Status.MAX_EVALS if driver.budget_left <= 0 else Status.CONVERGED
-
-
 def _why_infeasible(history: History) -> str:
     if not len(history):
         return "We found no point that satisfies the cheap constraints; check them, or give an x0 that does."
-    if history.failed.all():
-        reason, _ = Counter(history.failure).most_common(1)[0]
+    if not history.allowed.any():
+        return "Every stored point lies outside the problem."
+    if history.failed[history.allowed].all():
+        reason, _ = Counter(filter(None, history.failure)).most_common(1)[0]
         return f"Every evaluation failed, most often with: {reason}."
     return "No feasible point was found; X holds the least infeasible."

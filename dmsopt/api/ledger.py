@@ -9,10 +9,10 @@ from pathlib import Path
 
 from dmsopt.api.result import Result
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError, JournalError
+from dmsopt.core.problem import Problem
 from dmsopt.core.records import WARM_START, Evaluation, Outcome
-from dmsopt.io.journal_format import Ask, Request
+from dmsopt.io.journal_contents import Ask, Request
 from dmsopt.io.shared_journal import SharedJournal
 
 EXTRA = "extra"
@@ -25,14 +25,16 @@ class Ledger:
     Read and change it only within ``held``.
     """
 
-    def __init__(self, description: Description, journal: str | os.PathLike[str] | None) -> None:
+    def __init__(self, problem: Problem, journal: str | os.PathLike[str] | None) -> None:
         if not isinstance(journal, str | os.PathLike | None):
             raise InputError(f"journal must be the path of a file, not {journal!r}")
-        self.description = description
+        self._problem = problem
         self.path = None if journal is None else Path(journal).expanduser().absolute()
         self.asks: list[Ask] = []
         self.evaluations: list[Evaluation] = []
         self.out: dict[int, Ask] = {}
+        self.changed = ""
+        """How the problem differs from the one that the journal was last used for."""
         self._book: SharedJournal | None = None
 
     @property
@@ -47,9 +49,12 @@ class Ledger:
             yield
             return
         previous, self._book = self._book, None
-        with SharedJournal(self.path, self.description, previous) as book:
+        with SharedJournal(
+            self.path, self._problem.description, self._problem.constraints.allow, previous
+        ) as book:
             self._book = book
             if book.was_read:
+                self.changed = book.changed or self.changed
                 self.asks, self.evaluations = list(book.asks), list(book.evaluations)
                 self.out = dict(book.asked)
             try:
@@ -79,7 +84,9 @@ class Ledger:
         self.out |= {ask.id: ask for ask in asks}
 
     def tell(self, ask: Ask, outcome: Outcome) -> None:
-        evaluation = Evaluation(ask.id, ask.x, outcome, ask.step, ask.block, ask.batch_size)
+        evaluation = Evaluation(
+            ask.id, ask.x, outcome, ask.step, ask.block, ask.batch_size, self._problem.allows(ask.x)
+        )
         if self._book:
             self._book.append(evaluation)
         self.evaluations.append(evaluation)

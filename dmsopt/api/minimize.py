@@ -11,18 +11,16 @@ from dmsopt.api.interrupts import BreakableInProcess, Interrupts
 from dmsopt.api.progress import wanted_by_default
 from dmsopt.api.result import Result
 from dmsopt.api.run import Run
-from dmsopt.api.setup import read_method, read_problem
+from dmsopt.api.setup import Setup, read_problem
 from dmsopt.api.simulation import Simulation, simulated_cluster
 from dmsopt.api.simulator import CheapSimulator
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.core.evaluator import Evaluator
-from dmsopt.engine.driver import Driver
 from dmsopt.engine.steps import Method
 from dmsopt.evaluate.blackbox import Blackbox
 from dmsopt.io.journal import Journal
 from dmsopt.io.warm_start import read_warm_start
-from dmsopt.methods.named import default_budget
 
 
 def minimize(
@@ -90,15 +88,17 @@ def minimize(
     Ctrl-C and SIGTERM end the run like a limit does: the result so far is returned.
     """
     problem = read_problem(problem, bounds, problem_keywords, minimize)
-    method = read_method(method, problem)
-    max_evals, workers, batch_size = (
-        None if value is None else checks.whole(name, value)
-        for name, value in [("max_evals", max_evals), ("workers", workers), ("batch_size", batch_size)]
-    )
     max_time = None if max_time is None else checks.positive("max_time", max_time)
-    seed = checks.whole("seed", seed, least=0)
-    if asynchronous not in (True, False):
-        raise InputError(f"asynchronous must be True or False, not {asynchronous!r}")
+    setup = Setup(
+        problem,
+        method,
+        seed=seed,
+        max_evals=max_evals,
+        batch_size=batch_size,
+        otherwise_limited=bool(max_time),
+    )
+    workers = None if workers is None else checks.whole("workers", workers)
+    asynchronous = checks.flag("asynchronous", asynchronous)
     if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
         raise InputError(f"target must be a finite number, not {target!r}")
     if target is not None and (problem.n_obj or 1) > 1:
@@ -113,13 +113,10 @@ def minimize(
         )
     blackbox = Blackbox(problem, timeout=timeout, retries=retries)
     known = [] if warm_start is None else read_warm_start(warm_start, problem)
-    unlimited = max_evals is None and max_time is None
-    if unlimited:
-        max_evals = default_budget(method, problem.n_var)
 
     def start_evaluator(interrupts: Interrupts) -> Evaluator:
         if simulate is not None:
-            return simulated_cluster(simulate, blackbox, workers or 1, seed)
+            return simulated_cluster(simulate, blackbox, workers or 1, setup.seed)
         if workers is None and client is None:
             return BreakableInProcess(blackbox, interrupts)
         from dmsopt.evaluate.cluster import DaskEvaluator
@@ -128,27 +125,21 @@ def minimize(
 
     with (
         closing(CheapSimulator(problem, timeout)) as simulator,
-        nullcontext() if journal is None else Journal(journal, problem.description) as book,
+        nullcontext()
+        if journal is None
+        else Journal(journal, problem.description, problem.constraints.allow) as book,
     ):
-        stored = book.evaluations if book else []
-        driver = Driver(
-            problem,
-            method,
-            seed=seed,
-            max_evals=max_evals,
-            asynchronous=asynchronous,
-            stored=stored,
-            simulator=simulator,
+        driver = setup.driver(
+            book.evaluations if book else [], asynchronous=asynchronous, simulator=simulator
         )
         run = Run(
+            setup,
             driver,
             book,
-            batch_size=batch_size,
             max_time=max_time,
             target=target,
             callback=callback,
             progress=wanted_by_default() if progress is None else progress,
-            default_budget=unlimited,
         )
         simulator.stopping = lambda: run.interrupts.status
         driver.adopt(known)

@@ -3,9 +3,10 @@
 import os
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,21 +16,18 @@ from dmsopt.api.ending import result_of
 from dmsopt.api.ledger import EXTRA, Ledger
 from dmsopt.api.proposer import Proposer
 from dmsopt.api.result import Result, Status
-from dmsopt.api.setup import read_method, read_problem
-from dmsopt.api.simulator import CheapSimulator
+from dmsopt.api.setup import Setup, read_problem
 from dmsopt.api.told import extra_point, identify, read_told
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.core.history import History
 from dmsopt.core.problem import Problem
 from dmsopt.core.pymoo_problem import is_pymoo
-from dmsopt.core.records import WARM_START, Evaluation
-from dmsopt.engine.direct_search import DirectSearch
-from dmsopt.engine.driver import Driver
+from dmsopt.core.records import WARM_START
 from dmsopt.engine.steps import Method
-from dmsopt.io.journal_format import Ask
+from dmsopt.io.journal_contents import Ask
 from dmsopt.io.warm_start import read_warm_start
-from dmsopt.methods.named import default_budget
 
 
 class NothingToAsk(DmsoptError, RuntimeError):
@@ -75,14 +73,10 @@ class Optimizer:
                 raise InputError("the bounds are given twice; write Optimizer(bounds, ...)")
             problem, bounds = evaluated_elsewhere, bounds if problem is None else problem
         self._problem = problem = read_problem(problem, bounds, problem_keywords, Optimizer)
-        self._method = read_method(method, problem)
-        self._seed = checks.whole("seed", seed, least=0)
-        self._unlimited = max_evals is None
-        budget = default_budget(self._method, problem.n_var) if max_evals is None else max_evals
-        self._max_evals = checks.whole("max_evals", budget)
-        self._batch_size = None if batch_size is None else checks.whole("batch_size", batch_size)
+        self._setup = setup = Setup(problem, method, seed=seed, max_evals=max_evals, batch_size=batch_size)
+        self._max_evals, self._batch_size = setup.max_evals or 0, setup.batch_size
         known = [] if warm_start is None else read_warm_start(warm_start, problem)
-        self._ledger = ledger = Ledger(problem.description, journal)
+        self._ledger = ledger = Ledger(problem, journal)
         self._proposer: Proposer | None = None
         self._mutex = threading.Lock()
         with self._held():
@@ -128,7 +122,7 @@ class Optimizer:
         problem, ledger = self._problem, self._ledger
         with self._held():
             q = next((len(e.outcome.f) for e in ledger.evaluations if e.outcome.f), problem.n_obj)
-            q = q or (1 if getattr(self._method, "single_objective", False) else None)
+            q = q or (1 if getattr(self._setup.method, "single_objective", False) else None)
             out, now = list(ledger.out.values()), time.time()
             try:
                 X, outcomes = read_told(x, f, g, problem, q)
@@ -203,18 +197,9 @@ class Optimizer:
 
     def _caught_up(self, proposer: Proposer | None) -> Proposer:
         if proposer is None or proposer.outdated:
-            proposer = Proposer(self._ledger, self._new_driver)
+            proposer = Proposer(self._ledger, partial(self._setup.driver, budgeted=False))
         proposer.catch_up()
         return proposer
-
-    def _new_driver(self, stored: Sequence[Evaluation]) -> Driver:
-        return Driver(
-            self._problem,
-            self._method,
-            seed=self._seed,
-            stored=stored,
-            simulator=CheapSimulator(self._problem),
-        )
 
     def _over(self, proposer: Proposer) -> bool:
         """Only by asking the method for its next point do we learn that it has none."""
@@ -231,12 +216,8 @@ class Optimizer:
 
     def _result(self, proposer: Proposer, status: Status | None) -> Result:
         # The solver's own driver numbers the points in its own way and knows no budget.
-        told = Driver(
-            self._problem, DirectSearch(), max_evals=self._max_evals, stored=self._ledger.evaluations
-        )
-        result = result_of(told, status, self._unlimited)
-        result.nit = proposer.iterations
-        return result
+        history = History(self._problem.description, self._ledger.evaluations)
+        return result_of(history, self._setup, proposer.driver, status, self._ledger.changed)
 
     def _matrix(self, points: list[Array]) -> Array:
         return np.array(points, dtype=float).reshape(len(points), self._problem.n_var)

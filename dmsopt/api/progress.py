@@ -52,7 +52,7 @@ class Display:
     def add(self, evaluation: Evaluation) -> None:
         outcome = evaluation.outcome
         self._failed += outcome.failure is not None
-        if outcome.failure is None and max(outcome.g, default=0) <= 0:
+        if evaluation.allowed and outcome.failure is None and max(outcome.g, default=0) <= 0:
             self._description = self._description.with_objectives(len(outcome.f))
             self._front.add(evaluation.id, np.array(outcome.f) * self._description.signs, 0)
 

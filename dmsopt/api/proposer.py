@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dmsopt.api.ledger import EXTRA, Ledger
 from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine.driver import Driver, Trial
-from dmsopt.io.journal_format import Ask, Request
+from dmsopt.io.journal_contents import Ask, Request
 
 
 class Proposer:
@@ -27,10 +27,6 @@ class Proposer:
         if self._requests:
             self._start(len(ledger.evaluations))
         self._seen = self._marks()
-
-    @property
-    def iterations(self) -> int:
-        return self._driver.iterations
 
     @property
     def outdated(self) -> bool:
@@ -70,7 +66,7 @@ class Proposer:
 
     def _start(self, told: int) -> None:
         known = self._ledger.evaluations[:told]
-        self._driver, self._told = self._new_driver(known), len(known)
+        self.driver, self._told = self._new_driver(known), len(known)
         self._ids: dict[bytes, int] = {}
         self._ready: dict[bytes, Trial] = {}
         settled = {e.id for e in known}
@@ -89,7 +85,7 @@ class Proposer:
         return same
 
     def _serve(self, request: Request) -> None:
-        driver, self.batch_size = self._driver, request.batch_size
+        driver, self.batch_size = self.driver, request.batch_size
         while (missing := request.wanted - len(self._ready)) > 0 and not driver.finished:
             if driver.pending and not driver.asynchronous:
                 driver.drop_barrier()
@@ -111,9 +107,9 @@ class Proposer:
             self._out.discard(key)
             self._ready.pop(key, None)
             if key in self._ids:
-                self._driver.receive(self._ids.pop(key), evaluation.outcome)
+                self.driver.receive(self._ids.pop(key), evaluation.outcome)
             else:
-                self._driver.adopt([(evaluation.x, evaluation.outcome)], evaluation.step)
+                self.driver.adopt([(evaluation.x, evaluation.outcome)], evaluation.step)
             self._told += 1
 
     def _marks(self) -> tuple[list[float], list[float]]:

@@ -51,6 +51,8 @@ class Result:
     X, F, G
         The feasible nondominated points (k, n), their objectives (k, q) and constraints (k, m), best
         first objective first. With nothing feasible, the least infeasible points.
+    designs
+        The same points as dicts, of the active variables and all the outputs.
     x, fun
         With one objective, the best point (n,) and its value.
     success
@@ -94,6 +96,10 @@ class Result:
     @cached_property
     def G(self) -> Array:
         return self.history.G[self.history.front]
+
+    @property
+    def designs(self) -> list[dict[str, Any]]:
+        return [self.history.design(row) for row in self.history.front.tolist()]
 
     @property
     def x(self) -> Array:

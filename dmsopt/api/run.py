@@ -10,9 +10,10 @@ from dmsopt.api.ending import crash_error, result_of, under_way
 from dmsopt.api.interrupts import Interrupts
 from dmsopt.api.progress import Display
 from dmsopt.api.result import Result, Status
+from dmsopt.api.setup import Setup
 from dmsopt.core.errors import InputError, JournalError
 from dmsopt.core.evaluator import Evaluator
-from dmsopt.core.history import Snapshots
+from dmsopt.core.history import History, Snapshots
 from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine import loop
 from dmsopt.engine.driver import Driver
@@ -25,19 +26,17 @@ class Run:
 
     def __init__(
         self,
+        setup: Setup,
         driver: Driver,
         journal: Journal | None,
         *,
-        batch_size: int | None,
         max_time: float | None,
         target: float | None,
         callback: Callable[[Result], Any] | None,
         progress: bool,
-        default_budget: bool,
     ) -> None:
-        self._driver, self._journal, self._batch_size = driver, journal, batch_size
+        self._driver, self._journal, self._setup = driver, journal, setup
         self._max_time, self._target, self._callback = max_time, target, callback
-        self._default_budget = default_budget
         self.interrupts = Interrupts()
         self._display = (
             Display(driver.problem.description, driver.max_evals, driver.evaluations) if progress else None
@@ -86,7 +85,7 @@ class Run:
                 self._refuse_crashes(at_least=driver.problem.n_var + 20)
                 return self.interrupts.status is not None
 
-            loop.run(driver, evaluator, self._batch_size, stop)
+            loop.run(driver, evaluator, self._setup.batch_size, stop)
             if driver.pending and not isinstance(evaluator, InProcess):
                 for id, outcome in evaluator.collect(0):  # Those that finished while we were stopping.
                     driver.receive(id, outcome)
@@ -111,7 +110,7 @@ class Run:
     def _inspect(self, evaluation: Evaluation) -> None:
         outcome = evaluation.outcome
         self._only_crashes &= outcome.crashed or evaluation.step == WARM_START
-        if self._target is not None and outcome.f:
+        if self._target is not None and outcome.f and evaluation.allowed:
             if len(outcome.f) > 1:
                 raise InputError(f"target is for one objective, not {len(outcome.f)}; use a callback instead")
             sign = -1 if any(self._driver.problem.description.maximize) else 1
@@ -124,11 +123,14 @@ class Run:
         if self._only_crashes and driver.nfev >= at_least:
             if self._journal:
                 with suppress(JournalError):
-                    self._journal.void()
+                    self._journal.void([e.id for e in driver.evaluations if e.outcome.crashed])
             raise crash_error(next(e.outcome for e in driver.evaluations if e.outcome.crashed), driver.nfev)
 
     def _stop(self, status: Status) -> None:
         self.interrupts.status = self.interrupts.status or status
 
     def _result(self, stopped: Status | None) -> Result:
-        return result_of(self._driver, stopped, self._default_budget)
+        history = History(self._driver.problem.description, self._driver.evaluations)
+        return result_of(
+            history, self._setup, self._driver, stopped, self._journal.changed if self._journal else ""
+        )

@@ -1,16 +1,20 @@
-"""From what users pass to a checked problem, method and budget."""
+"""The one set-up of a run: from what users pass to a checked problem, method, budget and driver."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
+from dmsopt.api.simulator import CheapSimulator
+from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.core.problem import Problem
 from dmsopt.core.pymoo_problem import from_pymoo, is_pymoo
+from dmsopt.core.records import Evaluation
 from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.engine.driver import Driver
 from dmsopt.engine.steps import Method
-from dmsopt.methods.named import named_method
+from dmsopt.methods.named import default_budget, named_method
 
 _OUR_NAME = {
     theirs: ours
@@ -25,6 +29,50 @@ _OUR_NAME = {
     for theirs in names.split()
 }
 """For the options of other optimizers, where the closest spelling would mislead."""
+
+
+class Setup:
+    """What decides the points of a run, whoever evaluates them. It can be copied, unlike its drivers.
+
+    Without ``max_evals``, the method's default budget applies unless the run is ``otherwise_limited``.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str | Method,
+        *,
+        seed: int,
+        max_evals: int | None = None,
+        batch_size: int | None = None,
+        otherwise_limited: bool = False,
+    ) -> None:
+        self.problem, self.method = problem, read_method(method, problem)
+        self.seed = checks.whole("seed", seed, least=0)
+        self.batch_size = None if batch_size is None else checks.whole("batch_size", batch_size)
+        self.default_budget = max_evals is None and not otherwise_limited
+        if self.default_budget:
+            max_evals = default_budget(self.method, problem.n_var)
+        self.max_evals = None if max_evals is None else checks.whole("max_evals", max_evals)
+
+    def driver(
+        self,
+        stored: Iterable[Evaluation] = (),
+        *,
+        budgeted: bool = True,
+        asynchronous: bool = False,
+        simulator: CheapSimulator | None = None,
+    ) -> Driver:
+        """A driver that goes on from ``stored``. Unless ``budgeted``, it leaves the count to its caller."""
+        return Driver(
+            self.problem,
+            self.method,
+            seed=self.seed,
+            max_evals=self.max_evals if budgeted else None,
+            asynchronous=asynchronous,
+            stored=stored,
+            simulator=simulator or CheapSimulator(self.problem),
+        )
 
 
 def read_problem(problem: Any, bounds: Any, keywords: dict[str, Any], caller: Callable[..., Any]) -> Problem:
@@ -61,4 +109,5 @@ def read_method(method: str | Method, problem: Problem) -> Method:
         )
     if getattr(method, "single_objective", False) and (problem.n_obj or 1) > 1:
         raise InputError(f"this method is for one objective and the problem has {problem.n_obj}; use 'auto'")
-    return method if (problem.lower < problem.upper).any() else DirectSearch()
+    free = problem.constraints.reduction
+    return method if (free.lower < free.upper).any() else DirectSearch()

@@ -1,40 +1,56 @@
 """Constraints that are checked before the blackbox runs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.linear import LinearConstraints
+from dmsopt.core.linear_text import read_linear
+from dmsopt.core.names import numbered
+from dmsopt.core.reduction import Reduction
 
 
 class Range(NamedTuple):
     """The constraint ``lower ≤ function(x) ≤ upper``, to which every accepted form reduces."""
 
-    function: Callable[[Array], Any]
+    function: Callable[[Any], Any]
     lower: Array
     upper: Array
+    matrix: Array | None = None
+    """That of a linear constraint."""
 
-    def excess(self, x: Array) -> Array:
+    def excess(self, x: Any) -> Array:
         """One value per finite side, ≤ 0 where that side holds."""
-        value, lower, upper = np.broadcast_arrays(
-            np.ravel(np.asarray(self.function(x.copy()), dtype=float)), self.lower, self.upper
-        )
+        given = np.asarray(self.function(x.copy()))
+        if given.dtype == bool and np.isinf(self.lower).all() and not self.upper.any():
+            raise InputError(
+                "a cheap constraint returned True or False, and True would count as broken; "
+                "return a number that is ≤ 0 where it holds, such as a + b - 1 for a + b <= 1"
+            )
+        value, lower, upper = np.broadcast_arrays(np.ravel(given.astype(float)), self.lower, self.upper)
         below, above = np.isfinite(lower), np.isfinite(upper)
         return np.concatenate([lower[below] - value[below], value[above] - upper[above]])
 
 
-def read_ranges(constraints: Any, n: int) -> list[Range]:
-    """SciPy's constraint objects and dicts, and callables that are ≤ 0, alone or in a list."""
+def read_ranges(constraints: Any, n: int, names: Sequence[str] = ()) -> list[Range]:
+    """Text, SciPy's constraint objects and dicts, and callables that are ≤ 0, alone or in a list."""
     if constraints is None:
         return []
     several = isinstance(constraints, list | tuple)
-    return [_read_range(one, n) for one in (constraints if several else [constraints])]
+    return [
+        _read_range(one, names or numbered("x", n)) for one in (constraints if several else [constraints])
+    ]
 
 
-def _read_range(given: Any, n: int) -> Range:
-    zero, infinity = np.zeros(1), np.full(1, np.inf)
+def _read_range(given: Any, names: Sequence[str]) -> Range:
+    zero, infinity, n = np.zeros(1), np.full(1, np.inf), len(names)
+    if isinstance(given, str):
+        A, lower, upper = map(np.array, zip(*read_linear(given, names), strict=True))
+        return Range(A.dot, lower, upper, A)
     if isinstance(given, Mapping):
         kind, function, args = str(given.get("type")).lower(), given.get("fun"), given.get("args", ())
         if kind not in ("eq", "ineq") or not callable(function):
@@ -44,38 +60,56 @@ def _read_range(given: Any, n: int) -> Range:
         lower, upper = np.array(given.lb, dtype=float, ndmin=1), np.array(given.ub, dtype=float, ndmin=1)
         if np.any(lower > upper):
             raise InputError(f"a constraint has lb = {given.lb} above ub = {given.ub}; swap them")
-        if not hasattr(given, "A"):
-            return Range(getattr(given, "fun", np.asarray), lower, upper)
-        if given.A.shape[1] != n:
-            raise InputError(f"a LinearConstraint has {given.A.shape[1]} columns for {n} variables")
-        return Range(given.A.dot, lower, upper)
+        if hasattr(given, "fun"):
+            return Range(given.fun, lower, upper)
+        matrix: Any = given.A if hasattr(given, "A") else np.eye(n)
+        A = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float, ndmin=2)
+        if A.shape[1] != n or not np.isfinite(A).all():
+            raise InputError(
+                f"a LinearConstraint has {A.shape[1]} columns for {n} variables, or is not finite"
+            )
+        return Range(A.dot, np.broadcast_to(lower, len(A)), np.broadcast_to(upper, len(A)), A)
     if callable(given):
         return Range(given, -infinity, zero)
     raise InputError(
-        f"constraints must be SciPy's constraint objects or functions that are ≤ 0, not {given!r}; "
-        "for constraints that the blackbox returns, use n_con"
+        f"constraints must be text, SciPy's constraint objects or functions that are ≤ 0, not {given!r}; "
+        "for constraints on the blackbox's outputs, use limits or n_con"
     )
 
 
 class CheapConstraints:
-    """All the cheap constraints of a problem. False if there are none."""
+    """All the cheap constraints of a problem. False if there are none.
 
-    def __init__(self, constraints: Any, n: int) -> None:
-        self.given = constraints
-        self._ranges = read_ranges(constraints, n)
-        if any(np.any(one.lower == one.upper) for one in self._ranges):
+    ``reduction`` gives the variables that the linear ones leave free.
+    """
+
+    def __init__(self, constraints: Any, known: Description) -> None:
+        self.given, self._known = constraints, known
+        ranges = read_ranges(constraints, len(known.variables), known.variables)
+        self._functions = [one for one in ranges if one.matrix is None]
+        if any(np.any(one.lower == one.upper) for one in self._functions):
             raise InputError(
-                "a cheap equality constraint leaves no room for a direct search: eliminate a variable, "
-                "or return h - tolerance and -h - tolerance from the function among its n_con constraints"
+                "a cheap equality constraint given as a function leaves no room for a direct search. If it "
+                "is linear, write it as text or a LinearConstraint; else eliminate a variable, or return "
+                "it as an output and allow a tolerance with limits or n_con"
             )
+        self._linear = LinearConstraints([one[1:] for one in ranges if one.matrix is not None], known)
+        self.reduction = Reduction(self._linear, known)
 
     def __bool__(self) -> bool:
-        return bool(self._ranges)
+        return bool(self._functions or self._linear)
 
     def excess(self, x: Array) -> Array:
-        """The values that are all ≤ 0 where ``x`` is allowed."""
-        return np.concatenate([np.empty(0), *(one.excess(x) for one in self._ranges)])
+        """The values of the inequalities, which are all ≤ 0 where ``x`` is allowed."""
+        given = self._argument(x) if self._functions else x
+        return np.concatenate([self._linear.excess(x), *(one.excess(given) for one in self._functions)])
 
     def allow(self, x: Array) -> bool:
         """Whether ``x`` satisfies them all. NaN does not."""
-        return all((one.excess(x) <= 0).all() for one in self._ranges)
+        if self._linear and not self._linear.hold(x):
+            return False
+        given = self._argument(x) if self._functions else x
+        return all((one.excess(given) <= 0).all() for one in self._functions)
+
+    def _argument(self, x: Array) -> Any:
+        return self._known.design(x) if self._known.named else x

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Real
 
+import numpy as np
+
 from dmsopt.core.errors import InputError
 
 
@@ -22,6 +24,13 @@ def positive(name: str, value: object, below: float = math.inf) -> float:
         return _real(value)
     allowed = "a positive, finite number" if below == math.inf else f"a number between 0 and {below:g}"
     raise InputError(f"{name} must be {allowed}, not {value!r}")
+
+
+def flag(name: str, value: object) -> bool:
+    """``value`` if it is True or False. Any text would pass for true, "no" included."""
+    if not isinstance(value, Real | np.bool_) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

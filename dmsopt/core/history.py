@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import moocore
@@ -9,6 +10,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.description import Description
+from dmsopt.core.outputs import outputs_of
 from dmsopt.core.records import WARM_START, Evaluation
 
 
@@ -56,6 +58,18 @@ class History:
         return self._column("G", lambda e: e.outcome.g or (np.nan,) * m, float, m)
 
     @cached_property
+    def outputs(self) -> dict[str, list[Any]]:
+        """Every output by name, objectives first, with None where an evaluation did not give it."""
+        rows = [outputs_of(e.outcome, self.description) for e in self.evaluations]
+        names = dict.fromkeys(chain(self.description.needed, *rows))
+        return {name: [row.get(name) for row in rows] for name in names}
+
+    def design(self, row: int) -> dict[str, Any]:
+        """The active variables and all the outputs of one evaluation, by name."""
+        e = self.evaluations[row]
+        return dict(e.inputs or self.description.design(e.x)) | outputs_of(e.outcome, self.description)
+
+    @cached_property
     def failure(self) -> list[str | None]:
         """Why each evaluation failed, or None."""
         return [e.outcome.failure for e in self.evaluations]
@@ -98,8 +112,13 @@ class History:
 
     @cached_property
     def feasible(self) -> Mask:
-        """Evaluations that succeeded with every constraint ≤ 0."""
-        return ~self.failed & np.all(self.G <= 0, axis=1)
+        """Evaluations at allowed points that succeeded with every constraint ≤ 0."""
+        return self.allowed & ~self.failed & np.all(self.G <= 0, axis=1)
+
+    @cached_property
+    def allowed(self) -> Mask:
+        """False for stored points that today's bounds, choices or cheap constraints rule out."""
+        return self._column("allowed", lambda e: e.allowed, bool)
 
     @cached_property
     def paid(self) -> Mask:
@@ -116,8 +135,8 @@ class History:
         beaten = memo.beaten if len(memo.beaten) <= len(self) else memo.beaten[:0]
         beaten = np.concatenate([beaten, np.zeros(len(self) - len(beaten), bool)])
         rows = np.flatnonzero(self.feasible & ~beaten[self._order])
-        if not rows.size and not self.failed.all():
-            violation = np.hypot.reduce(np.maximum(self.G, 0), axis=1)
+        if not rows.size and (self.allowed & ~self.failed).any():
+            violation = np.where(self.allowed, np.hypot.reduce(np.maximum(self.G, 0), axis=1), np.nan)
             rows = np.flatnonzero(violation == np.nanmin(violation))
         if not rows.size:
             return rows

@@ -1,9 +1,12 @@
 """Records of single evaluations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from dmsopt.core.arrays import Array
+
+Outputs: TypeAlias = Mapping[str, float | str]
 
 WARM_START = "warm start"
 """The ``step`` of a point whose values the user supplied. It costs no budget."""
@@ -20,6 +23,9 @@ class Outcome:
     dead worker) as opposed to a timeout or a reported failure such as NaN. ``error`` is the
     exception itself where it is at hand; it is never stored, pickled or copied, since many
     exceptions cannot be. Times are seconds since the epoch.
+
+    ``outputs`` holds by name whatever the blackbox said besides: extra outputs, and the values that
+    limits apply to. A failure keeps them only if they can be trusted, as when one of them is NaN.
     """
 
     f: tuple[float, ...] = ()
@@ -31,10 +37,11 @@ class Outcome:
     finished: float = 0.0
     worker: str = ""
     error: BaseException | None = field(default=None, compare=False, repr=False)
+    outputs: Outputs = field(default_factory=dict, hash=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        when_and_where = self.started, self.finished, self.worker
-        return Outcome, (self.f, self.g, self.failure, self.detail, self.crashed, *when_and_where)
+        values = self.f, self.g, self.failure, self.detail, self.crashed
+        return Outcome, (*values, self.started, self.finished, self.worker, None, self.outputs)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,6 +51,9 @@ class Evaluation:
     ``id`` is unique in a run and counts from 0 in the order proposed. ``step`` names the search or
     poll that proposed ``x``. Evaluations sent out together share a ``block`` number, counted from 1
     (0 for a warm start). ``batch_size`` is the number of evaluations the run then kept in flight.
+
+    A stored point that today's bounds, choices or cheap constraints rule out is not ``allowed``. Its
+    ``x`` may then hold NaN for a choice that is gone, so ``inputs`` keeps its variables by name.
     """
 
     id: int
@@ -52,3 +62,5 @@ class Evaluation:
     step: str
     block: int = 0
     batch_size: int = 1
+    allowed: bool = True
+    inputs: Mapping[str, Any] | None = None

@@ -2,15 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import numbered
 from dmsopt.core.errors import InputError
+from dmsopt.core.names import numbered
 
 MAX_VARIABLES = 2000
 """Polls are dense n × 2n matrices, and the cache keeps every point."""
@@ -18,6 +18,10 @@ MAX_VARIABLES = 2000
 CATEGORICAL = (
     "categorical variables are not supported: run once per category, "
     "or use an integer variable if the categories have a natural order"
+)
+_BY_NAME = (
+    "for names, log scales or choices, write "
+    "variables={'a': (0, 1), 'b': Real(1e-8, 1, log=True), 'c': Choice(['steel', 'oak'])}"
 )
 _TWO_ARRAYS = "if these are all the lower and all the upper bounds, pass list(zip(lower, upper))"
 
@@ -28,14 +32,20 @@ def multiple(k: int, step: float) -> float:
 
 
 def read_variables(
-    bounds: Any, x0: Any, integrality: Any, granularity: Any, names: Sequence[str] | None
+    bounds: Any,
+    x0: Any,
+    integrality: Any,
+    granularity: Any,
+    names: Sequence[str] | None,
+    n: int | None = None,
 ) -> tuple[Array, Array, Array, Array | None]:
     """``lower``, ``upper`` and ``granularity`` (n,), and ``x0`` (k, n) or None.
 
-    The bounds of a granular variable move inwards to multiples of its step.
+    The bounds of a granular variable move inwards to multiples of its step. ``n`` is the number of
+    variables, for bounds that do not tell it.
     """
-    starts = None if x0 is None else _read_starts(x0)
-    lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
+    starts = None if x0 is None else read_starts(x0)
+    lower, upper = _read_bounds(bounds, n if starts is None else starts.shape[1])
     n = len(lower)
     if not 0 < n <= MAX_VARIABLES:
         raise InputError(f"a problem needs between 1 and {MAX_VARIABLES} variables, not {n}")
@@ -59,7 +69,7 @@ def read_variables(
                     "widen the bounds or use a smaller granularity"
                 )
     if starts is not None:
-        _fit_starts(starts, lower, upper, steps, labels)
+        fit_starts(starts, lower, upper, steps, labels)
     return lower, upper, steps, starts
 
 
@@ -71,7 +81,7 @@ def _inwards(bound: float, step: float) -> float:
     return multiple(math.ceil(steps - Fraction(1, 10**9)), step)
 
 
-def _read_starts(x0: Any) -> Array:
+def read_starts(x0: Any) -> Array:
     try:
         starts = np.array(x0, dtype=float, ndmin=2)
     except (TypeError, ValueError):
@@ -89,11 +99,13 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         lb, ub = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
         bounds = list(zip(lb, ub, strict=True)) * (n if n and lb.size == 1 else 1)
+    if isinstance(bounds, Mapping):
+        raise InputError(f"bounds is a list of pairs, not a dict; {_BY_NAME}")
     pairs: list[tuple] = []
     try:
         pairs = [tuple(pair) for pair in bounds]
         if any(isinstance(value, str) for pair in pairs for value in pair):
-            raise InputError(f"bounds must be numbers; {CATEGORICAL}")
+            raise InputError(f"bounds must be numbers, not {bounds!r}; {_BY_NAME}")
         lower = np.array([-np.inf if low is None else float(low) for low, _ in pairs])
         upper = np.array([np.inf if high is None else float(high) for _, high in pairs])
     except InputError:
@@ -127,7 +139,7 @@ def _per_variable(option: str, given: Any, n: int) -> Array:
     return values
 
 
-def _fit_starts(starts: Array, lower: Array, upper: Array, steps: Array, labels: Sequence[str]) -> None:
+def fit_starts(starts: Array, lower: Array, upper: Array, steps: Array, labels: Sequence[str]) -> None:
     """Check the starting points, and rid their granular coordinates of rounding errors."""
     if starts.shape[1] != len(lower):
         raise InputError(f"x0 has {starts.shape[1]} coordinates but bounds has {len(lower)} pairs")

@@ -36,6 +36,7 @@ class Cache:
         self._F = np.empty((64, 0))
         self._G = np.empty((64, space.problem.n_con))
         self._h = np.empty(64)
+        self._allowed = np.empty(64, bool)
         # Points that are close in the max norm are as close along any direction of unit 1-norm,
         # so one number per point rules out nearly all of them. Irrational weights avoid ties.
         weights = np.sqrt(np.arange(2.0, space.n + 2)) * (-1) ** np.arange(space.n)
@@ -66,6 +67,11 @@ class Cache:
         """The rows that hold values."""
         return self.h < np.inf
 
+    @property
+    def allowed(self) -> Mask:
+        """False for stored points that today's problem rules out. They serve models and nothing else."""
+        return self._allowed[: len(self.X)]
+
     def find(self, u: Array, x: Array | None = None) -> int | None:
         """The row of a rounded point, if it has one. Pass ``x = space.to_user(u)`` if it is at hand."""
         row = self._rows.get((self.space.to_user(u) if x is None else x).tobytes())
@@ -75,17 +81,18 @@ class Cache:
             return int(same[0]) if same.size else None
         return row
 
-    def add(self, u: Array, x: Array) -> int:
-        """A new pending row."""
+    def add(self, u: Array, x: Array, allowed: bool = True) -> int:
+        """A new pending row. ``find`` never gives one that is not ``allowed``."""
         row = len(self.X)
         if row == len(self._h):
-            self._U, self._F, self._G, self._h, self._shadow = (
+            self._U, self._F, self._G, self._h, self._shadow, self._allowed = (
                 np.concatenate([a, np.empty_like(a)])
-                for a in (self._U, self._F, self._G, self._h, self._shadow)
+                for a in (self._U, self._F, self._G, self._h, self._shadow, self._allowed)
             )
         self._U[row], self._F[row], self._G[row], self._h[row] = u, np.nan, np.nan, np.inf
-        self._shadow[row] = u @ self._direction
-        self._rows[x.tobytes()] = row
+        self._shadow[row], self._allowed[row] = u @ self._direction if allowed else np.nan, allowed
+        if allowed:
+            self._rows[x.tobytes()] = row
         self.X.append(x)
         self.pending[row] = None
         return row

@@ -15,6 +15,7 @@ from dmsopt.engine.cache import Cache
 from dmsopt.engine.scheduler import Scheduler
 from dmsopt.engine.space import Space
 from dmsopt.engine.steps import Context, Map, Method, map_here
+from dmsopt.engine.threads import one_blas_thread
 
 
 class Trial(NamedTuple):
@@ -75,15 +76,18 @@ class Driver:
     @property
     def exhausted(self) -> bool:
         """Whether every allowed point of a finite space has been evaluated."""
-        return not self.pending and (
-            self._context.cache.complete or len(self.evaluations) >= self._space_size
-        )
+        if self.pending or self._context.cache.complete:
+            return not self.pending
+        if len(self.evaluations) < self._space_size:
+            return False
+        return len({e.x.tobytes() for e in self.evaluations if e.allowed}) >= self._space_size
 
     @property
     def finished(self) -> bool:
         """Whether nothing is pending and nothing more will be proposed."""
         return not self.pending and (self.budget_left <= 0 or self._scheduler.finished or self.exhausted)
 
+    @one_blas_thread()
     def propose(self, batch_size: int, at_most: float = math.inf) -> list[Trial]:
         """New points, to keep ``batch_size`` evaluations in flight.
 
@@ -126,7 +130,7 @@ class Driver:
         del self.pending[id]
         row = self._rows.pop(id)
         if self.asynchronous:
-            self._scheduler.settle(row, outcome)
+            self._settle([(row, outcome)])
         else:
             self._round[row] = outcome
             if not self.pending:
@@ -136,19 +140,20 @@ class Driver:
         """Go on asynchronously from the middle of a block, with the solver's state as it is."""
         self.asynchronous = self._context.asynchronous = True
         block, self._round = self._round, {}
-        for row, outcome in block.items():
-            if outcome is not None:
-                self._scheduler.settle(row, outcome)
+        self._settle([(row, outcome) for row, outcome in block.items() if outcome is not None])
 
     def adopt(self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START) -> None:
-        """Record points that were evaluated elsewhere. Those already known are skipped."""
+        """Record points that were evaluated elsewhere. Those already known are skipped.
+
+        One that the problem does not allow feeds the models, and is never part of the result.
+        """
         seen = {e.x.tobytes() for e in self.evaluations} | {t.x.tobytes() for t in self.pending.values()}
         first = len(self.evaluations)
         for x, outcome in points:
             x = x + 0.0
-            if x.tobytes() not in seen and self.problem.constraints.allow(x):
+            if x.tobytes() not in seen:
                 seen.add(x.tobytes())
-                self._keep(Evaluation(next(self._ids), x, outcome, step))
+                self._keep(Evaluation(next(self._ids), x, outcome, step, allowed=self.problem.allows(x)))
         self._lend(self.evaluations[first:])
 
     def _begin(self, replay: bool) -> None:
@@ -158,15 +163,22 @@ class Driver:
         self._context = Context(space, cache, np.random.default_rng(self._seed), self.asynchronous)
         self._context.simulator = self._simulator
         self._scheduler = Scheduler(self._method.solver(self._context), self._context)
-        self._replay = {e.x.tobytes(): e for e in self.evaluations if replay and e.step != WARM_START}
+        proposed = [e for e in self.evaluations if e.step != WARM_START]
+        replay = replay and all(
+            e.allowed for e in proposed
+        )  # Otherwise they were proposed for another problem.
+        self._replay = {e.x.tobytes(): e for e in proposed if replay}
         self._lend([e for e in self.evaluations if e.x.tobytes() not in self._replay])
 
+    @one_blas_thread()
     def _lend(self, evaluations: Sequence[Evaluation]) -> None:
         """Give the solver evaluations that it did not propose."""
         space, cache = self._context.space, self._context.cache
-        rows = [cache.add(space.from_user(e.x), e.x) for e in evaluations]
-        for row, evaluation in zip(rows, evaluations, strict=True):
-            cache.settle(row, evaluation.outcome)
+        rows = []
+        for e in evaluations:
+            if (u := space.from_user(e.x) if e.allowed else space.beyond(e.x)) is not None:
+                cache.settle(row := cache.add(u, e.x, e.allowed), e.outcome)
+                rows += [row] * e.allowed
         if rows:
             self._scheduler.solver.adopt(rows)
             self._scheduler.finished = False
@@ -188,5 +200,9 @@ class Driver:
         arrived = [(row, outcome) for row, outcome in self._round.items() if outcome is not None]
         if len(arrived) == len(self._round):
             self._round = {}
-            for row, outcome in arrived:
-                self._scheduler.settle(row, outcome)
+            self._settle(arrived)
+
+    @one_blas_thread()
+    def _settle(self, arrived: list[tuple[int, Outcome]]) -> None:
+        for row, outcome in arrived:
+            self._scheduler.settle(row, outcome)

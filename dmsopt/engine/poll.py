@@ -9,6 +9,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.errors import InputError
 from dmsopt.engine.directions import Directions, coordinate, spans_positively
+from dmsopt.engine.discrete import single_steps
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 
@@ -81,13 +82,18 @@ class Poll:
         return self._filled(state, centre, points) if self.fill else points
 
     def points(self, state: State, centre: Centre) -> Array:
-        """The poll set. A granular variable whose frame is down to one granule is polled on its own."""
+        """The poll set. A granular variable whose frame is down to one granule is polled on its own.
+
+        Near a linear inequality the set also has moves along it, without which a poll can fail on a
+        face although the face leads downhill.
+        """
         space = state.space
         alone = centre.frame <= space.granule
         points = np.zeros((0, space.n)) if alone.all() else self._on_mesh(state, centre, ~alone)
         if alone.any():
-            granules = np.diag(space.granule)[alone]
-            points = np.vstack([points, centre.u + granules, centre.u - granules])
+            points = np.vstack([points, centre.u + single_steps(state, centre, alone)])
+        if space.polytope and not centre.secondary:
+            points = np.vstack([points, space.clip(centre.u + space.polytope.moves(centre.u, centre.frame))])
         return space.round(space.clip(points) if self.snap else points)
 
     def _on_mesh(self, state: State, centre: Centre, free: Mask) -> Array:

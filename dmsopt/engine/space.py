@@ -7,6 +7,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
 from dmsopt.core.problem import Problem
+from dmsopt.engine.polytope import Polytope
 
 QUANTUM = 2.0**-46
 """Scaled coordinates are multiples of this, so that stepping away and back returns to the same floats."""
@@ -18,21 +19,30 @@ class Space:
     """The free variables as working coordinates u, with x = origin + unit × u.
 
     With ``scaled``, a bounded variable runs over [0, 1] and the unit of any other is the size of its
-    starting value (1 if that is 0). Otherwise u is x without the fixed variables.
+    starting value (1 if that is 0). Otherwise u is x without the fixed variables. A variable on a log
+    scale counts as log₁₀ x and a choice as its index. Each linear equality takes one variable away.
 
     ``lower``, ``upper`` and ``granule`` (0 if continuous) are (n,). ``box`` is a pair of finite
-    bounds to sample in, and ``starts`` (k, n) holds the user's starting points.
+    bounds to sample in, and ``starts`` (k, n) holds the user's starting points. ``levels`` (n,) is the number
+    of values of an unordered choice, and 0 for any other variable. ``A`` u ≤ ``b`` are the inequalities
+    that are linear in u.
     """
 
     def __init__(self, problem: Problem, scaled: bool) -> None:
         self.problem, self._scaled = problem, scaled
-        self._free = free = np.flatnonzero(problem.lower < problem.upper)
+        self._known = known = problem.description
+        self._reduction = reduction = problem.constraints.reduction
+        self._free = free = np.flatnonzero(reduction.lower < reduction.upper)
         self.n = len(free)
-        self._low, self._high = low, high = problem.lower[free], problem.upper[free]
+        self._log = np.flatnonzero(np.array(known.log)[free])
+        self._low, self._high = reduction.lower[free], reduction.upper[free]
+        low, high = self._straightened(reduction.lower), self._straightened(reduction.upper)
         steps = problem.granularity[free]
+        self.levels = np.array([len(known.choices[i]) * (not known.ordered[i]) for i in free], dtype=int)
         self.bounded: Mask = (np.abs(low) < _NO_BOUND) & (np.abs(high) < _NO_BOUND)
 
-        anchor = np.clip(0.0, low, high) if problem.x0 is None else problem.x0[0, free]
+        start = 0.0 if problem.x0 is None else self._straightened(reduction.reduce(problem.x0[0]))
+        anchor = np.clip(start, low, high)
         reach = np.maximum(np.where(anchor == 0, 1.0, np.abs(anchor)), 8 * steps)
         box = [
             np.where(self.bounded, b, np.clip(anchor + s * reach, low, high))
@@ -49,8 +59,20 @@ class Space:
         ratios = [Fraction(repr(step)).as_integer_ratio() for step in steps[self._granular].tolist()]
         self._numerator, self._denominator = np.array(ratios, dtype=float).reshape(-1, 2).T
 
+        A, b = reduction.A[reduction.straight], reduction.b[reduction.straight]
+        corner = reduction.lower.copy()
+        corner[free] = self.origin
+        self.polytope = Polytope(A[:, free] * self.unit, b - A @ corner, self.lower, self.upper, self.granule)
+        self.A, self.b = self.polytope.A, self.polytope.b
+        self.linked: Mask = np.isin(free, reduction.used)
+        """The variables that occur in a linear constraint."""
+        self._resting = self._on_grid(np.mean(self.box, axis=0))
+
         self._exact: dict[bytes, Array] = {}
-        given = [] if problem.x0 is None else [self.from_user(x) for x in problem.x0]
+        given = [
+            self.from_user(x) if problem.constraints.allow(x) else self.round(self.clip(self._coordinates(x)))
+            for x in (() if problem.x0 is None else problem.x0)
+        ]
         self.starts = np.array(given).reshape(len(given), self.n)
 
     @property
@@ -61,7 +83,19 @@ class Space:
         return math.prod((np.round((self.upper - self.lower) / self.granule) + 1).tolist())
 
     def round(self, U: Array) -> Array:
-        """The nearest points that the variables can take, bounds aside."""
+        """The nearest points that the variables can take, bounds aside. Inactive variables go to rest."""
+        U = self._on_grid(U)
+        return np.where(self.active(U), U, self._resting) if self._known.conditional else U
+
+    def active(self, U: Array) -> Mask:
+        """Which variables exist at each point (..., n)."""
+        if not self._known.conditional:
+            return np.ones(np.shape(U), bool)
+        Z = np.tile(self._reduction.lower, (*np.shape(U)[:-1], 1))
+        Z[..., self._free] = np.rint(self.origin + self.unit * U)  # Conditions are on whole numbers.
+        return self._known.active(Z)[..., self._free]
+
+    def _on_grid(self, U: Array) -> Array:
         U = np.array(U, dtype=float)
         if self._granular.size:
             granule = self.granule[self._granular]
@@ -69,8 +103,9 @@ class Space:
         return np.rint(U / QUANTUM) * QUANTUM + 0.0 if self._scaled else U
 
     def clip(self, U: Array) -> Array:
-        """The projection on the bounds."""
-        return np.minimum(np.maximum(U, self.lower), self.upper)
+        """The projection on the bounds and the linear inequalities."""
+        U = np.minimum(np.maximum(U, self.lower), self.upper)
+        return self.polytope.project(U.reshape(-1, self.n)).reshape(U.shape) if self.polytope else U
 
     def inside(self, U: Array) -> Mask:
         """Whether each point is within the bounds, up to rounding. ``to_user`` makes it exact."""
@@ -85,17 +120,55 @@ class Space:
         """The point as the blackbox gets it: within the bounds, with exact granular and fixed values."""
         if self._exact and (exact := self._exact.get(u.tobytes())) is not None:
             return exact
-        values = np.where(u >= self.upper, self._high, self.origin + self.unit * u)
+        values = self._values(u)
+        values = np.where(u >= self.upper, self._high, np.minimum(np.maximum(values, self._low), self._high))
+        if self._log.size:
+            values = np.where(u <= self.lower, self._low, values)
+        return self._point(values)
+
+    def from_user(self, x: Array) -> Array:
+        """The working coordinates of an allowed point, which ``to_user`` then maps back exactly."""
+        u = self._coordinates(x)
+        self._exact.setdefault(u.tobytes(), x + 0.0)
+        return u
+
+    def beyond(self, x: Array) -> Array | None:
+        """The working coordinates of a point that is not allowed; None if there are none.
+
+        A point beyond a bound has some. One with another value of a fixed variable, say, has not.
+        """
+        with np.errstate(all="ignore"):
+            u = self._coordinates(x)
+        if not (np.isfinite(x).all() and np.isfinite(u).all()):
+            return None
+        slack = np.zeros(len(x))
+        slack[self._free] = 4 * QUANTUM * self.unit
+        return (
+            u
+            if (np.abs(self._point(self._values(u), clip=False) - x) <= 1e-9 * np.abs(x) + slack).all()
+            else None
+        )
+
+    def _straightened(self, z: Array) -> Array:
+        """The free variables, as logarithms where they are on a log scale."""
+        values = z[self._free]
+        values[self._log] = np.log10(values[self._log])
+        return values
+
+    def _coordinates(self, x: Array) -> Array:
+        return self.round((self._straightened(self._reduction.reduce(x)) - self.origin) / self.unit)
+
+    def _values(self, u: Array) -> Array:
+        values = self.origin + self.unit * u
+        if self._log.size:
+            values[self._log] = 10.0 ** np.minimum(values[self._log], 308)
         if self._granular.size:
             # The quotient of two integers is correctly rounded; the product 3 × 0.1 is not.
             count = np.rint(values[self._granular] * self._denominator / self._numerator)
             values[self._granular] = count * self._numerator / self._denominator
-        x = self.problem.lower.copy()
-        x[self._free] = np.minimum(np.maximum(values, self._low), self._high)
-        return x + 0.0
+        return values
 
-    def from_user(self, x: Array) -> Array:
-        """The working coordinates of a user's point, which ``to_user`` then maps back exactly."""
-        u = self.round((x[self._free] - self.origin) / self.unit)
-        self._exact.setdefault(u.tobytes(), x + 0.0)
-        return u
+    def _point(self, values: Array, clip: bool = True) -> Array:
+        z = self._reduction.lower.copy()
+        z[self._free] = values
+        return self._reduction.expand(self._known.canonical(z), clip) + 0.0

@@ -27,15 +27,26 @@ def latin_hypercube(rng: np.random.Generator, count: int, lower: Array, upper: A
 
 
 def sample(state: State, count: int) -> Array:
-    """A Latin hypercube of the box in which each value of a granular variable has the same chance."""
+    """A Latin hypercube of the box in which each value of a granular variable has the same chance.
+
+    Points beyond a linear inequality are replaced by random ones inside.
+    """
     (lower, upper), half = state.space.box, state.space.granule / 2
-    return state.space.clip(latin_hypercube(state.rng, count, lower - half, upper + half))
+    points = latin_hypercube(state.rng, count, lower - half, upper + half)
+    if state.space.polytope:
+        points = state.space.polytope.scatter(state.rng, points, state.space.box)
+    return state.space.clip(points)
 
 
 def single_point(state: State) -> Array:
-    """The user's starting points, or else the centre of the box."""
+    """The user's starting points, or else the centre of the box or of the linear inequalities."""
     space = state.space
-    return space.starts if len(space.starts) else np.mean(space.box, axis=0)[None]
+    if len(space.starts):
+        return space.starts
+    centre = np.mean(space.box, axis=0)[None]
+    if space.polytope.holds(centre).all():
+        return centre
+    return space.clip(sample(state, 10 * space.n).mean(axis=0, keepdims=True))
 
 
 def diagonal(state: State) -> Array:
@@ -43,7 +54,9 @@ def diagonal(state: State) -> Array:
     space = state.space
     if len(space.starts):
         return space.starts
-    return np.vstack([np.linspace(*space.box, space.n if space.n > 1 else 0), single_point(state)])
+    return np.vstack(
+        [space.clip(np.linspace(*space.box, space.n if space.n > 1 else 0)), single_point(state)]
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,9 +26,9 @@ class Blackbox:
     def __init__(self, problem: Problem, *, timeout: float | None = None, retries: int = 0) -> None:
         timeout = None if timeout is None else checks.positive("timeout", timeout)
         self.retries = checks.whole("retries", retries, 0)
-        self.trial = Trial(problem.fun, problem.n_obj, problem.n_con, timeout)
+        self.trial = Trial(problem.fun, problem.description, timeout)
         if isinstance(problem.fun, Executable):
-            problem.fun._check(problem.n_obj, problem.n_con)
+            problem.fun._check(problem.n_obj, len(problem.description.returned))
             self.sandboxed = processes.CAN_FORK
         else:
             self.sandboxed = timeout is not None

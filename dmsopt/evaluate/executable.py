@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.evaluate import processes
 from dmsopt.evaluate.command import Command, relocate, words_of
@@ -111,6 +113,18 @@ class Executable:
                 raise InputError(
                     f"outputs lists {ours} {kind}(s) but the problem has {theirs}; set {option}={ours}"
                 )
+
+    def _describe(self, known: Description) -> Description:
+        """``known`` with the order in which the outputs are printed, on which stored values depend."""
+        if not (layout := self._layout):
+            return known
+        names = dict(zip(layout.objectives, known.objectives, strict=False))
+        names |= dict(zip(layout.constraints, known.returned, strict=False))
+        return replace(known, printed=tuple(names.get(i, f"column {i + 1}") for i in range(layout.count)))
+
+    def _evaluate(self, x: ArrayLike, id: int, known: Description, timeout: float | None) -> Any:
+        """What a Python function would return for the problem of ``known``."""
+        return self._run(x, id, len(known.objectives) or None, len(known.returned), timeout)
 
     def _run(self, x: ArrayLike, id: int, n_obj: int | None, n_con: int, timeout: float | None) -> Any:
         """What a Python function would return at ``x``. Raises ``Failure`` or ``CannotRun``."""

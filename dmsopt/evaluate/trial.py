@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
 from dmsopt.core.records import Outcome
 from dmsopt.evaluate.executable import Executable
-from dmsopt.evaluate.values import TIMEOUT, CannotRun, Failure, split
+from dmsopt.evaluate.values import TIMEOUT, CannotRun, Failure, read_returned
 
 MAX_REASON, MAX_DETAIL = 200, 8000
 """Characters kept of an exception's first line and of its traceback."""
@@ -22,26 +23,26 @@ class Trial:
     """Calls the blackbox once. An executable is held to ``timeout`` here, a function by a ``Sandbox``."""
 
     fun: Callable[..., Any]
-    n_obj: int | None
-    n_con: int
+    description: Description
     timeout: float | None
 
     def __call__(self, x: Array, id: int) -> Outcome:
         started = time.time()
         try:
             if isinstance(self.fun, Executable):
-                returned = self.fun._run(x, id, self.n_obj, self.n_con, self.timeout)
+                returned = self.fun._evaluate(x, id, self.description, self.timeout)
             else:
+                given = self.description.design(x) if self.description.named else np.array(x, dtype=float)
                 try:
-                    returned = self.fun(np.array(x, dtype=float))
+                    returned = self.fun(given)
                 except (CannotRun, Failure):  # from an Executable that the function calls
                     raise
                 except (Exception, SystemExit) as error:
                     return _raised(error, started)
-            f, g = split(returned, self.n_obj, self.n_con)
+            outcome = read_returned(returned, self.description)
         except Failure as failure:
             return failure.outcome(started)
-        return Outcome(f, g, None, "", False, started, time.time())
+        return replace(outcome, started=started, finished=time.time())
 
 
 def _raised(error: BaseException, started: float) -> Outcome:

@@ -5,12 +5,17 @@ import re
 import reprlib
 import time
 from collections.abc import Mapping, Set
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dmsopt.core.description import Description
 from dmsopt.core.errors import BlackboxError, InputError
-from dmsopt.core.records import Outcome
+from dmsopt.core.names import are_default, labelled, match
+from dmsopt.core.outputs import MISSING, outcome_of, plain_outputs
+from dmsopt.core.records import Outcome, Outputs
 
 Values = tuple[float, ...]
 TIMEOUT = "timeout"
@@ -40,6 +45,76 @@ class CannotLoad(BlackboxError):
 
 def timed_out(timeout: float) -> Failure:
     return Failure(f"{TIMEOUT} after {timeout:g} s", crashed=False)
+
+
+def read_returned(returned: Any, known: Description) -> Outcome:
+    """The outcome for what a blackbox returned. Raises ``Failure``, or ``InputError`` for a wrong shape."""
+    outputs = _by_name(returned, known)
+    if outputs is not None:
+        outcome = outcome_of(outputs, known)
+        if (outcome.failure or "").startswith(MISSING):
+            return replace(outcome, detail=f"returned {_shown(returned)}")
+        return outcome
+    by_position = known.objectives + known.returned
+    # The order of a named problem's outputs is free to change, so it must not decide which value is which.
+    ambiguous = known.named and len(by_position) > 1 and not are_default(by_position) and not known.printed
+    if ambiguous or len(known.needed) > len(by_position):
+        with suppress(InputError):
+            split(returned, None, 0)  # None and NaN mark a failure whatever the shape.
+        raise InputError(f"the function returned {_shown(returned)}, but it must return {_a_dict(known)}")
+    f, g = split(_in_order(returned, known), len(known.objectives) or None, len(known.returned))
+    if not known.limited:
+        return Outcome(f, g)
+    return outcome_of(dict(zip(by_position, f + g, strict=True)), known)
+
+
+def _by_name(returned: Any, known: Description) -> Outputs | None:
+    """The outputs, spelt as the problem does; None if they come by position."""
+    if type(returned) in (float, tuple, list, np.ndarray) or (given := labelled(returned)) is None:
+        return None
+    outputs = plain_outputs(given, known)
+    if not outputs.keys() >= set(known.needed):
+        labels = list(outputs)
+        places = match(known.needed, labels, "what the function returned")
+        spelling = {labels[j]: name for name, j in zip(known.needed, places, strict=True) if j is not None}
+        outputs = {spelling.get(name, name): value for name, value in outputs.items()}
+    if known.objectives and (
+        known.named or isinstance(returned, Mapping) or outputs.keys() >= set(known.needed)
+    ):
+        return outputs
+    if isinstance(returned, Mapping):
+        raise InputError(
+            f"the function returned {_shown(returned)}; say which of these outputs to optimize, "
+            f"as in objectives={{{next(iter(outputs), 'mass')!r}: 'minimize'}}"
+        )
+    return None
+
+
+def _in_order(returned: Any, known: Description) -> Any:
+    """``returned``, with labelled objectives or constraints put in the problem's order."""
+    if known.returned and isinstance(returned, tuple | list) and len(returned) == 2:
+        return _ordered(returned[0], known.objectives), _ordered(returned[1], known.returned)
+    return _ordered(returned, known.objectives)
+
+
+def _ordered(values: Any, names: tuple[str, ...]) -> Any:
+    if type(values) in (float, tuple, list, np.ndarray) or not names or (given := labelled(values)) is None:
+        return values
+    labels, items = list(map(str, given)), list(given.values())
+    places = match(names, labels, "what the function returned")
+    if None not in places and len(places) == len(labels):
+        return [items[j] for j in places if j is not None]
+    # The fields of a named tuple are the function's own affair, unless they contradict their positions.
+    own_labels = are_default(names) or isinstance(values, tuple)
+    if own_labels and all(j in (None, i) for i, j in enumerate(places)):
+        return values
+    raise InputError(
+        f"the function returned values labelled {labels}, but the problem names them {list(names)}"
+    )
+
+
+def _a_dict(known: Description) -> str:
+    return "a dict, as in {" + ", ".join(f"{name!r}: ..." for name in known.needed) + "}"
 
 
 def split(returned: Any, n_obj: int | None, n_con: int) -> tuple[Values, Values]:

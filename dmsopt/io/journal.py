@@ -1,29 +1,26 @@
 """The journal: an append-only record of every evaluation, from which a run resumes."""
 
+import errno
+import logging
 import math
 import os
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError, JournalError
 from dmsopt.core.records import Evaluation
-from dmsopt.io.journal_format import (
-    Ask,
-    Contents,
-    Ending,
-    Record,
-    encode,
-    evaluation_record,
-    header_record,
-    scan,
-)
+from dmsopt.io.journal_contents import Ask, Contents, Ending
+from dmsopt.io.journal_format import VERSION, encode, header_record, scan
+from dmsopt.io.journal_records import Record, ask_record, evaluation_record, problem_record
 from dmsopt.io.lock import lock, unlock
+from dmsopt.io.reconcile import Irreconcilable, reconcile
 
 SYNC_SECONDS = 1.0
 """Every line goes to the operating system at once, which is enough to survive a kill. Forcing it to
@@ -52,14 +49,23 @@ def read_journal(path: str | os.PathLike[str]) -> Stored:
 class Journal:
     """Creates or resumes the journal at ``path``, and keeps other runs out until it is closed.
 
-    A file that is refused, for whatever reason, is left as it was.
+    The stored evaluations are seen as the problem of ``description`` sees them, whose cheap constraints
+    ``allow`` checks. A file that is refused, for whatever reason, is left as it was.
     """
 
-    def __init__(self, path: str | os.PathLike[str], description: Description) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        description: Description,
+        allow: Callable[[Array], bool] = lambda x: True,
+    ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}")
         self.path = Path(path).expanduser()
+        self.changed = ""
+        """A sentence on how the problem differs from the one that the journal was last used for."""
         self._synced = -math.inf
+        self._header = b""  # Waits for the next record, so that a run with nothing to add changes nothing.
         with _explained("open", self.path):
             if self.path.exists() and not self.path.is_file():
                 raise JournalError(f"{self.path} is not a file; use a path such as run/journal.jsonl")
@@ -67,7 +73,7 @@ class Journal:
             self._file = FileIO(self.path, "a+")
             try:
                 self._lock()
-                self._load(description)
+                self._load(description, allow)
             except BaseException:
                 self._release()
                 raise
@@ -100,22 +106,24 @@ class Journal:
     def append(self, evaluation: Evaluation) -> None:
         """Record a finished evaluation."""
         if misfit := self._contents.misfit(evaluation):
-            raise self._another_problem(f"the function now gives {misfit}")
+            raise self._another_problem(
+                f"the function now gives {misfit}; use another journal or output directory"
+            )
         slow = evaluation.outcome.finished - evaluation.outcome.started >= SYNC_SECONDS
-        self._write(encode(evaluation_record(evaluation)), sync=slow)
+        self._write(encode(evaluation_record(evaluation, self.description)), sync=slow)
         self._contents.add(evaluation)
 
     def ask(self, asks: Sequence[Ask]) -> None:
         """Record points as handed out, all or none. Appending the evaluation with its id settles each."""
-        self._write(b"".join(encode({"type": "ask", **a._asdict(), "x": a.x.tolist()}) for a in asks))
+        self._write(b"".join(encode(ask_record(ask, self.description)) for ask in asks))
         for ask in asks:
             self._contents.ask(ask)
 
-    def void(self) -> None:
-        """Cancel the crashed evaluations so far, so that the next run tries their points again."""
-        if any(evaluation.outcome.crashed for evaluation in self.evaluations):
-            self._write(encode({"type": "void"}), sync=True)
-            self._contents.void()
+    def void(self, ids: Collection[int]) -> None:
+        """Cancel failures that say nothing of their points, so that the next run tries them again."""
+        if ids:
+            self._write(encode({"type": "void", "ids": sorted(ids)}), sync=True)
+            self._contents.void(set(ids))
 
     def finish(self, status: str, message: str, nit: int) -> None:
         """Record how the run ended, unless it added nothing to a run that ended the same way."""
@@ -130,7 +138,7 @@ class Journal:
         if not self._file.closed:
             with _explained("write", self.path):
                 try:
-                    os.fsync(self._file.fileno())
+                    _sync(self._file.fileno())
                 finally:
                     self._release()
 
@@ -158,80 +166,60 @@ class Journal:
         unlock(self._file)
         self._file.close()
 
-    def _load(self, description: Description) -> None:
+    def _load(self, description: Description, allow: Callable[[Array], bool]) -> None:
         with os.fdopen(self._file.fileno(), "rb", closefd=False) as reader:
             reader.seek(0)
             stored, self._size = scan(reader, self.path)
         if stored is None:
-            self._contents, self._size = Contents(description), 0
+            self._contents, self._size = Contents(description, VERSION), 0
             self._file.truncate(0)
-            self._write(encode(header_record(description)), sync=True)
+            self._write(encode(header_record(description, {}, [])), sync=True)
             _sync_directory(self.path.parent)
             return
-        before = stored.description
-        if difference := _difference(before, description):
-            raise self._another_problem(difference)
-        if before.function != description.function:
+        try:
+            self._contents, renamed, changes = reconcile(stored, description, allow)
+        except Irreconcilable as reason:
+            raise self._another_problem(str(reason)) from None
+        before = stored.description.function
+        if before != description.function and before != "partial":  # Format 1 knew no more of a partial.
             warnings.warn(
-                f"the journal {self.path} was written for the function {before.function!r} and is "
+                f"the journal {self.path} was written for the function {before!r} and is "
                 f"resumed with {description.function!r}; if that is another problem, use another journal",
                 stacklevel=3,
             )
-        stored.description = description.with_objectives(len(before.objectives))
-        self._contents = stored
         if self._file.seek(0, os.SEEK_END) > self._size:
             self._file.truncate(self._size)
         self._file.seek(self._size - 1)
         if self._file.read(1) != b"\n":
             self._write(b"\n")
+        was, now = (problem_record(c.description) | {"function": None} for c in (stored, self._contents))
+        if changes or was != now or stored.version < VERSION:
+            self._header = encode(header_record(self.description, renamed, self._contents.outside))
+        if changes:
+            self._write(b"", sync=True)
+            self._contents.ending = None
+            more = f"; and {len(changes) - 9} more" * (len(changes) > 9)
+            self.changed = f"The problem has changed: {'; '.join(changes[:8] + changes[8:][-1:])}{more}."
+            logging.getLogger("dmsopt").warning("%s: %s", self.path, self.changed)
 
     def _write(self, line: bytes, sync: bool = False) -> None:
+        line = self._header + line
         with _explained("write", self.path):
             try:
                 written = 0
                 while written < len(line):
                     written += self._file.write(line[written:])
-                self._size += written
+                self._size, self._header = self._size + written, b""
             except BaseException:
                 with suppress(OSError):  # half a line would become damage once another followed it
                     self._file.truncate(self._size)
                 raise
             if sync or time.monotonic() - self._synced >= SYNC_SECONDS:
-                os.fsync(self._file.fileno())
+                _sync(self._file.fileno())
                 self._synced = time.monotonic()
 
-    def _another_problem(self, difference: str) -> JournalError:
-        return JournalError(
-            f"the journal {self.path} belongs to another problem: {difference}; "
-            "use another journal or output directory"
-        )
-
-
-def _difference(old: Description, new: Description) -> str | None:
-    """The first reason why evaluations of ``old`` are not evaluations of ``new``."""
-    if None not in (old.name, new.name) and old.name != new.name:
-        return f"it was written for {old.name!r}, not {new.name!r}"
-    # While the number of objectives is unknown they are all minimized.
-    old, new = old.with_objectives(len(new.objectives)), new.with_objectives(len(old.objectives))
-    for what in ("variables", "objectives", "constraints"):
-        was, now = getattr(old, what), getattr(new, what)
-        if len(was) != len(now):
-            return f"it has {len(was)} {what}, not {len(now)}"
-        for before, after in zip(was, now, strict=True):
-            # An output may be renamed, but a name that moved means that the columns did.
-            if before != after and (what == "variables" or after in was):
-                return f"its {what} have {before!r} in the place of {after!r}"
-    for what, names, was, now in (
-        ("the lower bound of", new.variables, old.lower, new.lower),
-        ("the upper bound of", new.variables, old.upper, new.upper),
-        ("the granularity of", new.variables, old.granularity, new.granularity),
-        ("'maximize' for", new.objectives, old.maximize, new.maximize),
-        ("'unrelaxable' for", new.constraints, old.unrelaxable, new.unrelaxable),
-    ):
-        for name, before, after in zip(names, was, now, strict=True):
-            if before != after:
-                return f"{what} {name} was {before}, not {after}"
-    return None
+    def _another_problem(self, reason: str) -> JournalError:
+        return JournalError(f"the journal {self.path} belongs to another problem: {reason}")
 
 
 @contextmanager
@@ -241,6 +229,14 @@ def _explained(verb: str, path: Path) -> Iterator[None]:
     except OSError as error:
         fix = "make room and run again to resume" if verb == "write" else "check the path and its permissions"
         raise JournalError(f"cannot {verb} the journal {path}: {error.strerror or error}; {fix}") from None
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # Some mounts have no such call.
+            raise
 
 
 def _sync_directory(directory: Path) -> None:

@@ -3,9 +3,11 @@
 import os
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
 from dmsopt.io.journal import Journal
@@ -17,11 +19,17 @@ LOCK_SECONDS = 30.0
 class SharedJournal(Journal):
     """Opened for one call. It waits for the lock, and is not read again if it is as ``previous`` left it."""
 
-    def __init__(self, path: Path, description: Description, previous: "SharedJournal | None") -> None:
+    def __init__(
+        self,
+        path: Path,
+        description: Description,
+        allow: Callable[[Array], bool],
+        previous: "SharedJournal | None",
+    ) -> None:
         self._previous = previous
         self._stamp: tuple[int, ...] = ()
         self.was_read = False
-        super().__init__(path, description)
+        super().__init__(path, description, allow)
 
     def mark_as_known(self) -> None:
         """Call when the caller's view agrees with the file, so that the next opening can skip reading it."""
@@ -39,12 +47,12 @@ class SharedJournal(Journal):
             time.sleep(0.02)
         return super()._lock()
 
-    def _load(self, description: Description) -> None:
+    def _load(self, description: Description, allow: Callable[[Array], bool]) -> None:
         previous, self._previous = self._previous, None
         if previous and previous._stamp == self._file_stamp():
-            self._contents, self._size = previous._contents, previous._size
+            self._contents, self._size, self._header = previous._contents, previous._size, previous._header
             return
         with warnings.catch_warnings():  # The function is never called, so its name says nothing.
             warnings.filterwarnings("ignore", "the journal .* was written for the function")
-            super()._load(description)
+            super()._load(description, allow)
         self.was_read = True

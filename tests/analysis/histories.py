@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dmsopt.core.description import Description, numbered
+from dmsopt.core.description import Description
 from dmsopt.core.history import History
+from dmsopt.core.names import numbered
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.io.journal import Journal
 

@@ -12,7 +12,7 @@ import pytest
 import dmsopt
 from dmsopt import InputError, JournalError, Status
 from dmsopt.api.optimizer import NothingToAsk, Optimizer
-from dmsopt.io import journal_format, shared_journal
+from dmsopt.io import journal_contents, shared_journal
 from dmsopt.io.journal import Journal
 from dmsopt.methods import mads
 
@@ -80,7 +80,7 @@ def test_any_order_of_asks_and_tells_is_replayed_without_starting_afresh(tmp_pat
     X = optimizer.result.history.X
     assert len(np.unique(X, axis=0)) == len(X) >= 24
     lines = [json.loads(line) for line in (tmp_path / "j").read_text().splitlines()]
-    requests = [journal_format.Request(*request) for line in lines for request in line.get("requests", ())]
+    requests = [journal_contents.Request(*request) for line in lines for request in line.get("requests", ())]
     assert [request.told for request in requests if not request.wanted] == [0]
 
 
@@ -155,7 +155,7 @@ def test_asks_without_replay_data_and_a_torn_line_lose_no_pending_point(tmp_path
     path = tmp_path / "j"
     X = Optimizer(BOX, journal=path).ask(3)
     lines = [json.loads(line) for line in path.read_text().splitlines()]
-    lines[1:] = [{key: line[key] for key in ("type", "id", "x", "step")} for line in lines[1:]]
+    lines[1:] = [{key: line[key] for key in ("type", "id", "inputs", "step")} for line in lines[1:]]
     path.write_text("".join(json.dumps(line) + "\n" for line in lines) + '{"type":"ask","id":3,"x":[0')
     optimizer = Optimizer(BOX, journal=path)
     assert np.array_equal(optimizer.pending, X)

@@ -66,7 +66,7 @@ def test_a_missing_value_in_either_half_is_a_failure(returned):
     ("returned", "counts", "message"),
     [
         ("1.5", {}, "returned '1.5'"),
-        ({"f": 1}, {}, "must return a number"),
+        ({"f": 1}, {}, "say which of these outputs to optimize"),
         ({1.0, 2.0}, {}, "must return a number"),
         (np.complex128(1j), {}, "1j"),
         ([], {}, r"returned \[\]"),

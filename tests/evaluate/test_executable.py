@@ -7,14 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dmsopt import BlackboxError, Executable, InputError
+from dmsopt import BlackboxError, Executable, InputError, Problem
 from dmsopt.evaluate.printed import number
 from dmsopt.evaluate.trial import Trial
 from tests.evaluate.helpers import alive, blackbox, noted, point, shell_program
 
 
 def run(executable, x=(0,), id=0, n_obj=None, n_con=0):
-    return Trial(executable, n_obj, n_con, None)(point(*x), id)
+    problem = Problem(executable, x0=x, n_obj=n_obj, n_con=n_con)
+    return Trial(executable, problem.description, None)(point(*x), id)
 
 
 def printing(tmp_path, data, **options):

@@ -13,7 +13,7 @@ from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.io.journal import Journal, read_journal
-from dmsopt.io.journal_format import Ask
+from dmsopt.io.journal_contents import Ask
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.jsonl"
 BEAM = Description(
@@ -64,7 +64,7 @@ def test_version_1_stays_readable(path):
 
 def test_floats_and_text_come_back_exactly(tmp_path):
     values = np.frombuffer(np.random.default_rng(0).bytes(8 * 600), dtype=float)
-    rows = np.append([-0.0, 5e-324], values[np.isfinite(values)])[:500].reshape(-1, 5)
+    rows = np.append([0.0, 5e-324, -0.0], values[np.isfinite(values)])[:500].reshape(-1, 5)
     odd = Outcome(failure='é "\\\n\u2028', detail="\udce9\0", crashed=True)
     path = tmp_path / "new" / "deeper" / "journal.jsonl"
     with Journal(path, BEAM) as journal:
@@ -105,7 +105,7 @@ def test_a_cut_anywhere_loses_only_the_torn_line(tmp_path, padding):
         (b'"lower":[0.0,', b'"lower":[', "line 1 is damaged"),
         (b"\n", b"\r", "line 1 is damaged"),
         (b"\n", b" ", "line 1 is damaged"),
-        (b'"version":1', b'"version":2', "upgrade dmsopt"),
+        (b'"version":1', b'"version":3', "upgrade dmsopt"),
     ],
 )
 def test_damage_is_refused(path, old, new, match):
@@ -159,11 +159,11 @@ def test_the_lines_tell_the_number_of_objectives(tmp_path):
     assert ids(path) == [0, 1]
 
 
-def test_void_cancels_earlier_crashes_only(tmp_path):
+def test_void_cancels_the_listed_evaluations_only(tmp_path):
     with Journal(tmp_path / "j", BEAM) as journal:
         for evaluation in failure(0, True), failure(1, False), success(2):
             journal.append(evaluation)
-        journal.void()
+        journal.void([0])
         journal.append(failure(3, True))
         assert [e.id for e in journal.evaluations] == ids(tmp_path / "j") == [1, 2, 3]
 
@@ -206,7 +206,7 @@ def test_unusable_paths(path):
 
 PRELUDE = """
 import os, sys
-from dmsopt.io.journal_format import Ask
+from dmsopt.io.journal_contents import Ask
 from dmsopt.io.journal import Journal, read_journal
 stored = read_journal(sys.argv[1])
 journal = Journal(sys.argv[1], stored.description)
@@ -243,7 +243,7 @@ def test_a_disk_that_fills_up_in_mid_line(path):
         PRELUDE
         + """
 import resource
-room = os.path.getsize(sys.argv[1]) + 250
+room = os.path.getsize(sys.argv[1]) + 800
 resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 while True:
     journal.append(stored.evaluations[1])

@@ -62,6 +62,7 @@ def test_everything_is_carried_over(load, tmp_path, encoding):
         unrelaxable=(True,),
         name="beam.toml: ${PYTHON} -S poutre é.py",
         function="Executable",
+        printed=("stress", "stiffness", "column 3", "mass"),
     )
     assert problem.x0.tolist() == [[0.3, 4, 1, 9.81], [1, 4, 1, 9.81]]
     assert options == {"max_evals": 1000, "timeout": 60, "warm_start": tmp_path / "known.csv"}
