@@ -1,8 +1,8 @@
 """Test problems. Each is an attribute, so ``dmsopt run problems:ZDT1`` works in a checkout.
 
-``DMS100``, ``TUNING`` and ``HELD_OUT`` have several objectives. ``MORE_WILD``, ``CONSTRAINED``,
-``MULTIMODAL`` and ``large(n)`` have one, a starting point and a ``best_value``. Every collection
-maps names to problems.
+``DMS100``, ``MOVED``, ``TUNING``, ``HELD_OUT`` and ``UNSEEN`` have several objectives. ``MORE_WILD``,
+``CONSTRAINED``, ``MULTIMODAL`` and ``large(n)`` have one, a starting point and a ``best_value``.
+Every collection maps names to problems.
 """
 
 import importlib
@@ -23,19 +23,22 @@ __all__ = [
     "DMS100",
     "HELD_OUT",
     "MORE_WILD",
+    "MOVED",
     "MULTIMODAL",
     "TUNING",
+    "UNSEEN",
     "best_value",
     "get",
     "large",
 ]
 
 _ALL = DMS100 | MORE_WILD | CONSTRAINED | MULTIMODAL
+# The modules of the collections that are loaded on demand: pymoo costs every dask worker a second.
+_LAZY = {"MOVED": "moved", "TUNING": "harder", "HELD_OUT": "harder", "UNSEEN": "unseen"}
 
 
-def _harder(collection: str) -> dict[str, Problem]:
-    # Loaded on demand, because it imports pymoo, which costs every dask worker a second.
-    return getattr(importlib.import_module("problems.harder"), collection)
+def _load(collection: str) -> dict[str, Problem]:
+    return getattr(importlib.import_module(f"problems.{_LAZY[collection]}"), collection)
 
 
 def get(name: str) -> Problem:
@@ -44,8 +47,9 @@ def get(name: str) -> Problem:
         return _ALL[name]
     if (match := re.fullmatch(r"([A-Z0-9]+)_([0-9]+)", name)) and match[1] in scalable.FAMILIES:
         return large(int(match[2]))[name]
-    if name.isupper() and name in (harder := _harder("TUNING") | _harder("HELD_OUT")):
-        return harder[name]
+    for collection in map(_load, _LAZY if name.isupper() else ["MOVED"]):
+        if name in collection:
+            return collection[name]
     raise KeyError(f"no test problem is called {name!r}; see the collections in problems/__init__.py")
 
 
@@ -57,8 +61,8 @@ def best_value(name: str) -> float | None:
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("TUNING", "HELD_OUT"):
-        return _harder(name)
+    if name in _LAZY:
+        return _load(name)
     try:
         return get(name)
     except KeyError as error:

@@ -117,7 +117,7 @@ def extremes(F: Array) -> tuple[Array, Array]:
 def main(names: list[str]) -> None:
     path = scoring.DATA / "harder.json"
     table = dict(scoring.stored("harder")) if path.exists() else {}
-    for name in names or [*problems.TUNING, *problems.HELD_OUT]:
+    for name in names or [*problems.TUNING, *problems.HELD_OUT, *problems.UNSEEN]:
         F, source = reference_front(problems.get(name))
         ideal, nadir = extremes(F)
         volume = scoring.hypervolume(F, ideal, nadir)

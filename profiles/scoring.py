@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 import problems
 from dmsopt.core.arrays import Array, Mask
+from problems.moved import SUFFIX
 
 DATA = Path(__file__).parent / "data"
 BUDGETS = (10, 30, 100)
@@ -39,7 +40,7 @@ def stored(name: str) -> dict[str, Any]:
 
 def reference(name: str) -> dict[str, Any]:
     """The ``ideal``, ``nadir`` and ``hypervolume`` of a problem's best known front."""
-    return stored("dms100" if name in problems.DMS100 else "harder")[name]
+    return stored("dms100").get(name.removesuffix(SUFFIX)) or stored("harder")[name]
 
 
 def hypervolume(F: ArrayLike, ideal: ArrayLike, nadir: ArrayLike) -> float:

@@ -7,11 +7,11 @@ import problems
 from profiles import scoring
 from profiles.recorder import Recorder
 
-HARDER = problems.TUNING | problems.HELD_OUT
+HARDER = problems.TUNING | problems.HELD_OUT | problems.UNSEEN
 
 
 def test_the_sets_share_no_problem():
-    assert (len(problems.TUNING), len(problems.HELD_OUT), len(HARDER)) == (24, 24, 48)
+    assert (len(problems.TUNING), len(problems.HELD_OUT), len(HARDER)) == (24, 24, 60)
     assert not HARDER.keys() & (problems.DMS100 | problems.CONSTRAINED | problems.MULTIMODAL).keys()
 
 
@@ -68,3 +68,25 @@ def test_stored_references_match_closed_forms(name, volume):
 def test_the_i_beam_matches_its_published_optimum():
     (area, deflection), _ = problems.I_BEAM.fun(np.array([80, 50, 0.9, 2.32179]))
     assert (area, deflection) == pytest.approx((300, 0.0130741), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["DTLZ2", "ZDT1", "ZDT4"])
+def test_a_moved_problem_has_the_same_values_elsewhere(name):
+    plain, moved = problems.get(name), problems.get(name + "_moved")
+    lower, width, warp = plain.lower, plain.upper - plain.lower, moved.fun
+    assert moved.fun(lower + width * warp.centre) == pytest.approx(plain.fun(lower + width / 2))
+    assert moved.fun(lower + width * warp.flipped) == pytest.approx(plain.fun(lower))
+    assert scoring.reference(moved.name) == scoring.reference(name)
+
+
+def test_the_diagonal_flatters_the_moved_problems_far_less():
+    def diagonal_score(problem):
+        return scoring.score(
+            problem.name, [problem.fun(x) for x in np.linspace(problem.lower, problem.upper, 3)]
+        )
+
+    plain, moved = (
+        [diagonal_score(p) for p in group.values() if p.n_var > 4]
+        for group in (problems.DMS100, problems.MOVED)
+    )
+    assert np.mean(moved) < np.mean(plain) / 2
