@@ -23,7 +23,7 @@ from profiles.recorder import Recorder
 from profiles.solvers import PEERS, SOLVERS
 from profiles.store import Record, Store, trace
 
-SETS = ("tuning", "held-out", "dms100", "more-wild", "constrained", "multimodal")
+SETS = ("tuning", "held-out", "unseen", "dms100", "moved", "more-wild", "constrained", "multimodal")
 GRID = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 """The budgets at which a run is scored, in units of n + 1 evaluations."""
 
@@ -107,6 +107,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     add("--problems", nargs="+", metavar="NAME", help="only these problems of the set")
     add("--solvers", nargs="+", choices=SOLVERS, help="default: auto, and the peers with records on the set")
     add("--rerun", nargs="+", choices=SOLVERS, default=[], metavar="SOLVER", help="forget its runs first")
+    add("--against", metavar="SOLVER", help="print paired differences from its records, such as auto-0.1")
     add("--seeds", type=int, default=1, help="use the seeds 1 to SEEDS (default 1)")
     add("--budget", type=int, default=100, help="in units of n + 1 evaluations (default 100)")
     add("--jobs", type=int, default=1, help="runs at a time (default 1)")
@@ -121,6 +122,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         parser.error(f"{options.set} has no problem {unknown[0]!r}; it has {', '.join(collection)}")
     default = ["auto", *(name for name in PEERS if Store(options.root, options.set, name).path.exists())]
     options.solvers = list(dict.fromkeys((options.solvers or default) + options.rerun))
+    other = options.against
+    if other and other not in options.solvers and not Store(options.root, options.set, other).path.exists():
+        parser.error(f"{other} has no records on {options.set}; add it to --solvers")
     single = collection[options.problems[0]].n_obj == 1
     for name in options.solvers:
         if not (SOLVERS[name].one_objective if single else SOLVERS[name].several_objectives):
@@ -148,7 +152,8 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"{raised} runs raised an exception; the same command tries them again", file=sys.stderr)
         return 1
     records = {store: [kept[key] for key in wanted] for store in stores for kept in [store.records()]}
-    print(summary.table({store.solver: runs for store, runs in records.items()}, options.budget))
+    against = options.against and Store(options.root, options.set, options.against)
+    print(summary.table({store.solver: runs for store, runs in records.items()}, options.budget, against))
     if drawn:
         directory = options.root / "runs" / options.set / "_profiles"
         draw({store: records[store] for store in drawn}, options.budget, directory)

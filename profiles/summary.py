@@ -4,12 +4,15 @@ import math
 from statistics import fmean, median
 
 import problems
-from profiles import scoring
-from profiles.store import Record
+from profiles import paired, scoring
+from profiles.store import Record, Store
 
 
-def table(records: dict[str, list[Record]], budget: int) -> str:
-    """Markdown, a row per solver: mean scores, or for one objective the problems solved per seed."""
+def table(records: dict[str, list[Record]], budget: int, against: Store | None = None) -> str:
+    """Markdown, a row per solver: mean scores, or for one objective the problems solved per seed.
+
+    Further rows give each solver's lead over the records ``against``, on the same problems and seeds.
+    """
     budgets = sorted({k for k in scoring.BUDGETS if k < budget} | {budget})
     names = sorted({record.problem for runs in records.values() for record in runs})
     single = problems.get(names[0]).n_obj == 1
@@ -23,19 +26,44 @@ def table(records: dict[str, list[Record]], budget: int) -> str:
     for solver, runs in _baseline(names, single).items():
         cells = [_quality(runs, k, single) for k in budgets]
         rows.append([f"{solver} (baseline)", *cells, "-", "-", str(len(runs))])
+    for solver, runs in records.items():
+        if against and solver != against.solver:
+            theirs = against.records()
+            cells = [lead(runs, list(theirs.values()), k) for k in budgets]
+            shared = sum((run.problem, run.seed) in theirs for run in runs)
+            rows.append([f"{solver} − {against.solver}", *cells, "-", "-", str(shared)])
+    return markdown(rows)
+
+
+def markdown(rows: list[list[str]]) -> str:
+    """A table whose first row is its head."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
+    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
 
 
+def values(runs: list[Record], budget: int) -> paired.Values:
+    """Of the runs that went this far: the score, or for one objective 1 if solved and else 0."""
+    found = {}
+    for run in runs:
+        if str(budget) in run.scores:
+            value = math.inf if (score := run.scores[str(budget)]) is None else score
+            single = problems.get(run.problem).n_obj == 1
+            found[run.problem, run.seed] = float(scoring.solved(run.problem, value)) if single else value
+    return found
+
+
+def lead(ours: list[Record], theirs: list[Record], budget: int) -> str:
+    """The mean paired difference of ``values``, with its 95% interval."""
+    found = paired.difference(values(ours, budget), values(theirs, budget))
+    return "-" if found is None else f"{found:+.3f}"
+
+
 def _quality(runs: list[Record], budget: int, single: bool) -> str:
-    if not all(str(budget) in run.scores for run in runs):
+    found = values(runs, budget).values()
+    if len(found) < len(runs):
         return "-"
-    values = [math.inf if (value := run.scores[str(budget)]) is None else value for run in runs]
-    if not single:
-        return f"{fmean(values):.3f}"
-    solved = sum(scoring.solved(run.problem, value) for run, value in zip(runs, values, strict=True))
-    return f"{solved / len({run.seed for run in runs}):.3g}"
+    return f"{sum(found) / len({run.seed for run in runs}):.3g}" if single else f"{fmean(found):.3f}"
 
 
 def _cpu(runs: list[Record]) -> str:

@@ -3,11 +3,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.stats import ttest_rel
 
 import problems
 from dmsopt.core.problem import Problem
 from dmsopt.profiles import read_results
-from profiles import campaign, scoring
+from profiles import campaign, paired, scoring
 from profiles.recorder import Recorder
 from profiles.solvers import SOLVERS, Solver
 from profiles.store import Store
@@ -111,7 +112,7 @@ def test_a_solver_that_raises_is_reported_and_not_kept(tmp_path, sampled, monkey
     assert [path.name for path in (tmp_path / "results/tuning").iterdir()] == ["random.jsonl"]
 
 
-@pytest.mark.parametrize("options", ["--problems ZDT1", "--solvers cobyqa", "--seeds 0"])
+@pytest.mark.parametrize("options", ["--problems ZDT1", "--solvers cobyqa", "--seeds 0", "--against dms"])
 def test_bad_options_stop_before_any_run(tmp_path, options):
     with pytest.raises(SystemExit):
         run_campaign(tmp_path, options)
@@ -131,3 +132,24 @@ def test_cobyqa_pays_once_for_objective_and_constraints():
     SOLVERS["cobyqa"].solve(run, 150, 1)
     assert len(np.unique(run.X, axis=0)) == len(run)
     assert scoring.errors("HS19", run, [50])[0] < 1e-3
+
+
+def test_on_one_problem_the_interval_is_that_of_the_paired_t_test():
+    ours, theirs = np.random.default_rng(0).random((2, 5))
+    found = paired.difference(*({("P", seed): v for seed, v in enumerate(row)} for row in (ours, theirs)))
+    interval = ttest_rel(ours, theirs).confidence_interval()
+    assert (found.mean - found.margin, found.mean + found.margin) == pytest.approx(interval)
+
+
+def test_intervals_over_unequal_problems_cover_the_true_mean():
+    draws = np.random.default_rng(1).normal(np.arange(6.0)[:, None], np.arange(1.0, 7)[:, None], (400, 6, 3))
+    found = [paired.estimate(dict(np.ndenumerate(draw))) for draw in draws]
+    assert 0.92 < np.mean([abs(mean - 2.5) < margin for mean, margin in found]) < 0.99
+
+
+def test_a_lead_is_over_the_shared_runs_only(tmp_path, sampled, capsys):
+    run_campaign(tmp_path, "--problems BNH --solvers random --budget 10 --seeds 2")
+    (tmp_path / "results/tuning/random.jsonl").rename(tmp_path / "results/tuning/earlier.jsonl")
+    run_campaign(tmp_path, "--problems BNH TNK --solvers random --budget 10 --seeds 3 --against earlier")
+    cells = [cell.strip() for cell in capsys.readouterr().out.splitlines()[-1].split("|")]
+    assert cells[1:-1] == ["random − earlier", "+0.000 ± 0.000", "-", "-", "2"]
