@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import pdist
 from scipy.stats import norm
 
@@ -178,3 +179,22 @@ def test_the_sample_stays_bounded(fits):
 def test_it_stands_aside_with_too_many_variables():
     state = bench.new_state(bowl, [(0, 1)] * 101)
     assert not bench.run(state, GlobalSearch()(state, bench.start(state, *state.rng.random((5, 101)))))
+
+
+def test_it_chooses_a_level_and_the_variable_that_comes_with_it():
+    costs = dict(zip("abcdef", [0.5, 0.9, 0.0, 0.7, 0.3, 0.8], strict=True))
+    variables = {
+        "x": (0, 1),
+        "part": dmsopt.Choice(list(costs)),
+        "y": dmsopt.Real(0, 1, when={"part": ["c"]}),
+    }
+
+    def fun(p):
+        return {"cost": costs[p["part"]] + (p["x"] - 0.3) ** 2 + (p.get("y", 0.8) - 0.8) ** 2}
+
+    assert alone(fun, None, 35, variables=variables, objectives={"cost": "minimize"}).F[0, 0] < 0.003
+
+
+def test_it_follows_a_linear_constraint():
+    result = alone(bowl, [(0, 1)] * 3, 25, constraints=LinearConstraint(np.ones(3), lb=1.5))
+    assert result.F[0, 0] < 3 * 0.2**2 + 1e-3

@@ -116,7 +116,8 @@ class Acquisition:
     def _new_model(self) -> GaussianProcess:
         space, region = self._state.space, self._region
         return GaussianProcess(
-            levels=getattr(space, "levels", None),
+            levels=space.levels,
+            active=lambda V: space.active(region.outward(V)),
             ranges=region.upper - region.lower,
             iterations=self._settings.iterations,
         )

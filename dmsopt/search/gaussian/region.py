@@ -61,7 +61,7 @@ class Region:
         sizes = _RADIUS * 2 ** (-halvings - _OCTAVES * draws[3]) * (self.upper - self.lower)
         sizes = np.maximum(sizes, space.granule * space.bounded)
         moved = first + sizes * rng.standard_normal(first.shape)
-        if (choices := getattr(space, "levels", np.zeros(1)) > 0).any():
+        if (choices := space.levels > 0).any():
             moved[:, choices] = self.uniform(count)[:, choices]
         moved[:mixed] = second[:mixed]
         varied = np.where(chosen, moved, first)

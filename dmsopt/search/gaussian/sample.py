@@ -13,6 +13,7 @@ def ranked(cache: Cache, rows: Indices) -> Indices:
     valued = np.isfinite(cache.F[rows, 0])
     F, excess = cache.F[rows[valued]], np.maximum(cache.G[rows[valued]], 0)
     violation = (excess / np.maximum(excess.mean(axis=0), 1e-300)).sum(axis=1)
+    violation[~cache.allowed[rows[valued]]] = np.inf
     layer = F[:, 0].copy()
     if cache.q > 1 and (feasible := violation == 0).any():
         layer[feasible] = moocore.pareto_rank(F[feasible])
