@@ -7,15 +7,16 @@ from dmsopt.engine.poll import Poll, last_success
 from dmsopt.engine.starts import Sample, diagonal, single_point
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Gain
-from dmsopt.search.cross_entropy import CrossEntropySearch
-from dmsopt.search.front.search import FrontSearch
-from dmsopt.search.latin_hypercube import LatinHypercubeSearch
-from dmsopt.search.model import ModelSearch
-from dmsopt.search.model_order import model_order
-from dmsopt.search.neighbourhood import NeighbourhoodSearch
-from dmsopt.search.nelder_mead import NelderMeadSearch
+from dmsopt.search.mads.cross_entropy import CrossEntropySearch
+from dmsopt.search.mads.latin_hypercube import LatinHypercubeSearch
+from dmsopt.search.mads.model import ModelSearch
+from dmsopt.search.mads.model_order import model_order
+from dmsopt.search.mads.neighbourhood import NeighbourhoodSearch
+from dmsopt.search.mads.nelder_mead import NelderMeadSearch
+from dmsopt.search.mads.speculative import SpeculativeSearch
+from dmsopt.search.pareto.search import FrontSearch
+from dmsopt.search.portfolio import Portfolio
 from dmsopt.search.quadratic import QuadraticSearch
-from dmsopt.search.speculative import SpeculativeSearch
 from dmsopt.search.surrogate import SurrogateSearch
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "NeighbourhoodSearch",
     "NelderMeadSearch",
     "Poll",
+    "Portfolio",
     "QuadraticSearch",
     "Sample",
     "SpeculativeSearch",

@@ -17,10 +17,10 @@ import numpy as np
 import dmsopt
 import problems
 from dmsopt.methods.mads import ce_mads, mads
-from dmsopt.search.latin_hypercube import LatinHypercubeSearch
-from dmsopt.search.neighbourhood import NeighbourhoodSearch
-from dmsopt.search.nelder_mead import NelderMeadSearch
-from dmsopt.search.speculative import SpeculativeSearch
+from dmsopt.search.mads.latin_hypercube import LatinHypercubeSearch
+from dmsopt.search.mads.neighbourhood import NeighbourhoodSearch
+from dmsopt.search.mads.nelder_mead import NelderMeadSearch
+from dmsopt.search.mads.speculative import SpeculativeSearch
 from profiles import scoring
 
 RESULTS = Path(__file__).parent / "results"

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from dmsopt.methods.auto_front import AutoFront
+
 import dmsopt
 from dmsopt import parts
-from dmsopt.methods.auto_front import AutoFront
 from profiles.recorder import Recorder
 
 

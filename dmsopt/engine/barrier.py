@@ -22,8 +22,16 @@ class Barrier:
         """Sorted by h, which is the first component of its vectors."""
         self.h_max = np.inf
 
+    def __bool__(self) -> bool:
+        return bool(self.feasible or self.infeasible)
+
     def __contains__(self, row: int) -> bool:
         return row in self.feasible or row in self.infeasible
+
+    @property
+    def best(self) -> int:
+        """The row of the feasible point with the least first objective, or else of the least infeasible."""
+        return int((self.feasible or self.infeasible).rows[0])
 
     def offer(self, row: int, size: float, centre: int | None = None) -> Gain:
         """Keep an evaluated point if it deserves it, and say what it gains over its ``centre``."""

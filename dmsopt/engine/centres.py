@@ -65,6 +65,13 @@ class SpreadAndBest:
         return chosen
 
 
+def largest_frame(state: State, eligible: Mask) -> list[int]:
+    """The point with the largest frame, so that in the limit every frame shrinks to zero. Ties take turns."""
+    sizes = np.where(eligible, state.barrier.feasible.sizes, -1)
+    largest = np.flatnonzero(sizes == sizes.max())
+    return [int(largest[state.iteration % len(largest)])]
+
+
 def _largest_gap(front: Front, i: int, eligible: Mask) -> tuple[float, list[int]]:
     """The largest gap in objective ``i`` that has an eligible end, and such ends, larger step first."""
     if len(front) == 1:

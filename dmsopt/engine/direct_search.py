@@ -1,7 +1,7 @@
 """The iteration that DMS and MADS share: select centres, search, poll, update the frames."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -15,10 +15,31 @@ from dmsopt.engine.mesh import Sizing, StepSize
 from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import Start, diagonal, new_points
 from dmsopt.engine.state import Centre, State
-from dmsopt.engine.steps import Attempt, Batch, Context, Gain, Step
+from dmsopt.engine.steps import Attempt, Batch, Context, Gain, Step, relay
 
 Search: TypeAlias = Callable[[State, Centre], Attempt | ArrayLike | None]
 """Returns points (k, n) to try, or is a generator that uses ``state.evaluate`` and returns its ``Gain``."""
+
+_IDLE_STEPS = 4  # After so many steps in a row without a new point, a sample is the cheaper way to find one.
+
+
+def check_part(name: str, part: object) -> None:
+    if not callable(part) or isinstance(part, type):
+        raise InputError(f"{name} must be a function or an instance from dmsopt.parts, not {part!r}")
+
+
+def attempt(search: Search, state: State, centre: Centre) -> Attempt:
+    """Call a search of either form."""
+    proposed = search(state, centre)
+    if isinstance(proposed, Generator):
+        return (yield from proposed) or Gain.NONE
+    name = getattr(search, "__name__", type(search).__name__)
+    points = np.array(() if proposed is None else proposed, dtype=float)
+    if points.size and points.shape[-1:] != (state.space.n,):
+        raise InputError(f"the search {name} returned shape {points.shape}, not (k, {state.space.n})")
+    if not np.isfinite(points).all():
+        raise InputError(f"the search {name} returned a point with NaN or infinity; leave such points out")
+    return (yield from state.evaluate(points, centre, name)).gain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +56,10 @@ class DirectSearch:
         Tried in order until one succeeds.
     poll
         Made if every search failed. When it fails too, the centre's frame shrinks.
+    poll_when
+        With this rule the search step is drawn out. Every free worker calls the searches, until the rule
+        says that they have failed; it gets the state and the number of points since the last success
+        or poll. One centre is then polled while the other workers search on. The run never converges.
     mesh
         The rule for frames: ``StepSize`` or ``Mesh``.
     barrier
@@ -49,6 +74,7 @@ class DirectSearch:
     centres: Selection = field(default_factory=Gamma)
     searches: Sequence[Search] = ()
     poll: Callable[[State, Centre], Attempt] = field(default_factory=Poll)
+    poll_when: Callable[[State, int], bool] | None = None
     mesh: Sizing = field(default_factory=StepSize)
     barrier: str = "extreme"
     scale: bool = False
@@ -59,9 +85,9 @@ class DirectSearch:
         if not isinstance(self.searches, list | tuple):
             raise InputError(f"searches must be a list of search steps, not {self.searches!r}")
         parts = [("start", self.start), ("centres", self.centres), ("poll", self.poll)]
+        parts += [] if self.poll_when is None else [("poll_when", self.poll_when)]
         for name, part in parts + [("each search", search) for search in self.searches]:
-            if not callable(part) or isinstance(part, type):
-                raise InputError(f"{name} must be a function or an instance from dmsopt.parts, not {part!r}")
+            check_part(name, part)
         if not hasattr(self.mesh, "contract") or isinstance(self.mesh, type):
             raise InputError(f"mesh must be StepSize() or Mesh(), not {self.mesh!r}")
 
@@ -76,12 +102,13 @@ class DirectSearch:
 class DirectSearchSolver:
     """One run of a ``DirectSearch``: Algorithm 1 of Tavares et al., and of Le Digabel et al. when q = 1."""
 
-    lockstep = True
-
     def __init__(self, method: DirectSearch, context: Context) -> None:
         self.method = method
         self.state = State(context, method.mesh, method.barrier == "progressive")
+        self.lockstep = method.poll_when is None
         self._started = False
+        self._incumbents: tuple[int, int] | None = None
+        self._since = self._rows = self._idle = 0
 
     @property
     def iterations(self) -> int:
@@ -96,16 +123,40 @@ class DirectSearchSolver:
         if not self._started:
             self._started = True
             return [self.explore(self.method.start(state), "start")]
-        if running and not state.context.asynchronous:
+        if running and self.lockstep and not state.context.asynchronous:
             return []
-        if not state.barrier.feasible and not state.barrier.infeasible:
-            idle = max(state.batch_size - len(state.cache.pending), 1)
-            points = new_points(state, idle if running else max(idle, state.space.n + 1))
-            return [self.explore(points, "start")] if len(points) else []
+        if not state.barrier:
+            return self._sample("start", 1 if running or not self.lockstep else state.space.n + 1)
+        if self.method.poll_when:
+            return self._search_or_poll(self.method.poll_when)
         centres = self.centres()
         state.iteration += bool(centres)
         state.busy.update(centre.row for centre in centres)
         return [self.step(centre) for centre in centres]
+
+    def _search_or_poll(self, poll_when: Callable[[State, int], bool]) -> list[Step]:
+        """The step of one free worker. An iteration ends with a success or a poll."""
+        state, barrier, rows = self.state, self.state.barrier, len(self.state.cache)
+        self._idle, self._rows = (self._idle + 1 if rows == self._rows else 0), rows
+        if self._idle >= _IDLE_STEPS:
+            self._idle = 0
+            return self._sample("sample", 1)
+        if self._incumbents != (incumbents := (barrier.feasible.version, barrier.best)):
+            self._incumbents, self._since = incumbents, rows
+            state.iteration += 1
+        if not state.busy and poll_when(state, rows - self._since) and (centres := self.centres()):
+            self._since, width = rows, state.width
+            state.iteration += 1
+            state.busy[centres[0].row] += 1
+            return [relay(self.step(centres[0], search=False), lambda batch: replace(batch, width=width))]
+        row, front = barrier.best, barrier.feasible
+        if len(front) > 1:
+            row = int(front.rows[self.method.centres(state, np.ones(len(front), dtype=bool))[0]])
+        return [self.search(state.centre(row))]
+
+    def _sample(self, name: str, least: int) -> list[Step]:
+        points = new_points(self.state, max(self.state.batch_size - len(self.state.cache.pending), least))
+        return [self.explore(points, name)] if len(points) else []
 
     def centres(self) -> list[Centre]:
         """The selected feasible points, or else the least infeasible; then the infeasible incumbent."""
@@ -123,15 +174,13 @@ class DirectSearchSolver:
             centres.append(state.centre(other, secondary=True))
         return [centre for centre in centres if centre.frame.max() >= state.tolerance]
 
-    def step(self, centre: Centre) -> Step:
-        state, gain = self.state, Gain.NONE
-        for search in self.method.searches:
-            gain = max(gain, (yield from self.search(search, centre)))
-            if gain is Gain.SUCCESS:
-                break
+    def step(self, centre: Centre, search: bool = True) -> Step:
+        state = self.state
+        gain = (yield from self.search(centre)) if search else Gain.NONE
         if gain is not Gain.SUCCESS and centre.row in state.barrier:
             gain = max(gain, (yield from self.method.poll(state, centre)))
             state.polls += 1
+            state.successful_polls += gain is Gain.SUCCESS
         if gain is Gain.NONE:
             state.resize(centre.row, state.mesh.contract(centre.frame))
         elif gain is Gain.SUCCESS and centre.row in state.barrier.feasible:
@@ -140,21 +189,13 @@ class DirectSearchSolver:
             state.barrier.tighten(centre.row, gain)
         state.release(centre)
 
-    def search(self, search: Search, centre: Centre) -> Attempt:
-        proposed = search(self.state, centre)
-        if isinstance(proposed, Generator):
-            return (yield from proposed) or Gain.NONE
-        name = getattr(search, "__name__", type(search).__name__)
-        points = np.array(() if proposed is None else proposed, dtype=float)
-        if points.size and points.shape[-1:] != (self.state.space.n,):
-            raise InputError(
-                f"the search {name} returned shape {points.shape}, not (k, {self.state.space.n})"
-            )
-        if not np.isfinite(points).all():
-            raise InputError(
-                f"the search {name} returned a point with NaN or infinity; leave such points out"
-            )
-        return (yield from self.state.evaluate(points, centre, name)).gain
+    def search(self, centre: Centre) -> Attempt:
+        gain = Gain.NONE
+        for search in self.method.searches:
+            gain = max(gain, (yield from attempt(search, self.state, centre)))
+            if gain is Gain.SUCCESS:
+                break
+        return gain
 
     def explore(self, points: Array, name: str) -> Step:
         """Evaluate points that belong to no centre; they get the initial frame."""
@@ -164,6 +205,7 @@ class DirectSearchSolver:
     def adopt(self, rows: Sequence[int]) -> None:
         """Their frames are unknown, so each gets one that reaches its nearest neighbours."""
         state = self.state
+        state.adopted += len(rows)
         for row in rows:
             state.offer(row, state.initial_frame)
         for row in filter(state.barrier.__contains__, rows):

@@ -5,7 +5,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 
 
-def reach(front: Array, Z: Array) -> tuple[Array, Array]:
+def front_margin(front: Array, Z: Array) -> tuple[Array, Array]:
     """How far each row z of ``Z`` lies beyond the ``front``, and how deeply it dominates a point of it.
 
     The first is min over a of maxⱼ (aⱼ − zⱼ), positive just when no front point a covers z.

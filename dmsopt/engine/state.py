@@ -41,6 +41,9 @@ class State:
         self.iteration = 0
         self.polls = 0
         """The number of polls completed."""
+        self.successful_polls = 0
+        self.adopted = 0
+        """The number of points that were evaluated elsewhere."""
         self.busy: Counter[int] = Counter()
         """The number of running steps around each row."""
         self.initial_frame = np.maximum(mesh.initial, self.space.granule)
@@ -55,6 +58,12 @@ class State:
     @property
     def batch_size(self) -> int:
         return self.context.batch_size
+
+    @property
+    def width(self) -> int:
+        """The most points that a step begun now should have in flight: a block must not overflow."""
+        taken = 0 if self.context.asynchronous else len(self.cache.pending)
+        return max(self.batch_size - taken, 1)
 
     def memory(self, key: Any, create: Callable[[], T]) -> T:
         """What a part remembers from step to step in this run; made by ``create`` on first use."""
@@ -88,6 +97,15 @@ class State:
                 if expand:
                     self.resize(row, self.mesh.expand(frame, move))
         return gain
+
+    def offer_jump(self, row: int) -> Gain:
+        """``offer`` a point that was found without a centre. It inherits the frame of the best point.
+
+        Beyond that frame lies ground of which the failed polls say nothing, so there it starts afresh.
+        """
+        best = self.centre(self.barrier.best)
+        beyond = (np.abs(self.cache.U[row] - best.u) > best.frame).any()
+        return self.offer(row, np.maximum(best.frame, beyond * self.initial_frame))
 
     def project(self, points: Array, centre: Centre) -> Array:
         """The nearest points on the centre's mesh, moved onto the bounds if they lie beyond."""

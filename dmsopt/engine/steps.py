@@ -55,6 +55,16 @@ Attempt: TypeAlias = Generator[Batch, Reply, Gain]
 """A part of a step, such as a search or a poll, that returns what it achieved."""
 
 
+def relay(step: Step, change: Callable[[Batch], Batch]) -> Step:
+    """The same step, with each of its batches changed on the way out."""
+    try:
+        batch = next(step)
+        while True:
+            batch = step.send((yield change(batch)))
+    except StopIteration as end:
+        return end.value
+
+
 Map: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 

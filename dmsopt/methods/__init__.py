@@ -1,6 +1,7 @@
 """Methods as objects: recipes of the parts in ``dmsopt.parts``, to pass as ``method=``."""
 
 from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.methods.auto import auto, auto_fast
 from dmsopt.methods.coop_mads import coop_mads
 from dmsopt.methods.lowess_mads import lowess_mads
 from dmsopt.methods.mads import ce_mads, mads
@@ -9,6 +10,8 @@ from dmsopt.methods.psd_mads import psd_mads
 
 __all__ = [
     "DirectSearch",
+    "auto",
+    "auto_fast",
     "boostdms",
     "ce_mads",
     "coop_mads",

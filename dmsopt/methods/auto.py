@@ -1,61 +1,119 @@
-"""The default method: it learns the number of objectives from the first evaluation, and chooses."""
+"""The default method: direct search whose search step is a portfolio. It may improve between releases."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
-from dmsopt.core.arrays import Array
+import numpy as np
+
+from dmsopt.engine.centres import largest_frame
+from dmsopt.engine.direct_search import DirectSearch, Search
+from dmsopt.engine.directions import axes_or_dense
 from dmsopt.engine.mesh import Mesh
-from dmsopt.engine.starts import new_points, single_point
-from dmsopt.engine.state import State
-from dmsopt.engine.steps import Batch, Context, Gain, Solver, Step
-from dmsopt.methods.auto_front import AutoFront
-from dmsopt.methods.auto_single import AutoSingle
+from dmsopt.engine.poll import Poll
+from dmsopt.engine.starts import sample, single_point
+from dmsopt.engine.state import Centre, State
+from dmsopt.engine.steps import Attempt, Batch, Gain
+from dmsopt.methods.mads import mads
+from dmsopt.search.local.evolution import EvolutionSearch
+from dmsopt.search.local.incumbent import IncumbentSearch
+from dmsopt.search.local.mutation import MutationSearch
+from dmsopt.search.local.restarts import RestartSearch
+from dmsopt.search.mads.coarse import CoarseMads
+from dmsopt.search.mads.model_order import model_order
+from dmsopt.search.pareto.search import MOVES
+from dmsopt.search.portfolio import Portfolio, Prior
+
+Searches = dict[str, tuple[Search, Prior]]
+
+_INCUMBENT = IncumbentSearch()
+_CONVERGING = 0.03
+_LEFT_OVER = 1e-4
 
 
-@dataclass(frozen=True)
-class Auto:
-    """Our best method for any number of objectives. It may improve between releases."""
+def _left_over(**weights: float) -> Prior:
+    def prior(state: State, turns: int) -> float:
+        pool = _INCUMBENT.pool(state)
+        weight = weights["discrete" if state.space.granule.all() else pool.landscape]
+        return weight * _LEFT_OVER * (1e-3 if pool.converging else 1)
 
-    scale = True
-    same_point = 0.0
-
-    def solver(self, context: Context) -> Solver:
-        return _Chooser(context)
+    return prior
 
 
-class _Chooser:
-    """Samples until one evaluation has succeeded, then hands everything to the solver for that q."""
+def _incumbent_prior(state: State, turns: int) -> float:
+    if _INCUMBENT.pool(state).converging:
+        return _CONVERGING
+    return _left_over(smooth=3, kinked=3, noisy=0.5, discrete=1)(state, turns)
 
-    lockstep = False
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._sampler = State(context, Mesh(), progressive=False)
-        self._chosen: Solver | None = None
-        self._started = False
+def _coarse_prior(state: State, turns: int) -> float:
+    if not (turns or state.successful_polls or _INCUMBENT.pool(state).landscape != "smooth"):
+        return 0
+    return 0.3 if turns < 12 else _LEFT_OVER
 
-    @property
-    def iterations(self) -> int:
-        return self._chosen.iterations if self._chosen else 0
 
-    def steps(self, running: int) -> list[Step]:
-        if not self._started:
-            self._started = True
-            return [self._probe(single_point(self._sampler))]
-        if self._chosen:
-            return self._chosen.steps(running)
-        context = self._context
-        points = new_points(self._sampler, max(context.batch_size - len(context.cache.pending), 1))
-        return [self._probe(points)] if len(points) else []
+ONE_OBJECTIVE: Searches = {
+    "trust region": (_INCUMBENT, _incumbent_prior),
+    "restart": (RestartSearch(incumbent=_INCUMBENT), _left_over(smooth=10, kinked=7, noisy=1, discrete=2)),
+    "evolution": (EvolutionSearch(), _left_over(smooth=2, kinked=4, noisy=12, discrete=4)),
+    "mutation": (MutationSearch(), _left_over(smooth=1.5, kinked=1, noisy=1, discrete=5)),
+    "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
+}
+SEVERAL_OBJECTIVES: Searches = MOVES
 
-    def adopt(self, rows: Sequence[int]) -> None:
-        if q := self._context.cache.q:
-            self._chosen = self._chosen or (AutoSingle() if q == 1 else AutoFront()).solver(self._context)
-            self._chosen.adopt(rows)
 
-    def _probe(self, points: Array) -> Step:
-        def judge(row: int) -> Gain:
-            self.adopt([row])
-            return Gain.NONE
+def auto(**parts: Any) -> DirectSearch:
+    """Our best method for any number of objectives. Keyword arguments replace its parts."""
+    return auto_fast(**parts)
 
-        yield Batch(points, "start", judge)
+
+def auto_fast(**parts: Any) -> DirectSearch:
+    """``auto`` without the global search, for cheap functions and very large clusters."""
+    return replace(recipe(ONE_OBJECTIVE, SEVERAL_OBJECTIVES), **parts)
+
+
+def recipe(one: Searches, several: Searches) -> DirectSearch:
+    """The direct search around these searches for one objective, and for several."""
+    portfolios = Portfolio([*one.values()], floor=0.001), Portfolio([*several.values()])
+
+    def portfolio(state: State, centre: Centre) -> Attempt:
+        return portfolios[state.cache.q > 1](state, centre)
+
+    return DirectSearch(
+        start=single_point,
+        centres=largest_frame,
+        searches=(_first_design, portfolio),
+        poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True),
+        poll_when=_search_has_failed,
+        mesh=Mesh(initial=0.25, largest=1, fineness=2**36, dynamic=False),
+        barrier="progressive",
+        scale=True,
+    )
+
+
+def _first_design(state: State, centre: Centre) -> Attempt:
+    """Once, for a front: six points on the box's diagonal, with its centre and ends, and a Latin hypercube."""
+    begun: list[bool] = state.memory(_first_design, list)
+    if begun or state.cache.q == 1:
+        return Gain.NONE
+    begun.append(True)
+    (lower, upper), n = state.space.box, state.space.n
+    along = np.array([0.5, 0, 1, *(np.arange(3) + state.rng.random(3)) / 3])
+    points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, n + 1)])
+    if np.count_nonzero(state.cache.usable) > 4 * len(points):  # A warm start that is a sample itself.
+        return Gain.NONE
+    points = np.rint(points * 2**12) / 2**12
+    return (yield Batch(points, "start", lambda row: state.offer(row, state.initial_frame))).gain
+
+
+def _search_has_failed(state: State, misses: int) -> bool:
+    n, granule = state.space.n, state.space.granule
+    if state.cache.q > 1:
+        return misses >= (2 * n + 10) * state.batch_size
+    if misses >= 30 * (n + 1) or not _INCUMBENT.pool(state).ended:
+        return misses >= 30 * (n + 1)
+    # Granular variables are polled down to their neighbours at once: models cannot resolve those.
+    best = state.centre(state.barrier.best)
+    polled: set[int] = state.memory(_search_has_failed, set)
+    due = best.row not in polled or bool((best.frame > granule / 2 * 1.001)[granule > 0].any())
+    polled.add(best.row)
+    return due

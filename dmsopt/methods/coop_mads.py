@@ -8,6 +8,7 @@ from typing import Any
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.engine.nested import Nested
 from dmsopt.engine.poll import Poll
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Context, Method, Step
@@ -54,21 +55,13 @@ class _Coop:
         return _CoopSolver(self, context)
 
 
-class _Instance:
-    def __init__(self, method: DirectSearch, shared: Context) -> None:
-        self.context = replace(shared, rng=shared.rng.spawn(1)[0])
-        self.solver = method.solver(self.context)
-        self.running = 0
-        self.converged = False
-
-
 class _CoopSolver:
     lockstep = False
 
     def __init__(self, method: _Coop, context: Context) -> None:
         self._method, self._context = method, context
-        self._instances: list[_Instance] = []
-        self._idle: deque[_Instance] = deque()
+        self._instances: list[Nested] = []
+        self._idle: deque[Nested] = deque()
         self._adopted: list[int] = []
         self._best = State(context, method.each.mesh, progressive=False)
 
@@ -80,7 +73,7 @@ class _CoopSolver:
         """The next iteration of the instances that have waited longest, one for each free worker."""
         context = self._context
         while len(self._instances) < (self._method.instances or max(context.batch_size, 2)):
-            self._instances.append(instance := _Instance(self._method.each, context))
+            self._instances.append(instance := Nested(self._method.each, context, context.rng.spawn(1)[0]))
             self._idle.append(instance)
             if self._adopted:
                 instance.solver.adopt(self._adopted)
@@ -91,12 +84,9 @@ class _CoopSolver:
             if steps and running + len(steps) >= context.batch_size:
                 break
             instance = self._idle.popleft()
-            own = instance.context
-            own.batch_size, own.asynchronous, own.map = share, context.asynchronous, context.map
             if self._method.cache_search:
-                _offer_incumbents(self._best, instance.solver.state)
-            new = instance.solver.steps(0)
-            instance.running, instance.converged = len(new), not new
+                _offer_incumbents(self._best, instance.state)
+            new = instance.steps(share)
             steps += [self._followed(instance, step) for step in new]
             if not new:  # A late value or the cache search may yet give it a new incumbent.
                 self._idle.append(instance)
@@ -107,11 +97,10 @@ class _CoopSolver:
         for instance in self._instances:
             instance.solver.adopt(rows)
 
-    def _followed(self, instance: _Instance, step: Step) -> Step:
+    def _followed(self, instance: Nested, step: Step) -> Step:
         yield from step
         if self._method.cache_search:
-            _offer_incumbents(instance.solver.state, self._best)
-        instance.running -= 1
+            _offer_incumbents(instance.state, self._best)
         if not instance.running:
             self._idle.append(instance)
 

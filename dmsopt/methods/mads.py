@@ -8,11 +8,11 @@ from dmsopt.engine.directions import opposite_pair, ortho_2n
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll, last_success
 from dmsopt.engine.starts import single_point
-from dmsopt.search.cross_entropy import CrossEntropySearch
-from dmsopt.search.model import ModelSearch
-from dmsopt.search.model_order import model_order
-from dmsopt.search.nelder_mead import NelderMeadSearch
-from dmsopt.search.speculative import SpeculativeSearch
+from dmsopt.search.mads.cross_entropy import CrossEntropySearch
+from dmsopt.search.mads.model import ModelSearch
+from dmsopt.search.mads.model_order import model_order
+from dmsopt.search.mads.nelder_mead import NelderMeadSearch
+from dmsopt.search.mads.speculative import SpeculativeSearch
 
 _POLL = Poll(
     directions=ortho_2n,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from dmsopt.core import checks
 from dmsopt.engine.steps import Method
-from dmsopt.methods.auto import Auto
+from dmsopt.methods.auto import auto, auto_fast
 from dmsopt.methods.coop_mads import coop_mads
 from dmsopt.methods.lowess_mads import lowess_mads
 from dmsopt.methods.mads import ce_mads, mads
@@ -12,7 +12,8 @@ from dmsopt.methods.multisearch import boostdms, dms, parallel_boostdms
 from dmsopt.methods.psd_mads import psd_mads
 
 METHODS: dict[str, Callable[[], Method]] = {
-    "auto": Auto,
+    "auto": auto,
+    "auto-fast": auto_fast,
     "dms": dms,
     "boostdms": boostdms,
     "parallel-boostdms": parallel_boostdms,
@@ -30,4 +31,5 @@ def named_method(name: str) -> Method:
 
 def default_budget(method: Method, n: int) -> int:
     """The evaluations allowed when the user sets no limit. The papers' methods stop at 20,000."""
-    return 200 * (n + 1) if isinstance(method, Auto) else 20_000
+    never_converges = getattr(method, "poll_when", None) is not None
+    return 200 * (n + 1) if never_converges else 20_000

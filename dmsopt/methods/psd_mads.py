@@ -90,7 +90,7 @@ class _Manager:
     def steps(self, running: int) -> list[Step]:
         """One pollster, and a subproblem for every other worker. A single worker takes turns at both."""
         state = self._state
-        if not self._started or not (state.barrier.feasible or state.barrier.infeasible):
+        if not self._started or not state.barrier:
             self._started = True
             return self._starter.steps(running)
         if state.cache.q > 1:
@@ -125,14 +125,14 @@ class _Manager:
         while tried < self._method.evaluations and level <= floor:
             polled, moves, heading = centre.row, self._poll_moves(free, level, heading), None
             for move in moves:
-                if not centre.secondary and self._rank(self._best) < self._rank(centre.row):
-                    centre = state.centre(self._best)  # The cache search.
+                if not centre.secondary and self._rank(state.barrier.best) < self._rank(centre.row):
+                    centre = state.centre(state.barrier.best)  # The cache search.
                 reply = yield from self._try(centre, move, level, "subproblem")
                 tried, row, gain = tried + 1, int(reply.rows[0]), max(gain, reply.gain)
                 if row >= 0 and self._rank(row) < self._rank(centre.row):
                     centre, heading = replace(centre, row=row, u=state.cache.U[row]), move
                     break
-            if heading is None and polled == self._best:
+            if heading is None and polled == state.barrier.best:
                 self._settled[free] |= level >= self._last_level[free]
             level = level + 1 if heading is None else max(level - 1, 0)
         self._levels[free] = level
@@ -161,27 +161,21 @@ class _Manager:
         state = self._state
 
         def judge(row: int) -> Gain:
-            before = self._best
+            before = state.barrier.best
             gain = state.offer(row, state.initial_frame, centre)
-            if self._best != before:
+            if state.barrier.best != before:
                 self._improved, self._settled[:] = True, False
             return gain
 
         point = state.space.clip(state.mesh.project(centre.u + move, centre.u, self._frame(level)))
         return (yield Batch(point[None], step, judge))
 
-    @property
-    def _best(self) -> int:
-        """The row of x*: the best feasible point, or else the least infeasible."""
-        barrier = self._state.barrier
-        return int((barrier.feasible or barrier.infeasible).rows[0])
-
     def _centre(self) -> Centre:
         state = self._state
         other = state.barrier.infeasible_incumbent()
-        if other is not None and other != self._best and state.rng.random() < _SECONDARY:
+        if other is not None and other != state.barrier.best and state.rng.random() < _SECONDARY:
             return state.centre(other, secondary=True)
-        return state.centre(self._best)
+        return state.centre(state.barrier.best)
 
     def _rank(self, row: int) -> tuple[float, float]:
         return float(self._state.cache.h[row]), float(self._state.cache.F[row, 0])

@@ -13,14 +13,14 @@ _WILD = 100.0  # A value this many times steeper than the median counts for litt
 class Taylor(NamedTuple):
     """Gradients ``g`` (k, n) and Hessians ``H`` (k, n, n) at the origin.
 
-    ``doubt`` (n,) is the standard error of a gradient along each row of ``axes`` (n, n), largest
+    ``gradient_std`` (n,) is the standard error of a gradient along each row of ``axes`` (n, n), largest
     first, if the entries of the former Hessian were wrong by about 1. ``misfit`` is the negative
     logarithm of the first output's likelihood, up to a constant.
     """
 
     g: Array
     H: Array
-    doubt: Array
+    gradient_std: Array
     axes: Array
     misfit: float
 

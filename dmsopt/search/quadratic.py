@@ -13,9 +13,9 @@ from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import smallest
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain, map_here
-from dmsopt.models.chebyshev import chebyshev_step
 from dmsopt.models.quadratic import Quadratic
-from dmsopt.models.trust_region import trust_region_step
+from dmsopt.models.subproblems.chebyshev import chebyshev_step
+from dmsopt.models.subproblems.trust_region import trust_region_step
 
 Models: TypeAlias = tuple[Array, Array, Array]
 """c (k,), g (k, n) and H (k, n, n) of k quadratics in the step from the centre."""

@@ -5,14 +5,14 @@ import pytest
 
 import dmsopt
 from dmsopt import methods, parts
-from dmsopt.engine.front import reach
+from dmsopt.engine.front import front_margin
 from dmsopt.metrics import hypervolume
 from tests.toys import BOX, TWO_PARABOLAS_VOLUME, spheres, two_parabolas
 
 
 def test_reach_and_depth_by_their_definitions():
     front, Z = np.random.default_rng(0).random((2, 30, 3))
-    beyond, depth = reach(front, Z)
+    beyond, depth = front_margin(front, Z)
     for z, far, deep in zip(Z, beyond, depth, strict=True):
         assert (far > 0) == (not any((a <= z).all() for a in front))
         assert far == min(max(a - z) for a in front)

@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import minimize
 
 from dmsopt.models import Quadratic
-from dmsopt.models.constrained_step import bounded_step, constrained_step, separating_wall
-from dmsopt.models.cutting_planes import proximal_step
 from dmsopt.models.least_change import least_change
+from dmsopt.models.subproblems.constrained_step import bounded_step, constrained_step, separating_plane
+from dmsopt.models.subproblems.cutting_planes import proximal_step
 
 NO_WALLS = np.zeros((0, 2)), np.zeros(0)
 
@@ -36,12 +36,12 @@ def test_remembered_curvature_is_kept_and_scaled_down_to_fit(excess):
     np.testing.assert_allclose(taylor.g[0], g, atol=1e-8)
 
 
-def test_the_greatest_doubt_is_across_the_points():
+def test_the_least_certain_slope_is_across_the_points():
     _, _, S, Y = quadratic_sample(0, 9)
     S[:, 2] = 0
     taylor = least_change(S, Y, np.zeros((1, 4, 4)), cubic=0.2)
     assert abs(taylor.axes[0, 2]) == pytest.approx(1)
-    assert taylor.doubt[0] > 1e3 * taylor.doubt[1]
+    assert taylor.gradient_std[0] > 1e3 * taylor.gradient_std[1]
 
 
 def test_a_step_slides_along_a_wall():
@@ -65,9 +65,9 @@ def test_a_constraint_out_of_reach_is_approached():
 def test_a_wall_parts_two_sets_if_a_plane_can():
     points = np.random.default_rng(0).standard_normal((60, 3))
     beyond = points @ [1, 2, -1] > 0.5
-    a, b = separating_wall(points[~beyond], points[beyond])
+    a, b = separating_plane(points[~beyond], points[beyond])
     np.testing.assert_array_equal(points @ a > b, beyond)
-    assert separating_wall(points[::2], points[1::2]) is None
+    assert separating_plane(points[::2], points[1::2]) is None
 
 
 @pytest.mark.parametrize("seed", range(3))

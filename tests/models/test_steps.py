@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dmsopt.models.chebyshev import chebyshev_step
-from dmsopt.models.trust_region import trust_region_step
+from dmsopt.models.subproblems.chebyshev import chebyshev_step
+from dmsopt.models.subproblems.trust_region import trust_region_step
 
 INF = np.inf
 

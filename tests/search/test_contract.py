@@ -9,12 +9,12 @@ import pytest
 import dmsopt
 from dmsopt.engine.steps import Gain
 from dmsopt.methods.mads import mads
-from dmsopt.search.cross_entropy import CrossEntropySearch
-from dmsopt.search.latin_hypercube import LatinHypercubeSearch
-from dmsopt.search.model import ModelSearch
-from dmsopt.search.neighbourhood import NeighbourhoodSearch
-from dmsopt.search.nelder_mead import NelderMeadSearch
-from dmsopt.search.speculative import SpeculativeSearch
+from dmsopt.search.mads.cross_entropy import CrossEntropySearch
+from dmsopt.search.mads.latin_hypercube import LatinHypercubeSearch
+from dmsopt.search.mads.model import ModelSearch
+from dmsopt.search.mads.neighbourhood import NeighbourhoodSearch
+from dmsopt.search.mads.nelder_mead import NelderMeadSearch
+from dmsopt.search.mads.speculative import SpeculativeSearch
 
 
 def plain_function(state, centre):

@@ -9,14 +9,14 @@ from scipy.special import ndtr
 
 import dmsopt
 from dmsopt.methods.mads import mads
-from dmsopt.search.cross_entropy import CrossEntropySearch, truncated_normal
-from dmsopt.search.latin_hypercube import LatinHypercubeSearch
-from dmsopt.search.model import ModelSearch, _least_distance
-from dmsopt.search.model_order import model_order
-from dmsopt.search.neighbourhood import NeighbourhoodSearch
-from dmsopt.search.nelder_mead import NelderMeadSearch
-from dmsopt.search.sampling import best_rows
-from dmsopt.search.speculative import SpeculativeSearch
+from dmsopt.search.mads.cross_entropy import CrossEntropySearch, truncated_normal
+from dmsopt.search.mads.latin_hypercube import LatinHypercubeSearch
+from dmsopt.search.mads.model import ModelSearch, _least_distance
+from dmsopt.search.mads.model_order import model_order
+from dmsopt.search.mads.neighbourhood import NeighbourhoodSearch
+from dmsopt.search.mads.nelder_mead import NelderMeadSearch
+from dmsopt.search.mads.sampling import best_rows
+from dmsopt.search.mads.speculative import SpeculativeSearch
 from tests.search.bench import evaluate, new_state, run, start
 
 SQUARE = [(0, 1)] * 2

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dmsopt.core.arrays import Array
-from dmsopt.engine.front import reach
+from dmsopt.engine.front import front_margin
 from dmsopt.engine.state import Centre, State
 from dmsopt.models.order_error import violation
 from dmsopt.search.surrogate.model import Model, training_rows
@@ -74,4 +74,4 @@ class SurrogateProblem:
             ranges = np.where(ranges > 0, ranges, np.ptp(cache.F[cache.usable], axis=0))
         ranges = np.where(ranges > 1e-100, ranges, 1.0)
         parts = np.array_split(F / ranges, 1 + F.size * len(front) // 2**18)
-        return -np.concatenate([reach(front / ranges, part)[0] for part in parts])
+        return -np.concatenate([front_margin(front / ranges, part)[0] for part in parts])

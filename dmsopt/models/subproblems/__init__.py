@@ -1,0 +1,1 @@
+"""Minimizing a model: within a ball, half-spaces or modelled constraints."""

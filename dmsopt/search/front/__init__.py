@@ -1,1 +1,0 @@
-"""The front search: the moves that "auto" makes with several objectives."""

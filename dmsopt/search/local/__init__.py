@@ -1,0 +1,1 @@
+"""Searches for one objective, or for one direction of a front."""

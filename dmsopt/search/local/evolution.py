@@ -1,0 +1,104 @@
+"""An evolution strategy, for the noise, kinks and ruggedness that defeat quadratic models."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmsopt.core.arrays import Array, Indices
+from dmsopt.engine.state import Centre, State
+from dmsopt.engine.steps import Attempt
+from dmsopt.models.cma import Distribution
+from dmsopt.models.quadratic import Quadratic
+from dmsopt.models.subproblems.trust_region import trust_region_step
+from dmsopt.search.local.goal import Goal
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvolutionSearch:
+    """Runs of CMA-ES from the best point, with growing populations (Auger and Hansen 2005).
+
+    A generation is whichever points have come back, so no worker waits for another.
+    """
+
+    sigmas: tuple[float, ...] = (0.12, 0.25, 0.03)  # In turn: this basin, the whole box, fine detail.
+    growth: float = 1.5  # Of the population from run to run; the paper's 2 is for far larger budgets.
+    cycle: int = 10  # After so many runs it is small again.
+    nudges: float = 0.2  # Granular variables moved per point; rounding alone would fix them for good.
+    most_modelled: int = 15  # Variables up to which a regression, O(n⁶), guides it.
+    bend: float = 0.7  # How far an exact regression moves the covariance to its inverse Hessian.
+
+    def __call__(self, state: State, centre: Centre) -> Attempt:
+        runs: list[_Run] = state.memory(self, list)
+        if not runs or runs[0].done:
+            runs[:] = [_Run(Goal.of(state), self, runs[0].number + 1 if runs else 0)]
+        return runs[0].step()
+
+
+class _Run:
+    def __init__(self, goal: Goal, settings: EvolutionSearch, number: int) -> None:
+        self.goal, self.state, self.settings, self.number = goal, goal.state, settings, number
+        sigma, n = settings.sigmas[number % len(settings.sigmas)], goal.state.space.n
+        self._distribution = Distribution(goal.state.cache.U[goal.best], sigma)
+        self._population = int((4 + 3 * math.log(n)) * settings.growth ** (number % settings.cycle))
+        self.done = False
+        self._generation: list[int | None] = []
+        self._medians: list[float] = []
+        self._seen: list[int] = []
+        self._guess: Array | None = None
+
+    def step(self) -> Attempt:
+        state, granule, rng = self.state, self.state.space.granule, self.state.rng
+        u, self._guess = self._distribution.draw(rng, 1)[0] if self._guess is None else self._guess, None
+        if granule.any():
+            u += (rng.random(len(u)) < self.settings.nudges / len(u)) * rng.choice([-1, 1], len(u)) * granule
+        row, gain = yield from self.goal.evaluate(self.goal.on_mesh(u), "evolution")
+        self._generation.append(row)
+        if len(self._generation) >= max(self._population, state.batch_size // 3) and not self.done:
+            self._select()
+        return gain
+
+    def _select(self) -> None:
+        """Feasible points rank by f, then the others by violation. Those without values are no parents."""
+        cache, drawn, self._generation = self.state.cache, self._generation, []
+        rows = np.array([row for row in drawn if row is not None and cache.h[row] < np.inf], dtype=int)
+        f, G = cache.F[rows] @ self.goal.weights, cache.G[rows]
+        if rows.size:
+            # Each constraint is measured against its mean size in this generation.
+            violation = (np.maximum(G, 0) / np.maximum(np.abs(G).mean(axis=0), 1e-300)).sum(axis=1)
+            ranked = rows[np.lexsort((f, violation))]
+            self._regress(ranked)
+            self._distribution.update(cache.U[ranked[: len(drawn) // 2]])
+        else:
+            self._distribution.sigma /= 2
+        feasible = np.sort(f[cache.h[rows] == 0])
+        self._medians.append(float(feasible[len(feasible) // 2]) if feasible.size else math.inf)
+        self.done = self._is_spent(feasible)
+
+    def _regress(self, rows: Indices) -> None:
+        """Fit a quadratic to the latest points. Its minimizer joins the next generation (Hansen 2019)."""
+        cache, distribution, n = self.state.cache, self._distribution, self._distribution.n
+        terms = (n + 1) * (n + 2) // 2
+        self._seen = seen = [*self._seen, *rows.tolist()][-max(2 * terms, len(rows)) :]
+        if n > self.settings.most_modelled or len(seen) < 1.3 * terms + 2 or cache.G.size:
+            return
+        Z, f = distribution.whiten(cache.U[seen]), cache.F[seen] @ self.goal.weights
+        model = Quadratic().fit(Z, f, centre=np.zeros(n))
+        unexplained = np.var(model.predict(Z) - f) * len(f) / (len(f) - terms)
+        if unexplained < np.var(f) / 2:
+            self._guess = distribution.point(trust_region_step(model.g[0], model.H[0], math.sqrt(n) + 2))
+            trust = (1 - 2 * unexplained / np.var(f)) * min(len(rows) / terms, 1)
+            distribution.bend(model.H[0], self.settings.bend * trust)
+
+    def _is_spent(self, feasible: Array) -> bool:
+        """Whether the run has collapsed, stagnates, or has settled far above the best point."""
+        space, deviations, medians = self.state.space, self._distribution.deviations, self._medians
+        if (deviations < np.maximum(1e-9, space.granule / 10)).all() or deviations.max() > 1e15:
+            return True
+        window = 10 + 10 * space.n // self._population  # Generations; a third of Hansen's in its second term.
+        del medians[: -4 * window]
+        if len(medians) == 4 * window and np.median(medians[-window:]) >= np.median(medians[:window]):
+            return True
+        if len(medians) < window or (worst := max(medians[-window:])) == math.inf:
+            return False
+        return bool(feasible[0] - self.goal.value(self.goal.best) > 3 * (worst - feasible[0]))

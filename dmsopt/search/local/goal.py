@@ -1,0 +1,56 @@
+"""The single objective that a local search lowers."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.engine.state import State
+from dmsopt.engine.steps import Batch, Gain, Reply
+
+
+class Goal:
+    """Minimize f = ``weights`` · F under the problem's constraints; by default, the first objective.
+
+    ``settled`` is a best point that a local search has found or begun at, and so needs no new one.
+    """
+
+    def __init__(self, state: State, weights: Array | None = None) -> None:
+        self.state = state
+        self.weights = np.eye(state.cache.q)[0] if weights is None else weights
+        self.settled: int | None = None
+        self._best = -1, -1
+
+    @staticmethod
+    def of(state: State) -> "Goal":
+        return state.memory(Goal, lambda: Goal(state))
+
+    @property
+    def best(self) -> int:
+        """The row of the best feasible point, or else of the least infeasible."""
+        front = self.state.barrier.feasible
+        if len(front) < 2:
+            return self.state.barrier.best
+        if self._best[0] != front.version:
+            self._best = front.version, int(front.rows[np.argmin(front.F @ self.weights)])
+        return self._best[1]
+
+    def value(self, row: int) -> float:
+        return float(self.state.cache.F[row] @ self.weights)
+
+    def outputs(self, row: int | None) -> Array | None:
+        """y = (f, the blackbox's constraints, the cheap constraints) of a row, if it has values."""
+        cache, cheap = self.state.cache, self.state.space.problem.constraints
+        if row is None or cache.h[row] == np.inf:
+            return None
+        y = np.append(self.value(row), cache.G[row])
+        return np.append(y, np.maximum(cheap.excess(cache.X[row]), -1e100)) if cheap else y
+
+    def on_mesh(self, points: Array) -> Array:
+        """The nearest points on the best point's mesh and within the bounds."""
+        return self.state.project(points, self.state.centre(self.best))
+
+    def evaluate(self, u: Array, step: str) -> Generator[Batch, Reply, tuple[int | None, Gain]]:
+        """The row of a mesh point, None if it is not allowed, and what it gained."""
+        reply = yield Batch(u[None], step, self.state.offer_jump)
+        return (int(reply.rows[0]) if reply.rows[0] >= 0 else None), reply.gain

@@ -1,0 +1,1 @@
+"""The search steps of MADS."""

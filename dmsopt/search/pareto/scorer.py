@@ -1,0 +1,137 @@
+"""What a local model expects of candidate points."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dmsopt.core.arrays import Array, Indices
+from dmsopt.engine.cache import smallest
+from dmsopt.engine.front import front_margin
+from dmsopt.models.rbf import Interpolant
+from dmsopt.search.pareto.front_state import FrontState, Rating
+
+INFEASIBLE, FAILING, USELESS = -1e3, -1e6, -1e9
+"""Ratings at or below these mark candidates expected to break a constraint, to fail, or to teach nothing."""
+
+
+class Settings(NamedTuple):
+    """Those of every search that follows a local model of a front."""
+
+    points: int = 20  # Plus 3n in a model, for the slopes and the diagonal of the Hessian;
+    more_points: int = 70  # but at most so many more, or n, since a fit costs their cube.
+    near: int = 100  # Front points that a candidate is compared with, so the cost does not grow with them.
+    wary: float = 1.5  # A candidate is expected to fail unless failures are this much further than values.
+    group: int = 16  # Candidates of one kind. A second refinement cost a sixth more CPU for no gain.
+    elite: int = 6  # Those that are refined.
+    octaves: int = 4  # Moves range over so many halvings of the radius, which thus need not be exact.
+    decay: float = 0.6  # Of a point's expected gain after a search in vain: about one halved gap.
+    shrink: float = 0.7  # Of its radius, likewise. Mild, since a miss also improves the model.
+    least_radius: float = 1e-9  # Below this the search from a point begins again at the first radius.
+    dense: float = 0.01  # A front whose margins are smaller loses little if a model is used again,
+    accurate: float = 0.7  # provided that the last point achieved this share of its predicted margin
+    again: float = 0.6  # and the next is rated at this share of the first.
+    most_per_model: int = 4  # Enough to make the fit the smaller part of the CPU time.
+
+
+SETTINGS = Settings()
+
+
+class Candidates(NamedTuple):
+    """Points ``U`` with predicted ``F`` and ``G``, distance to the nearest evaluated point, and ratings.
+
+    ``merit`` is what the objectives alone deserve; ``rating`` also counts constraints and failures.
+    """
+
+    U: Array
+    F: Array
+    G: Array
+    distance: Array
+    merit: Array
+    rating: Array
+
+    def take(self, which: Indices) -> "Candidates":
+        return Candidates(*(part[which] for part in self))
+
+    def join(self, other: "Candidates") -> "Candidates":
+        return Candidates(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class CandidateScorer:
+    """One interpolant of all objectives and constraints on the points nearest to row ``base``.
+
+    A candidate is rated by ``rating``, or else by its predicted margin beyond the front.
+    """
+
+    def __init__(
+        self, shared: FrontState, base: int, additive: bool = False, rating: Rating | None = None
+    ) -> None:
+        self.shared, self.base, self.rating = shared, base, rating
+        cache, n = shared.cache, shared.space.n
+        self.u, self._f = cache.U[base], cache.F[base]
+        distances, usable = cache.distances(self.u), cache.usable
+        self.rows = smallest(distances, SETTINGS.points + max(min(3 * n, SETTINGS.more_points), n), usable)
+        self.extent = max(distances[self.rows[-1]], 1e-12)
+        values = np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows]])
+        values = _tamed(values, cache.q)
+        self._constraint_size = np.abs(values[:, cache.q :]).sum(axis=0) / len(values) + 1e-200
+        self._model = Interpolant((cache.U[self.rows] - self.u) / self.extent, values, additive)
+        failed = ~usable
+        failed[list(cache.pending)] = False
+        self._failures = cache.U[smallest(distances, 40, failed)] if failed.any() else None
+        self.look_at_front()
+
+    def look_at_front(self) -> None:
+        """Take the part of the front, as it is now and with the points in flight, that is near the base."""
+        progress, in_flight, most = self.shared.progress, self.shared.in_flight, SETTINGS.near
+        self._ideal, self._scale, self._z = progress.ideal, progress.scale, progress.normalized(self._f)
+        self._front, self._horizon = progress.Z, np.inf
+        if self.rating is None and len(progress.Z):
+            if in_flight:
+                self._front = np.vstack([progress.Z, progress.normalized(np.array([*in_flight.values()]))])
+            if len(self._front) > most:
+                distances = cdist(self._z[None], self._front, "chebyshev")[0]
+                near = np.argpartition(distances, most)
+                self._front, self._horizon = self._front[near[:most]], distances[near[most]]
+
+    def gradients(self) -> Array:
+        """(n, q + m): those of the objectives and the constraints at the base."""
+        return self._model.gradients() / self.extent
+
+    def predict(self, U: Array) -> Candidates:
+        values, distance = self._model((U - self.u) / self.extent)
+        q = len(self._f)
+        return self.rate(U, self._f + values[:, :q], values[:, q:], distance * self.extent)
+
+    def rate(self, U: Array, F: Array, G: Array, distance: Array) -> Candidates:
+        shared = self.shared
+        if self.rating is not None:
+            rating = np.maximum(self.rating(F), INFEASIBLE / 2)
+        elif len(self._front):
+            Z = (F - self._ideal) / self._scale
+            margin, depth = front_margin(self._front, Z)
+            rating = np.maximum(margin + depth / 2, INFEASIBLE / 2)
+            if self._horizon < np.inf:  # Front points that we left out may cover what lies further away.
+                rating = np.minimum(rating, self._horizon - np.abs(Z - self._z).max(axis=1))
+        else:
+            rating = np.zeros(len(U))
+        merit = rating.copy()
+        if G.shape[1]:
+            violation = (np.maximum(G, 0) / self._constraint_size).sum(axis=1)
+            rating = np.where(violation > 0, INFEASIBLE - np.log1p(violation), rating)
+        if self._failures is not None:
+            rating[cdist(U, self._failures).min(axis=1) < SETTINGS.wary * distance] += FAILING
+        rating[distance < 1e-3 * min(shared.radius[self.base], self.extent)] = USELESS
+        return Candidates(U, F, G, distance, merit, rating)
+
+
+def _tamed(values: Array, q: int) -> Array:
+    """The values with outliers on the bad side shrunk logarithmically; a constraint keeps its sign."""
+    ordered = np.sort(values, axis=0)
+    width = 3 * (ordered[len(values) * 3 // 4] - ordered[0])
+    ceiling = ordered[len(values) // 2] + width
+    ceiling[q:] = np.maximum(ceiling[q:], 0)
+    if (ordered[-1] <= ceiling).all():
+        return values
+    width = np.where(width > 0, width, ordered[-1] - ordered[0]) + 1e-200
+    return np.minimum(values, ceiling) + width * np.log1p(np.maximum(values - ceiling, 0) / width)

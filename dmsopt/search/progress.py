@@ -1,0 +1,79 @@
+"""What an evaluation is worth, in numbers that do not depend on the outputs' units."""
+
+import moocore
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.engine.front import front_margin
+from dmsopt.engine.state import State
+
+TRADE_OFF = 1e-3
+"""Losing a whole range in one objective is worth at least this much of another's."""
+
+_FIRST_FEASIBLE = 0.01  # The gain of reaching feasibility: as much as closing a gap of a tenth of a front.
+_SAMPLE = 200  # Enough first points to tell a scale from; more would only cost time.
+
+
+class Progress:
+    """The front as ``Z`` = (F − ``ideal``) / ``scale``, in about [0, 1], and what a point adds to it."""
+
+    def __init__(self, state: State) -> None:
+        self._cache, self._barrier, self._front = state.cache, state.barrier, state.barrier.feasible
+        self._version, self._next_nadir = -1, 0
+        self._first: float | None = None
+
+    @staticmethod
+    def of(state: State) -> "Progress":
+        return state.memory(Progress, lambda: Progress(state))
+
+    def gain(self, row: int) -> float:
+        """What an evaluated point that has not yet been offered to the barrier would gain.
+
+        With one objective this is its decrease over the whole decrease so far, and with several roughly
+        the hypervolume that it adds. While nothing is feasible it follows the decrease of the violation.
+        """
+        h, F = self._cache.h, self._cache.F
+        if not self._front:
+            return _FIRST_FEASIBLE * max(1 - float(np.sqrt(h[row]) / np.sqrt(h[self._barrier.best])), 0)
+        if h[row] > 0 or self._front.covers(F[row]):
+            return 0.0
+        if self._cache.q == 1:
+            best = self._front.F[0, 0]
+            self._first = best if self._first is None else self._first
+            return float((best - F[row, 0]) / (self._first - F[row, 0]))
+        self.refresh()
+        margin, depth = (min(float(r[0]), 1.0) for r in front_margin(self.Z, self.normalized(F[[row]])))
+        # A point that fills a gap adds a small box. One that dominates counts for more: others will follow.
+        return (margin**2 if self._cache.q == 2 else 3 * margin**3) + depth * margin**0.5 / 2
+
+    def normalized(self, F: Array) -> Array:
+        return (F - self.ideal) / self.scale
+
+    def refresh(self) -> None:
+        """Bring ``ideal``, ``scale`` and ``Z`` up to date."""
+        cache, front = self._cache, self._front
+        if front and self._version == front.version:
+            return
+        self._version = front.version
+        F = front.F if front else cache.F[cache.usable]
+        self.ideal = F.min(axis=0)
+        self.scale = F.max(axis=0) - self.ideal
+        if not self.scale.all():
+            # A front without extent tells no scale; the first points do.
+            sample = np.abs(cache.F[np.flatnonzero(cache.usable)[:_SAMPLE]] - self.ideal)
+            for other in (np.median(sample, axis=0), sample.max(axis=0), 1.0):
+                self.scale = np.where(self.scale > 0, self.scale, other)
+        elif len(F) > 2:
+            self.scale = self._useful_range(F)
+        self.Z = self.normalized(front.F) if front else np.empty((0, cache.q))
+
+    def _useful_range(self, F: Array) -> Array:
+        """The front's range without the points that gain next to nothing in one objective at a huge loss."""
+        if len(self._cache) >= self._next_nadir:  # The filter costs more than a step, and changes slowly.
+            self._next_nadir = len(self._cache) + 4 + len(F) // 5
+            excess = F - self.ideal
+            typical = np.median(excess, axis=0)
+            Z = excess / np.where(typical > TRADE_OFF * self.scale, typical, excess.mean(axis=0))
+            self._nadir = F[moocore.is_nondominated(Z + TRADE_OFF * Z.sum(axis=1)[:, None])].max(axis=0)
+        useful = self._nadir - self.ideal
+        return np.where(useful > TRADE_OFF**2 * self.scale, useful, self.scale)
