@@ -7,6 +7,7 @@ from dmsopt.engine.poll import Poll, last_success
 from dmsopt.engine.starts import Sample, diagonal, single_point
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Gain
+from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.mads.cross_entropy import CrossEntropySearch
 from dmsopt.search.mads.latin_hypercube import LatinHypercubeSearch
 from dmsopt.search.mads.model import ModelSearch
@@ -25,6 +26,7 @@ __all__ = [
     "FrontSearch",
     "Gain",
     "Gamma",
+    "GlobalSearch",
     "LatinHypercubeSearch",
     "Mesh",
     "ModelSearch",

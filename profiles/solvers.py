@@ -5,10 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dmsopt.methods.auto_front import AutoFront
-
 import dmsopt
-from dmsopt import parts
 from profiles.recorder import Recorder
 
 
@@ -61,39 +58,14 @@ PEERS = {
 }
 
 
-def _auto(*searches: Any) -> Solver:
-    return ours(lambda: AutoFront(searches))
-
-
-def _without(*moves: str) -> Solver:
-    return _auto(parts.FrontSearch(moves=[move for move in parts.FrontSearch().moves if move not in moves]))
-
-
-def _chebyshev(state: parts.State, centre: parts.Centre) -> Any:
-    """BoostDMS's search, without its wait for a first poll, which the front search would put off for long."""
-    state.polls = max(state.polls, 1)
-    return parts.QuadraticSearch(normalize=True)(state, centre)
-
-
-ABLATIONS = {
-    "no-models": _without("smooth", "additive", "extreme", "repair", "scout"),
-    "no-additive": _without("additive"),
-    "no-extreme": _without("extreme"),
-    "no-variation": _without("mutation", "recombination"),
-    "no-line": _without("line"),
-    "no-scout": _without("scout"),
-    "chebyshev-only": _auto(_chebyshev),
-    "chebyshev-first": _auto(_chebyshev, parts.FrontSearch()),
-}
-
 SOLVERS: dict[str, Solver] = {
     "auto": ours("auto"),
+    "auto-fast": ours("auto-fast"),
     "dms": ours("dms"),
     "boostdms": ours("boostdms"),
     "parallel-boostdms": ours("parallel-boostdms"),
     "mads": ours("mads"),
     "ce-mads": ours("ce-mads"),
     "lowess-mads": ours("lowess-mads"),
-    **ABLATIONS,
     **PEERS,
 }

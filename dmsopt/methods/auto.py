@@ -14,6 +14,7 @@ from dmsopt.engine.starts import sample, single_point
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Batch, Gain
 from dmsopt.methods.mads import mads
+from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.local.evolution import EvolutionSearch
 from dmsopt.search.local.incumbent import IncumbentSearch
 from dmsopt.search.local.mutation import MutationSearch
@@ -21,7 +22,7 @@ from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
 from dmsopt.search.mads.model_order import model_order
 from dmsopt.search.pareto.search import MOVES
-from dmsopt.search.portfolio import Portfolio, Prior
+from dmsopt.search.portfolio import Portfolio, Prior, fading
 
 Searches = dict[str, tuple[Search, Prior]]
 
@@ -51,6 +52,10 @@ def _coarse_prior(state: State, turns: int) -> float:
     return 0.3 if turns < 12 else _LEFT_OVER
 
 
+def _global_prior(state: State, turns: int) -> float:
+    return 0.1 / (1 + turns) ** 2 if state.space.bounded.any() and len(state.cache) > 2 * state.space.n else 0
+
+
 ONE_OBJECTIVE: Searches = {
     "trust region": (_INCUMBENT, _incumbent_prior),
     "restart": (RestartSearch(incumbent=_INCUMBENT), _left_over(smooth=10, kinked=7, noisy=1, discrete=2)),
@@ -63,7 +68,9 @@ SEVERAL_OBJECTIVES: Searches = MOVES
 
 def auto(**parts: Any) -> DirectSearch:
     """Our best method for any number of objectives. Keyword arguments replace its parts."""
-    return auto_fast(**parts)
+    one = ONE_OBJECTIVE | {"global": (GlobalSearch(), _global_prior)}
+    several = SEVERAL_OBJECTIVES | {"global": (GlobalSearch(), fading(0.5))}
+    return replace(recipe(one, several), **parts)
 
 
 def auto_fast(**parts: Any) -> DirectSearch:
@@ -91,7 +98,7 @@ def recipe(one: Searches, several: Searches) -> DirectSearch:
 
 
 def _first_design(state: State, centre: Centre) -> Attempt:
-    """Once, for a front: six points on the box's diagonal, with its centre and ends, and a Latin hypercube."""
+    """Once, for a front: six points on the box's diagonal, its centre and ends too, and a Latin hypercube."""
     begun: list[bool] = state.memory(_first_design, list)
     if begun or state.cache.q == 1:
         return Gain.NONE
