@@ -1,6 +1,7 @@
 """The default method: direct search whose search step is a portfolio. It may improve between releases."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,19 +32,16 @@ _CONVERGING = 0.03
 _LEFT_OVER = 1e-4
 
 
-def _left_over(**weights: float) -> Prior:
-    def prior(state: State, turns: int) -> float:
-        pool = _INCUMBENT.pool(state)
-        weight = weights["discrete" if state.space.granule.all() else pool.landscape]
-        return weight * _LEFT_OVER * (1e-3 if pool.converging else 1)
-
-    return prior
+def _left_over(state: State, turns: int, **weights: float) -> float:
+    pool = _INCUMBENT.pool(state)
+    weight = weights["discrete" if state.space.granule.all() else pool.landscape]
+    return weight * _LEFT_OVER * (1e-3 if pool.converging else 1)
 
 
 def _incumbent_prior(state: State, turns: int) -> float:
     if _INCUMBENT.pool(state).converging:
         return _CONVERGING
-    return _left_over(smooth=3, kinked=3, noisy=0.5, discrete=1)(state, turns)
+    return _left_over(state, turns, smooth=3, kinked=3, noisy=0.5, discrete=1)
 
 
 def _coarse_prior(state: State, turns: int) -> float:
@@ -58,9 +56,12 @@ def _global_prior(state: State, turns: int) -> float:
 
 ONE_OBJECTIVE: Searches = {
     "trust region": (_INCUMBENT, _incumbent_prior),
-    "restart": (RestartSearch(incumbent=_INCUMBENT), _left_over(smooth=10, kinked=7, noisy=1, discrete=2)),
-    "evolution": (EvolutionSearch(), _left_over(smooth=2, kinked=4, noisy=12, discrete=4)),
-    "mutation": (MutationSearch(), _left_over(smooth=1.5, kinked=1, noisy=1, discrete=5)),
+    "restart": (
+        RestartSearch(incumbent=_INCUMBENT),
+        partial(_left_over, smooth=10, kinked=7, noisy=1, discrete=2),
+    ),
+    "evolution": (EvolutionSearch(), partial(_left_over, smooth=2, kinked=4, noisy=12, discrete=4)),
+    "mutation": (MutationSearch(), partial(_left_over, smooth=1.5, kinked=1, noisy=1, discrete=5)),
     "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
 }
 SEVERAL_OBJECTIVES: Searches = MOVES
@@ -81,20 +82,20 @@ def auto_fast(**parts: Any) -> DirectSearch:
 def recipe(one: Searches, several: Searches) -> DirectSearch:
     """The direct search around these searches for one objective, and for several."""
     portfolios = Portfolio([*one.values()], floor=0.001), Portfolio([*several.values()])
-
-    def portfolio(state: State, centre: Centre) -> Attempt:
-        return portfolios[state.cache.q > 1](state, centre)
-
     return DirectSearch(
         start=single_point,
         centres=largest_frame,
-        searches=(_first_design, portfolio),
+        searches=(_first_design, partial(_by_objectives, *portfolios)),
         poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True),
         poll_when=_search_has_failed,
         mesh=Mesh(initial=0.25, largest=1, fineness=2**36, dynamic=False),
         barrier="progressive",
         scale=True,
     )
+
+
+def _by_objectives(one: Portfolio, several: Portfolio, state: State, centre: Centre) -> Attempt:
+    return (one if state.cache.q == 1 else several)(state, centre)
 
 
 def _first_design(state: State, centre: Centre) -> Attempt:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 from dmsopt.core import checks
@@ -17,8 +18,11 @@ Prior: TypeAlias = Callable[[State, int], float]
 
 def fading(prior_gain: float, decay: float = 2) -> Prior:
     """``prior_gain`` / (1 + turns) ** ``decay``. The gains from filling a front fall with a decay of 2."""
-    checks.positive("a prior gain", prior_gain)
-    return lambda state, turns: prior_gain / (1 + turns) ** decay
+    return partial(_faded, checks.positive("a prior gain", prior_gain), decay)
+
+
+def _faded(prior_gain: float, decay: float, state: State, turns: int) -> float:
+    return prior_gain / (1 + turns) ** decay
 
 
 @dataclass(eq=False)
