@@ -87,7 +87,7 @@ class State:
 
     def offer(self, row: int, frame: Array, centre: Centre | None = None, expand: bool = False) -> Gain:
         """Make an evaluated point an incumbent, with ``frame``, if the barrier accepts it."""
-        if row in self.barrier:
+        if row in self.barrier or not self.cache.allowed[row]:
             return Gain.NONE
         gain = self.barrier.offer(row, frame.max(initial=0), None if centre is None else centre.row)
         if row in self.barrier:

@@ -109,7 +109,7 @@ def _first_design(state: State, centre: Centre) -> Attempt:
     points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, n + 1)])
     if np.count_nonzero(state.cache.usable) > 4 * len(points):  # A warm start that is a sample itself.
         return Gain.NONE
-    points = np.rint(points * 2**12) / 2**12
+    points = state.space.clip(np.rint(points * 2**12) / 2**12)
     return (yield Batch(points, "start", lambda row: state.offer(row, state.initial_frame))).gain
 
 

@@ -33,7 +33,7 @@ class CoarseMads:
 
     def _begin(self, state: State) -> Nested:
         cache = state.cache
-        first = np.flatnonzero(cache.usable)[: state.adopted + 2 * state.space.n + 1]
+        first = np.flatnonzero(cache.usable & cache.allowed)[: state.adopted + 2 * state.space.n + 1]
         nested = Nested(replace(self.method, start=lambda _: cache.U[:0]), state.context)
         for row in first.tolist():
             nested.state.offer(row, nested.state.initial_frame)
