@@ -65,6 +65,18 @@ class State:
         taken = 0 if self.context.asynchronous else len(self.cache.pending)
         return max(self.batch_size - taken, 1)
 
+    @property
+    def box(self) -> tuple[Array, Array]:
+        """``space.box``, with each open side moved beyond the incumbents by twice their size."""
+        space, rows = self.space, (self.barrier.feasible or self.barrier.infeasible).rows
+        if space.bounded.all() or not len(rows):
+            return space.box
+        U = self.cache.U[rows]
+        size = 2 * np.maximum(np.abs(U), 1)
+        lower, upper = (U - size).min(axis=0), (U + size).max(axis=0)
+        lower, upper = np.maximum(lower, space.lower), np.minimum(upper, space.upper)
+        return np.minimum(space.box[0], lower), np.maximum(space.box[1], upper)
+
     def memory(self, key: Any, create: Callable[[], T]) -> T:
         """What a part remembers from step to step in this run; made by ``create`` on first use."""
         if key not in self._memory:

@@ -12,6 +12,7 @@ from dmsopt.models.subproblems.cutting_planes import lowered, proximal_step
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.local_search import LocalSearch, Patience
 from dmsopt.search.local.merit import next_merit
+from dmsopt.search.local.region import halfspaces
 
 
 class Settings(NamedTuple):
@@ -88,7 +89,7 @@ class Bundle(LocalSearch):
             if space.allows(u):
                 self._send(u, factor * self.radius, predicted)
             elif factor == 1:
-                cheap = np.nan_to_num(space.problem.constraints.excess(space.to_user(u)))
+                cheap = np.nan_to_num(self.goal.curved(space.to_user(u)))
                 self._error = np.append(np.zeros(len(self.y) - len(cheap)), np.clip(4 * cheap, 0, 1e100))
         if not self._tries:
             self.radius /= 2
@@ -103,9 +104,9 @@ class Bundle(LocalSearch):
         near = min(self._length / radius, 1)
         drop = lowered(self.y - Y - np.einsum("ikn,in->ik", J, back), back, slopes, near)
         margin = np.minimum(0.5 * self._error / slopes, 0.02 * near) + 1e-5 * near
-        room = np.append(space.upper[variables] - here, here - space.lower[variables]) / radius
-        d = np.append(((self.y - drop) / slopes + margin)[:, 1:], -room)
-        A = np.vstack([(J / slopes[:, None])[:, 1:].reshape(-1, n), np.eye(n), -np.eye(n)])
+        faces, room = halfspaces(space, self.u, variables)
+        d = np.append(((self.y - drop) / slopes + margin)[:, 1:], -room / radius)
+        A = np.vstack([(J / slopes[:, None])[:, 1:].reshape(-1, n), faces])
         close, multipliers = d > -3, np.zeros(len(d))
         z, multipliers[close] = proximal_step(
             -drop[:, 0] / slopes[0], J[:, 0] / slopes[0], np.minimum(d[close], 3), A[close]
@@ -113,7 +114,7 @@ class Bundle(LocalSearch):
         z /= max(1, float(np.linalg.norm(z)) / 2)
         u = self.u.copy()
         u[variables] += radius * z
-        total = np.minimum(multipliers[: -2 * n].reshape(len(U), len(slopes) - 1).sum(axis=0), 1e3)
+        total = np.minimum(multipliers[: -len(room)].reshape(len(U), len(slopes) - 1).sum(axis=0), 1e3)
         return (
             self.goal.on_mesh(u),
             self.y + (J @ z - drop).max(axis=0),

@@ -39,12 +39,18 @@ class Goal:
         return float(self.state.cache.F[row] @ self.weights)
 
     def outputs(self, row: int | None) -> Array | None:
-        """y = (f, the blackbox's constraints, the cheap constraints) of a row, if it has values."""
-        cache, cheap = self.state.cache, self.state.space.problem.constraints
+        """y = (f, the blackbox's constraints, the curved cheap ones) of a row, if it has values."""
+        cache = self.state.cache
         if row is None or cache.h[row] == np.inf:
             return None
-        y = np.append(self.value(row), cache.G[row])
-        return np.append(y, np.maximum(cheap.excess(cache.X[row]), -1e100)) if cheap else y
+        return np.concatenate([[self.value(row)], cache.G[row], self.curved(cache.X[row])])
+
+    def curved(self, x: Array) -> Array:
+        """The values of the cheap constraints that need a model, since they are not half-spaces."""
+        cheap = self.state.space.problem.constraints
+        if not cheap:
+            return x[:0]
+        return np.maximum(cheap.excess(x), -1e100)[len(cheap._linear.b) * cheap.reduction.straight.all() :]
 
     def on_mesh(self, points: Array) -> Array:
         """The nearest points on the best point's mesh and within the bounds."""

@@ -136,7 +136,7 @@ class LocalModel:
             change = self.taylor.change(z)
             if space.allows(u):
                 return Suggestion(u, z, self._y + change, multipliers)
-            error = space.problem.constraints.excess(space.to_user(u)) - (self._y + change)[cheap]
+            error = self.goal.curved(space.to_user(u)) - (self._y + change)[cheap]
             c[cheap] += 1.5 * np.clip(np.nan_to_num(error), 0, self.slopes[cheap]) + 1e-4 * self.slopes[cheap]
         return None
 

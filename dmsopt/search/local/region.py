@@ -8,6 +8,13 @@ from dmsopt.engine.space import Space
 _LARGEST = 1e15  # An objective with no minimum would otherwise double the radius until it overflows.
 
 
+def halfspaces(space: Space, u: Array, variables: Indices) -> tuple[Array, Array]:
+    """The upper bounds, lower bounds and linear inequalities as As ≤ b, for a step s of the ``variables``."""
+    A = np.vstack([np.eye(len(variables)), -np.eye(len(variables)), space.A[:, variables]])
+    room = [(space.upper - u)[variables], (u - space.lower)[variables], space.b - space.A @ u]
+    return A, np.maximum(np.concatenate(room), 0)
+
+
 class Region:
     """The ellipsoid u[variables] = centre + radius · Bz with ‖z‖ ≤ 1. The other variables are fixed."""
 
@@ -38,12 +45,12 @@ class Region:
         return float(np.abs(self._inverse.T @ H @ self._inverse).max()) / self.radius**2
 
     def halfspaces(self, space: Space, centre: Array, within: float) -> tuple[Array, Array]:
-        """The bounds with ‖z‖ < ``within`` of the centre, as Az ≤ b with unit rows."""
-        half_widths = self.half_widths
-        room = np.array([space.upper - centre, centre - space.lower])[:, self.variables]
-        side, i = np.nonzero(room < within * half_widths)
-        A = self.B[i] * ((1 - 2 * side) * self.radius / half_widths[i])[:, None]
-        return A, np.maximum(room[side, i], 0) / half_widths[i]
+        """The faces with ‖z‖ < ``within`` of the centre, as Az ≤ b with unit rows."""
+        faces, room = halfspaces(space, centre, self.variables)
+        A = np.vstack([self.B, -self.B, faces[2 * self.n :] @ self.B])
+        lengths = np.linalg.norm(A, axis=1)
+        near = room < within * self.radius * lengths
+        return A[near] / lengths[near, None], room[near] / (self.radius * lengths[near])
 
     def adapt(self, H: Array, slope: float, rate: float) -> Array:
         """Reshape it, at constant volume, towards the level sets of |H|. Returns T, where z = Tz′.
