@@ -35,7 +35,7 @@ class Inputs(NamedTuple):
     slots: Indices
 
     def join(self, other: "Inputs") -> "Inputs":
-        return Inputs(*map(np.concatenate, zip(self, other, strict=True)))
+        return Inputs._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
 
 
 class Kernel:
@@ -87,7 +87,7 @@ class Kernel:
         excess[: self.n] -= self._log_scale
         gradient = excess.copy()
         gradient[: self.n] /= _SCALE_SPREAD**2
-        return excess @ gradient / 2, gradient
+        return float(excess @ gradient) / 2, gradient
 
     def __call__(self, parameters: Array, A: Inputs, B: Inputs) -> Array:
         """(k, len(A), len(B)) correlations, for ``parameters`` (k, ·)."""
@@ -102,7 +102,7 @@ class Kernel:
         """The gradient of Σ W ∘ s² in the parameters, for a symmetric matrix ``W``."""
         features = self._features(parameters[None], A)[0]
         pull = 4 * (W.sum(axis=1)[:, None] * features - W @ features)
-        scales = -np.bincount(self._owner, (pull * features).sum(axis=0), self.n)
+        scales = -np.bincount(self._owner, (pull * features).sum(axis=0), self.n).astype(float)
         if not self._size:
             return scales
         weights = 5 * np.exp(-2 * parameters[self._choices])

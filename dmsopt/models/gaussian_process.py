@@ -66,6 +66,7 @@ class GaussianProcess:
             )
         self.active, self.iterations = active, checks.whole("iterations", iterations)
         self._n: int | None = None
+        self._shape: tuple[int, ...] = ()
 
     def fit(self, X: ArrayLike, Y: ArrayLike, tune: bool = True) -> Self:
         """Learn from the values ``Y``, (p, k) or (p,), at the points ``X`` (p, n). It costs O(k p³).
