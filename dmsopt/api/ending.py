@@ -1,13 +1,13 @@
 """Why a run ended, in words that say what to do next."""
 
+import logging
 import math
 from collections import Counter
 
+from dmsopt.api import advice
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup
-from dmsopt.core.errors import BlackboxError
 from dmsopt.core.history import History
-from dmsopt.core.records import Outcome
 from dmsopt.engine.driver import Driver
 
 _MESSAGES = {
@@ -16,10 +16,15 @@ _MESSAGES = {
     Status.CONVERGED: "Converged: every step size is below the method's tolerance.",
     Status.EXHAUSTED: "Every allowed point of the finite space has been evaluated.",
     Status.TARGET: "Reached the target value.",
+    Status.PATIENCE: "Stopped for lack of gain; raise patience to go on.",
     Status.CALLBACK: "Stopped by the callback.",
     Status.INTERRUPTED: "Interrupted; the result holds what had finished.",
     Status.ERROR: "Stopped by an error; the result holds what had finished.",
 }
+_NO_ROOM = (
+    "The cheap constraints left the search no room to move, so the result may be far from optimal. "
+    "If they amount to a linear equality, write it as text or as a LinearConstraint."
+)
 
 
 def result_of(history: History, setup: Setup, driver: Driver, stopped: Status | None, changed: str) -> Result:
@@ -43,23 +48,18 @@ def result_of(history: History, setup: Setup, driver: Driver, stopped: Status | 
             stopped or Status.INFEASIBLE,
             f"{_why_infeasible(history)} {message * bool(len(history))}",
         )
-    return Result(history, status, f"{message.strip()} {changed}".strip(), driver.iterations)
+    notes = [message.strip(), changed]
+    if status is not Status.ERROR:
+        notes += [advice.last_gain(history), *advice.suggestions(history, driver.asynchronous)]
+        if not advice.has_room(history, driver.space):
+            notes[0] = _NO_ROOM if status is Status.CONVERGED else f"{notes[0]} {_NO_ROOM}"
+            logging.getLogger("dmsopt").warning(_NO_ROOM)
+    return Result(history, status, " ".join(filter(None, notes)), driver.iterations)
 
 
 def under_way(history: History, iterations: int) -> Result:
     """The result of a run that goes on."""
     return Result(history, Status.RUNNING, _MESSAGES[Status.RUNNING], iterations)
-
-
-def crash_error(first: Outcome, count: int) -> BlackboxError:
-    """The error for a blackbox that has done nothing but crash, with the user's own traceback."""
-    error = BlackboxError(
-        f"the blackbox crashed at each of the first {count} points: {first.failure}. Fix it; or, if it "
-        "cannot run at most points, give an x0 where it does, or have it report failure with NaN."
-        + (f"\n\n{first.detail.rstrip()}" if first.detail else "")
-    )
-    error.__cause__ = first.error
-    return error
 
 
 def _why_infeasible(history: History) -> str:

@@ -1,16 +1,15 @@
 """The main entry point."""
 
-import math
 import os
 from collections.abc import Callable
 from contextlib import closing, nullcontext
-from numbers import Real
 from typing import Any
 
+from dmsopt.api.health import lacks_an_output
 from dmsopt.api.interrupts import BreakableInProcess, Interrupts
-from dmsopt.api.progress import wanted_by_default
+from dmsopt.api.progress import default_watchers
 from dmsopt.api.result import Result
-from dmsopt.api.run import Run
+from dmsopt.api.run import Run, StoppingRules
 from dmsopt.api.setup import Setup, read_problem
 from dmsopt.api.simulation import Simulation, simulated_cluster
 from dmsopt.api.simulator import CheapSimulator
@@ -31,6 +30,7 @@ def minimize(
     max_evals: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     client: Any = None,
@@ -51,7 +51,7 @@ def minimize(
     ----------
     problem, bounds, **problem_keywords
         A function, a ``Problem`` or a pymoo problem, and any of ``Problem``'s own arguments:
-        ``x0``, ``n_con``, ``constraints``, ``integrality``, ``granularity`` and the others.
+        ``variables``, ``objectives``, ``limits``, ``constraints``, ``x0`` and the others.
     method
         "auto", "dms", "boostdms", "parallel-boostdms", "mads", "ce-mads", "lowess-mads",
         "coop-mads", "psd-mads", or an object from ``dmsopt.methods``.
@@ -60,6 +60,9 @@ def minimize(
         call. With neither, "auto" stops at 200(n + 1) evaluations and the others at 20,000.
     target
         With one objective, stop at a feasible point that is at least this good.
+    patience
+        Stop after this many evaluations without a meaningful gain: 1% of the front's extent, or
+        0.1% of a single objective.
     seed
         The same seed gives the same synchronous run.
     workers, client
@@ -83,28 +86,19 @@ def minimize(
         Called with the ``Result`` so far after each evaluation. It stops the run by returning True
         or raising StopIteration.
     progress
-        Show a progress bar; by default in a terminal or a notebook.
+        Show a progress bar; by default in a terminal or a notebook. Elsewhere, True prints plain lines.
 
     Ctrl-C and SIGTERM end the run like a limit does: the result so far is returned.
     """
     problem = read_problem(problem, bounds, problem_keywords, minimize)
-    max_time = None if max_time is None else checks.positive("max_time", max_time)
+    rules = StoppingRules(max_time, target, patience, callback)
+    rules.check_objectives(problem.n_obj)
+    limited = max_time is not None
     setup = Setup(
-        problem,
-        method,
-        seed=seed,
-        max_evals=max_evals,
-        batch_size=batch_size,
-        otherwise_limited=bool(max_time),
+        problem, method, seed=seed, max_evals=max_evals, batch_size=batch_size, otherwise_limited=limited
     )
     workers = None if workers is None else checks.whole("workers", workers)
     asynchronous = checks.flag("asynchronous", asynchronous)
-    if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
-        raise InputError(f"target must be a finite number, not {target!r}")
-    if target is not None and (problem.n_obj or 1) > 1:
-        raise InputError(f"target is for one objective, not {problem.n_obj}; use a callback instead")
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of the result so far, not {callback!r}")
     if workers is not None and client is not None:
         raise InputError("give workers (a new local cluster) or client (an existing one), not both")
     if simulate is not None and (not isinstance(simulate, Simulation) or client is not None or journal):
@@ -129,17 +123,15 @@ def minimize(
         if journal is None
         else Journal(journal, problem.description, problem.constraints.allow) as book,
     ):
+        if book and not any(e.outcome.f for e in book.evaluations):
+            # They were kept in case the problem misnamed an output. It was the function that lacked one.
+            book.void([e.id for e in book.evaluations if lacks_an_output(e.outcome)])
         driver = setup.driver(
             book.evaluations if book else [], asynchronous=asynchronous, simulator=simulator
         )
+        # The command line brings its own watchers.
         run = Run(
-            setup,
-            driver,
-            book,
-            max_time=max_time,
-            target=target,
-            callback=callback,
-            progress=wanted_by_default() if progress is None else progress,
+            setup, driver, book, rules, progress if isinstance(progress, list) else default_watchers(progress)
         )
         simulator.stopping = lambda: run.interrupts.status
         driver.adopt(known)

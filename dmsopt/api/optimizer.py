@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dmsopt.api.ending import result_of
 from dmsopt.api.ledger import EXTRA, Ledger
@@ -45,7 +44,7 @@ class Optimizer:
     ----------
     problem, bounds, **problem_keywords
         The bounds, a ``Problem`` or a pymoo problem (its function is never called), and any of
-        ``Problem``'s own arguments: ``x0``, ``n_con``, ``integrality`` and the others.
+        ``Problem``'s own arguments: ``variables``, ``objectives``, ``limits``, ``x0`` and the others.
     method, seed, max_evals, warm_start
         As in ``minimize``. Pending points count against ``max_evals``.
     batch_size
@@ -85,15 +84,16 @@ class Optimizer:
             for id, (x, outcome) in enumerate(new, ledger.next_id()):
                 ledger.tell(Ask(id, x, WARM_START), outcome)
 
-    def ask(self, k: int | None = None) -> Array:
+    def ask(self, k: int | None = None) -> Any:
         """A new point (n,), or ``k`` of them (k, n). Each stays ``pending`` until it is told.
 
+        For a problem with ``variables``, a point is a dict and several are a list of dicts.
         There are fewer than ``k`` rows when the method must wait for pending values or the budget
         ends. With no point at all, ``NothingToAsk`` is raised and says why.
         """
         wanted = 1 if k is None else checks.whole("k", k, least=0)
         if not wanted:
-            return self._matrix([])
+            return self._as_asked([])
         with self._solver() as proposer:
             out, trials = len(self._ledger.out), []
             if (left := self._max_evals - self._ledger.spent) > 0:
@@ -101,7 +101,7 @@ class Optimizer:
                 trials = proposer.prepare(wanted, max(self._batch_size or 1, out + wanted))
             if trials:
                 proposer.hand_out(trials)
-                X = self._matrix([trial.x for trial in trials])
+                X = self._as_asked([trial.x for trial in trials])
                 return X[0] if k is None else X
             why = f"the budget of {self._max_evals} evaluations is handed out"
             if not out:
@@ -111,13 +111,14 @@ class Optimizer:
                 why += f"; tell the values of pending points ({out} now), or None for any that are lost"
         raise NothingToAsk(f"no point to give: {why}")
 
-    def tell(self, x: ArrayLike, f: Any, g: Any = None) -> None:
+    def tell(self, x: Any, f: Any, g: Any = None) -> None:
         """Give the values of one point (n,), or of several (k, n) with a row of ``f`` and ``g`` for each.
 
-        ``f`` holds the objectives and ``g`` the constraints, or ``f`` is the pair of both. None, NaN,
-        an exception or a text with the reason marks a failure. A rounded ``x`` stands for the
-        pending point that rounds to it; any other point is an extra evaluation. If anything in the
-        call is refused, nothing is recorded.
+        A point may be a dict and ``f`` a dict of its outputs; several may be lists of dicts, or
+        DataFrames. Otherwise ``f`` holds the objectives and ``g`` the constraints, or ``f`` is the pair
+        of both. None, NaN, an exception or a text with the reason marks a failure. A rounded ``x``
+        stands for the pending point that rounds to it; any other point is an extra evaluation. If
+        anything in the call is refused, nothing is recorded.
         """
         problem, ledger = self._problem, self._ledger
         with self._held():
@@ -125,7 +126,7 @@ class Optimizer:
             q = q or (1 if getattr(self._setup.method, "single_objective", False) else None)
             out, now = list(ledger.out.values()), time.time()
             try:
-                X, outcomes = read_told(x, f, g, problem, q)
+                X, outcomes = read_told(x, f, g, problem.description.with_objectives(q or 0))
                 told = self._matrix([e.x for e in ledger.evaluations])
                 rows = identify(X, self._matrix([ask.x for ask in out]), told, problem)
                 extra = {j: extra_point(X[j], problem) for j, row in enumerate(rows) if row is None}
@@ -141,10 +142,10 @@ class Optimizer:
                 self._conclude(proposer)
 
     @property
-    def pending(self) -> Array:
+    def pending(self) -> Any:
         """The points (k, n) that were asked for and not told yet, here or elsewhere, oldest first."""
         with self._held():
-            return self._matrix([ask.x for ask in self._ledger.out.values()])
+            return self._as_asked([ask.x for ask in self._ledger.out.values()])
 
     @property
     def done(self) -> bool:
@@ -218,6 +219,10 @@ class Optimizer:
         # The solver's own driver numbers the points in its own way and knows no budget.
         history = History(self._problem.description, self._ledger.evaluations)
         return result_of(history, self._setup, proposer.driver, status, self._ledger.changed)
+
+    def _as_asked(self, points: list[Array]) -> Any:
+        known = self._problem.description
+        return [known.design(x) for x in points] if known.named else self._matrix(points)
 
     def _matrix(self, points: list[Array]) -> Array:
         return np.array(points, dtype=float).reshape(len(points), self._problem.n_var)

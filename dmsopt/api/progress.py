@@ -1,27 +1,84 @@
-"""The progress display."""
+"""Showing a run while it goes: a bar in a terminal, or plain lines in a log."""
 
 import sys
-from typing import Self
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import TextIO
 
-import numpy as np
+from dmsopt.api.result import Result
 
-from dmsopt.core.description import Description
-from dmsopt.core.records import Evaluation
-from dmsopt.engine.front import Front
-
-
-def wanted_by_default() -> bool:
-    """Whether we are in a terminal or a notebook."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+_SHARE = 0.02
+"""Of the driver's time, for each watcher. Meanwhile no worker gets a new point."""
 
 
-class Display:
+class Watcher:
+    """Calls ``show`` with the result so far when it has changed, and no more often than is cheap.
+
+    The first call comes after ``interval`` seconds, which is also the least time between two.
+    """
+
+    def __init__(self, show: Callable[[Result], object], interval: float) -> None:
+        self._show, self._interval = show, interval
+        self._max_evals: int | None = None
+        self._workers, self._shown = 1, (-1, 1)
+        self._began = self._due = 0.0
+
+    @contextmanager
+    def watching(self, max_evals: int | None) -> Iterator[None]:
+        self._max_evals, self._began = max_evals, time.monotonic()
+        self._due = self._began + self._interval
+        yield
+
+    def look(self, so_far: Callable[[], Result], workers: int) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        result, self._workers = so_far(), workers
+        if (state := (len(result.history), workers)) != self._shown:
+            self._shown = state
+            self._show(result)
+            self._due = now + max(self._interval, (time.monotonic() - now) / _SHARE)
+
+    def finish(self, result: Result) -> None:
+        """The evaluations are over."""
+
+
+def default_watchers(progress: bool | None) -> list[Watcher]:
+    """The bar in a terminal or a notebook. Elsewhere plain lines, but only if ``progress`` asks."""
+    if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+        return [Bar()] if progress or progress is None else []
+    return [Lines(sys.stderr, closing=True)] if progress and sys.stderr is not None else []
+
+
+class Lines(Watcher):
+    """A line now and then: every two seconds at first, and later up to a minute apart."""
+
+    def __init__(self, stream: TextIO, closing: bool = False) -> None:
+        super().__init__(self._print, interval=2)
+        self._stream, self._closing = stream, closing
+
+    def finish(self, result: Result) -> None:
+        if self._closing:
+            self._print(result)
+
+    def _print(self, result: Result) -> None:
+        elapsed = time.monotonic() - self._began
+        self._interval = min(max(2, elapsed / 4), 60)
+        count = f"{result.nfev}/{self._max_evals}" if self._max_evals else result.nfev
+        line = f"[{timedelta(seconds=int(elapsed))}] {count} evaluations, {_standing(result, self._workers)}"
+        with suppress(OSError):  # A closed pipe or a full disk must not end the run.
+            print(line, file=self._stream, flush=True)
+
+
+class Bar(Watcher):
     """A bar with the evaluations made, the size of the front or the best value, and the failures."""
 
-    def __init__(self, description: Description, max_evals: int | None, stored: list[Evaluation]) -> None:
+    def __init__(self) -> None:
         from rich.console import Console
         from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+        super().__init__(self.finish, interval=0)
         # In a notebook, a plain line redrawn in place needs no widgets extension.
         notebook = "ipykernel" in sys.modules
         # What the function writes to stderr passes through this console, and must stay text.
@@ -36,35 +93,24 @@ class Display:
         # The last column parts the bar from whatever the function prints to stdout.
         columns = BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), "{task.description}", " "
         self._bar = Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False)
+
+    @contextmanager
+    def watching(self, max_evals: int | None) -> Iterator[None]:
         self._task = self._bar.add_task("starting", total=max_evals)
-        self._description, self._front = description, Front()
-        self._failed = 0
-        for evaluation in stored:
-            self.add(evaluation)
+        with super().watching(max_evals), self._bar:
+            yield
 
-    def __enter__(self) -> Self:
-        self._bar.start()
-        return self
+    def finish(self, result: Result) -> None:
+        self._bar.update(self._task, completed=result.nfev, description=_standing(result, self._workers))
 
-    def __exit__(self, *exception: object) -> None:
-        self._bar.stop()
 
-    def add(self, evaluation: Evaluation) -> None:
-        outcome = evaluation.outcome
-        self._failed += outcome.failure is not None
-        if evaluation.allowed and outcome.failure is None and max(outcome.g, default=0) <= 0:
-            self._description = self._description.with_objectives(len(outcome.f))
-            self._front.add(evaluation.id, np.array(outcome.f) * self._description.signs, 0)
-
-    def show(self, nfev: int, workers: int) -> None:
-        if not self._front:
-            text = "nothing feasible yet"
-        elif self._front.F.shape[1] == 1:
-            text = f"best {self._front.F[0, 0] * self._description.signs[0]:.8g}"
-        else:
-            text = f"{len(self._front)} on the front"
-        if self._failed:
-            text += f", {self._failed} failed"
-        if workers != 1:
-            text += f", {workers} workers" if workers else ", waiting for workers"
-        self._bar.update(self._task, completed=nfev, description=text)
+def _standing(result: Result, workers: int) -> str:
+    if not result.success:
+        text = "nothing feasible yet"
+    else:
+        text = f"best {result.fun:.8g}" if result.F.shape[1] == 1 else f"{len(result.F)} on the front"
+    if failed := (result.history.failed & result.history.paid).sum():
+        text += f", {failed} failed"
+    if workers != 1:
+        text += f", {workers} workers" if workers else ", waiting for workers"
+    return text

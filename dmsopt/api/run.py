@@ -1,16 +1,22 @@
-"""One sitting of a run: the driver with its evaluator, journal, display and reasons to stop."""
+"""One sitting of a run: the driver with its evaluator, journal, watchers and reasons to stop."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from dmsopt.api.ending import crash_error, result_of, under_way
+from dmsopt.api.ending import result_of, under_way
+from dmsopt.api.gains import Gains
+from dmsopt.api.health import Health
 from dmsopt.api.interrupts import Interrupts
-from dmsopt.api.progress import Display
+from dmsopt.api.progress import Watcher
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup
+from dmsopt.core import checks
 from dmsopt.core.errors import InputError, JournalError
 from dmsopt.core.evaluator import Evaluator
 from dmsopt.core.history import History, Snapshots
@@ -21,6 +27,28 @@ from dmsopt.evaluate.local import InProcess
 from dmsopt.io.journal import Journal
 
 
+@dataclass
+class StoppingRules:
+    """The reasons to stop that ``minimize`` takes, besides the budget."""
+
+    max_time: float | None
+    target: float | None
+    patience: int | None
+    callback: Callable[[Result], Any] | None
+
+    def __post_init__(self) -> None:
+        self.max_time = None if self.max_time is None else checks.positive("max_time", self.max_time)
+        self.patience = None if self.patience is None else checks.whole("patience", self.patience)
+        if self.target is not None and not (isinstance(self.target, Real) and math.isfinite(self.target)):
+            raise InputError(f"target must be a finite number, not {self.target!r}")
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be a function of the result so far, not {self.callback!r}")
+
+    def check_objectives(self, q: int | None) -> None:
+        if self.target is not None and (q or 1) > 1:
+            raise InputError(f"target is for one objective, not {q}; use a callback instead")
+
+
 class Run:
     """Watches the evaluations of a driver as they arrive, and decides when the run is over."""
 
@@ -29,40 +57,42 @@ class Run:
         setup: Setup,
         driver: Driver,
         journal: Journal | None,
-        *,
-        max_time: float | None,
-        target: float | None,
-        callback: Callable[[Result], Any] | None,
-        progress: bool,
+        rules: StoppingRules,
+        watchers: Sequence[Watcher],
     ) -> None:
-        self._driver, self._journal, self._setup = driver, journal, setup
-        self._max_time, self._target, self._callback = max_time, target, callback
+        self._setup, self._driver, self._journal = setup, driver, journal
+        self._rules, self._watchers = rules, watchers
         self.interrupts = Interrupts()
-        self._display = (
-            Display(driver.problem.description, driver.max_evals, driver.evaluations) if progress else None
-        )
         self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
-        self._only_crashes = True
-        self._so_far = Snapshots(driver.problem.description, driver.evaluations)
+        self._changed = journal.changed if journal else ""
+        self._health = Health(driver)
+        self._gains = Gains(driver.problem.description)
+        self._snapshots = Snapshots(driver.problem.description, driver.evaluations)
         for evaluation in driver.evaluations:
             self._inspect(evaluation)
+        if self._changed:  # No search has tried the new problem yet.
+            self._gains.last = self._gains.count
         driver.record = self._record
 
     def until_done(self, start_evaluator: Callable[[Interrupts], Evaluator], real_time: bool) -> Result:
         """Run to the end. ``max_time`` is on the wall clock if ``real_time``, else on the evaluator's."""
+        max_time = self._rules.max_time if real_time else None
         try:
-            with self.interrupts.armed(self._max_time if real_time else None), suppress(KeyboardInterrupt):
-                if not self._driver.finished and not self.interrupts.status:
+            with self.interrupts.armed(max_time), suppress(KeyboardInterrupt):
+                if not self._driver.finished and not self._stopped():
                     self._evaluate(start_evaluator)
             if not self._driver.finished:
                 self._stop(Status.INTERRUPTED)
-            if not self.interrupts.status:
-                self._refuse_crashes(at_least=1)
+            if self.interrupts.status in (None, Status.PATIENCE):
+                self._health.refuse_broken(at_the_end=True)
             result = self._result(self.interrupts.status)
             if self._journal:
                 result.nit = max(result.nit, self._earlier_iterations)
                 self._journal.finish(result.status, result.message, result.nit)
         except Exception as error:  # Ours, or the user's own from a callback or a cheap constraint.
+            if self._journal:
+                with suppress(JournalError):
+                    self._journal.void(self._health.void)
             vars(error).setdefault("result", self._result(Status.ERROR))
             raise
         return result
@@ -70,37 +100,46 @@ class Run:
     def _evaluate(self, start_evaluator: Callable[[Interrupts], Evaluator]) -> None:
         driver = self._driver
         with ExitStack() as stack:
-            if self._display:
-                stack.enter_context(self._display)
+            for watcher in self._watchers:
+                stack.enter_context(watcher.watching(driver.max_evals))
             evaluator = start_evaluator(self.interrupts)
             stack.callback(evaluator.close)
             driver.map = evaluator.map
-            deadline = evaluator.now() + (self._max_time or float("inf"))
+            deadline = evaluator.now() + (self._rules.max_time or math.inf)
 
-            def stop() -> bool:
-                if self._display:
-                    self._display.show(driver.nfev, evaluator.slots())
+            def interrupted() -> bool:
+                for watcher in self._watchers:
+                    watcher.look(self._so_far, evaluator.slots())
                 if evaluator.now() >= deadline:
                     self._stop(Status.MAX_TIME)
-                self._refuse_crashes(at_least=driver.problem.n_var + 20)
                 return self.interrupts.status is not None
 
+            def stop() -> bool:
+                self._health.refuse_broken()
+                self._health.refuse_outage(evaluator, interrupted, last=self._impatient())
+                return interrupted() or self._stopped()
+
             loop.run(driver, evaluator, self._setup.batch_size, stop)
+            self._health.refuse_outage(evaluator, interrupted, last=True)
             if driver.pending and not isinstance(evaluator, InProcess):
                 for id, outcome in evaluator.collect(0):  # Those that finished while we were stopping.
-                    driver.receive(id, outcome)
-            if self._display:
-                self._display.show(driver.nfev, evaluator.slots())
+                    if id in driver.pending:
+                        driver.receive(id, outcome)
+            for watcher in self._watchers:
+                watcher.finish(self._so_far())
 
     def _record(self, evaluation: Evaluation) -> None:
         if self._journal:
             self._journal.append(evaluation)
-        if self._display:
-            self._display.add(evaluation)
+        self._health.add(evaluation)
         self._inspect(evaluation)
-        if self._callback and evaluation.step != WARM_START and not self.interrupts.status:
+        if (
+            (callback := self._rules.callback)
+            and evaluation.step != WARM_START
+            and not self.interrupts.status
+        ):
             try:
-                answer = self._callback(under_way(self._so_far.take(), self._driver.iterations))
+                answer = callback(self._so_far())
                 # Not just any true value: `lambda result: log.write(...)` returns a count.
                 if answer is True or answer is np.True_:
                     self._stop(Status.CALLBACK)
@@ -108,29 +147,32 @@ class Run:
                 self._stop(Status.CALLBACK)
 
     def _inspect(self, evaluation: Evaluation) -> None:
-        outcome = evaluation.outcome
-        self._only_crashes &= outcome.crashed or evaluation.step == WARM_START
-        if self._target is not None and outcome.f and evaluation.allowed:
-            if len(outcome.f) > 1:
-                raise InputError(f"target is for one objective, not {len(outcome.f)}; use a callback instead")
+        outcome, target = evaluation.outcome, self._rules.target
+        if self._rules.patience:
+            self._gains.add(evaluation)
+        self._rules.check_objectives(len(outcome.f))
+        if target is not None and outcome.f and evaluation.allowed:
             sign = -1 if any(self._driver.problem.description.maximize) else 1
-            if sign * outcome.f[0] <= sign * self._target and max(outcome.g, default=0) <= 0:
+            if sign * outcome.f[0] <= sign * target and max(outcome.g, default=0) <= 0:
                 self._stop(Status.TARGET)
 
-    def _refuse_crashes(self, at_least: int) -> None:
-        """A blackbox that has only ever crashed is broken, not difficult."""
-        driver = self._driver
-        if self._only_crashes and driver.nfev >= at_least:
-            if self._journal:
-                with suppress(JournalError):
-                    self._journal.void([e.id for e in driver.evaluations if e.outcome.crashed])
-            raise crash_error(next(e.outcome for e in driver.evaluations if e.outcome.crashed), driver.nfev)
+    def _impatient(self) -> bool:
+        return self._gains.since >= (self._rules.patience or math.inf)
+
+    def _stopped(self) -> bool:
+        if self._impatient():
+            self._stop(Status.PATIENCE)
+        return self.interrupts.status is not None
 
     def _stop(self, status: Status) -> None:
         self.interrupts.status = self.interrupts.status or status
 
+    def _so_far(self) -> Result:
+        return under_way(self._snapshots.take(), self._driver.iterations)
+
     def _result(self, stopped: Status | None) -> Result:
-        history = History(self._driver.problem.description, self._driver.evaluations)
+        driver, void = self._driver, self._health.void
+        kept = [e for e in driver.evaluations if e.id not in void] or driver.evaluations
         return result_of(
-            history, self._setup, self._driver, stopped, self._journal.changed if self._journal else ""
+            History(driver.problem.description, kept), self._setup, driver, stopped, self._changed
         )

@@ -10,37 +10,45 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.names import labelled
 from dmsopt.core.problem import Problem
 from dmsopt.core.records import Outcome
+from dmsopt.core.statement import read_points
 from dmsopt.core.variables import multiple
-from dmsopt.evaluate.values import Failure, split
+from dmsopt.evaluate.values import Failure, read_returned
 
 _COARSEST = 0.01  # A coordinate that moved by more than this share of its range is another point.
 _NEGLIGIBLE = 1e-6
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,\s]*([eEdD][-+]?\d+)?\s*")
 
 
-def read_told(x: Any, f: Any, g: Any, problem: Problem, q: int | None) -> tuple[Array, list[Outcome]]:
-    """The points (k, n) and their outcomes. ``q`` is the number of objectives, if it is known."""
-    n, m = problem.n_var, problem.n_con
-    X = _read_points(x, n)
+def read_told(x: Any, f: Any, g: Any, known: Description) -> tuple[Array, list[Outcome]]:
+    """The points (k, n) and their outcomes. ``known`` has the objectives, once their number is known."""
+    n, m = len(known.variables), len(known.returned)
+    X = _read_points(x, known)
     k = 1 if X.ndim == 1 else len(X)
     if g is not None and not m and np.size(g):
         raise InputError("g was told, but the problem has no constraints; create the Optimizer with n_con")
     g = g if m else None
     if X.ndim == 1 or _is_failure(f) or (k == 1 and _length(f) != 1):
-        outcomes = [_outcome(f, g, q, m)] * k
+        outcomes = [_outcome(f, g, known)] * k
     elif g is not None:
-        outcomes = _outcomes(f, g, k, q, m)
+        outcomes = _outcomes(f, g, k, known)
     else:
-        outcomes = _rows_or_pair(f, k, q, m)
+        outcomes = _rows_or_pair(f, k, known)
     if len(sizes := {len(outcome.f) for outcome in outcomes} - {0}) > 1:
         raise InputError(f"the rows of f hold {min(sizes)} and {max(sizes)} objectives; make them alike")
     return X.reshape(k, n), outcomes
 
 
-def _read_points(x: Any, n: int) -> Array:
+def _read_points(x: Any, known: Description) -> Array:
+    if (X := read_points(x, known, "x")) is not None:
+        return X if labelled(x) is None else X[0]
+    if any(known.choices) and _length(x) != 0:
+        raise InputError(f"tell the points as they were asked, by name, not {reprlib.repr(x)}")
+    n = len(known.variables)
     try:
         X = np.array(x, dtype=float, ndmin=1) + 0.0
     except (TypeError, ValueError):
@@ -51,7 +59,7 @@ def _read_points(x: Any, n: int) -> Array:
         raise InputError(f"x has shape {X.shape}; tell one point of shape ({n},) or k of shape (k, {n})")
     if not np.isfinite(X).all():
         raise InputError("x holds NaN or infinity; to tell a failure, give the point as asked and f=None")
-    return X
+    return known.canonical(X)
 
 
 def _is_failure(f: Any) -> bool:
@@ -64,7 +72,7 @@ def _length(values: Any) -> int | None:
     return None
 
 
-def _outcome(f: Any, g: Any, q: int | None, m: int) -> Outcome:
+def _outcome(f: Any, g: Any, known: Description) -> Outcome:
     if isinstance(f, BaseException):
         f = f"{type(f).__name__}: {f}"
     if isinstance(f, str):
@@ -72,35 +80,47 @@ def _outcome(f: Any, g: Any, q: int | None, m: int) -> Outcome:
             raise InputError(f"f is the text {f!r}, and text is the reason of a failure; convert it to float")
         lines = f.strip().splitlines() or ["failed"]
         return Outcome(failure=lines[0], detail=f if len(lines) > 1 else "")
+    q, m = len(known.objectives), len(known.returned)
     try:
-        return Outcome(*split(f if g is None else (f, g), q, m))
+        outcome = read_returned(f if g is None else (f, g), known)
     except Failure as failure:
         return Outcome(failure=failure.reason.replace("returned", "told"))
-    except InputError:
+    except InputError as error:
+        if known.named or labelled(f) is not None or labelled(g) is not None:
+            raise InputError(str(error).replace("the function returned", "a point was told")) from None
         due = f"{q} objective{'s' * (q != 1)}" if q else "its objectives"
         if m:
             due += f" and {m} constraint{'s' * (m != 1)}, as tell(x, f, g) or tell(x, (f, g))"
         told = f"f = {reprlib.repr(f)}" + ("" if g is None else f" and g = {reprlib.repr(g)}")
         raise InputError(f"a point was told {told}, but it needs {due}") from None
+    if outcome.crashed:  # Unlike a function's, these values can be told again.
+        raise InputError(f"the values told {outcome.failure}; tell a number for it, or NaN if it failed")
+    return outcome
 
 
-def _outcomes(F: Any, G: Any, k: int, q: int | None, m: int) -> list[Outcome]:
+def _outcomes(F: Any, G: Any, k: int, known: Description) -> list[Outcome]:
     for name, values in [("f", F)] + [("g", G)] * (G is not None):
         if _length(values) != k:
             raise InputError(f"x has {k} points, so {name} needs {k} rows, not {reprlib.repr(values)}")
-    F, G = (np.asarray(v) if hasattr(v, "columns") else v for v in (F, G))  # A table iterates by column.
-    return [_outcome(f, g, q, m) for f, g in zip(F, [None] * k if G is None else G, strict=True)]
+    # A table iterates by column.
+    F, G = ([row for _, row in v.iterrows()] if hasattr(v, "columns") else v for v in (F, G))
+    return [_outcome(f, g, known) for f, g in zip(F, [None] * k if G is None else G, strict=True)]
 
 
-def _rows_or_pair(f: Any, k: int, q: int | None, m: int) -> list[Outcome]:
+def _rows_or_pair(f: Any, k: int, known: Description) -> list[Outcome]:
     """``f`` as one value per point, or as the pair (F, G). With two points it can look like both."""
-    if not m or _length(f) != 2 or not isinstance(f, tuple | list) or any(_length(v) != k for v in f):
-        return _outcomes(f, None, k, q, m)
+    if (
+        not known.returned
+        or _length(f) != 2
+        or not isinstance(f, tuple | list)
+        or any(_length(v) != k for v in f)
+    ):
+        return _outcomes(f, None, k, known)
     pairs = [isinstance(item, tuple) for item in f]
     if k != 2 or (isinstance(f, tuple) and not any(pairs)):
-        return _outcomes(f[0], f[1], k, q, m)
+        return _outcomes(f[0], f[1], k, known)
     if isinstance(f, list) and all(pairs):
-        return _outcomes(f, None, k, q, m)
+        return _outcomes(f, None, k, known)
     raise InputError("f could be two (f, g) pairs or the pair (F, G); tell(X, F, G) leaves no doubt")
 
 

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +11,8 @@ from typer import Option
 
 import dmsopt
 from dmsopt.analysis.text_table import printable
+from dmsopt.api.progress import Lines, default_watchers
+from dmsopt.cli.out_directory import OutDirectory
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.errors import DmsoptError, InputError, JournalError
 from dmsopt.core.problem import Problem
@@ -30,10 +31,13 @@ def run(
         Option(metavar="N", min=1, help="Most evaluations, those already in the journal included."),
     ] = None,
     max_time: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None,
+    patience: Annotated[
+        int | None, Option(metavar="N", min=1, help="Stop after N evaluations without a meaningful gain.")
+    ] = None,
     workers: Annotated[int | None, Option(metavar="N", min=1, help="Start N local dask workers.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Join a running dask cluster.")] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="For the front, plot and journal; PROBLEM-run by default.")
+        Path | None, Option(metavar="DIR", help="For the journal, tables and plot; PROBLEM-run by default.")
     ] = None,
     seed: Annotated[
         int | None, Option(metavar="N", min=0, help="Of the random choices; 0 by default.")
@@ -72,6 +76,7 @@ def run(
         "method": method,
         "max_evals": max_evals,
         "max_time": max_time,
+        "patience": patience,
         "workers": workers,
         "client": scheduler,
         "seed": seed,
@@ -80,7 +85,6 @@ def run(
         "timeout": timeout,
         "retries": retries,
         "warm_start": warm_start,
-        "progress": False if quiet else None,
     }
     options |= {option: value for option, value in given.items() if value is not None}
     if keep:
@@ -90,16 +94,17 @@ def run(
     out = out.absolute()  # the user's function may change directory
     journal = out / "journal.jsonl"
     _discard_if_unused(journal, problem)
+    directory = OutDirectory(out, options.pop("writers", ()))
+    watchers = directory.watchers()
+    if not quiet:
+        watchers += default_watchers(None) + [Lines(sys.stdout)] * (not sys.stdout.isatty())
     try:
-        result = dmsopt.minimize(problem, journal=journal, **options)
+        result = dmsopt.minimize(problem, journal=journal, **options | {"progress": watchers})
     except DmsoptError as error:
         if error.result is not None and len(error.result.X):
-            try:
-                _write(error.result, out)
-            except DmsoptError as second:  # a full disk, say: the first error is the one to act on
-                warnings.warn(str(second), stacklevel=1)
+            directory.write_or_warn(error.result)  # On a full disk, the first error is the one to act on.
         raise
-    written = _write(result, out)
+    written = directory.write(result)
     if not quiet:
         for line in [*str(result).split("\n"), f"In {out}: {', '.join(written)}, {journal.name}"]:
             print(printable(line))
@@ -108,17 +113,6 @@ def run(
         raise typer.Exit(INTERRUPTED)
     if not len(result.X):
         raise DmsoptError(f"there is no front to write. {result.message}")
-
-
-def _write(result: dmsopt.Result, out: Path) -> list[str]:
-    result.to_csv(out / "front.csv")
-    if not len(result.X):
-        return ["front.csv"]
-    try:
-        result.plot(out / "front.png")
-    except OSError as error:
-        raise InputError(f"cannot write {out / 'front.png'}: {error.strerror}") from None
-    return ["front.csv", "front.png"]
 
 
 def _discard_if_unused(path: Path, problem: Problem) -> None:

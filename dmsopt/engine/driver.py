@@ -69,6 +69,10 @@ class Driver:
         return self._scheduler.solver.iterations
 
     @property
+    def space(self) -> Space:
+        return self._context.space
+
+    @property
     def budget_left(self) -> float:
         """Evaluations that may still be proposed."""
         return np.inf if self.max_evals is None else self.max_evals - self.nfev - len(self.pending)

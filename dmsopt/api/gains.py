@@ -1,0 +1,67 @@
+"""Which evaluations brought a gain that an engineer would care about."""
+
+import numpy as np
+
+from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
+from dmsopt.core.records import WARM_START, Evaluation
+from dmsopt.engine.front import Front
+
+_OF_THE_FRONT = 0.01
+"""A smaller step beyond a front does not show in its plot."""
+_OF_THE_VALUE = 1e-3
+"""Few simulators are right to more than three digits."""
+_NOTHING = 1e-9
+"""Of the whole descent. Without it, a value that tends to zero would gain for ever."""
+_FIRST = 10
+"""The median of this many first values is where the descent began; one bad start does not move it."""
+
+
+class Gains:
+    """Follows the evaluations of a run. ``last`` is the count of them at the latest meaningful gain.
+
+    A point gains if no earlier gain covers it within a tolerance (ε-dominance), so small steps add up.
+    Until a point is feasible, the same rule applies to the violations. No rule depends on units.
+    """
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        self.count = self.last = 0
+        self._feasible, self._infeasible = _Archive(), _Archive()
+
+    @property
+    def since(self) -> int:
+        return self.count - self.last
+
+    def add(self, evaluation: Evaluation) -> None:
+        outcome = evaluation.outcome
+        self.count += evaluation.step != WARM_START
+        if outcome.failure is not None or not evaluation.allowed:
+            return
+        if max(outcome.g, default=0) <= 0:
+            self._description = self._description.with_objectives(len(outcome.f))
+            gained = self._feasible.gains(np.array(outcome.f) * self._description.signs)
+        else:
+            gained = not self._feasible.front and self._infeasible.gains(np.maximum(outcome.g, 0))
+        if gained:
+            self.last = self.count
+
+
+class _Archive:
+    def __init__(self) -> None:
+        self.front = Front()
+        self._first: list[Array] = []
+        self._tolerance: Array | float = 0.0
+
+    def gains(self, f: Array) -> bool:
+        f = np.clip(f, -1e300, 1e300)
+        if gained := not self.front.covers(f + self._tolerance):
+            self.front.add(self.front.version, f, 0)
+        if early := len(self._first) < _FIRST:
+            self._first.append(f)
+        if gained or early:
+            best = self.front.F.min(axis=0)
+            descent = np.abs(np.median(self._first, axis=0) - best)
+            alone = np.maximum(_OF_THE_VALUE * np.minimum(np.abs(best), descent), _NOTHING * descent)
+            self._tolerance = np.maximum(alone, _OF_THE_FRONT * np.ptp(self.front.F, axis=0))
+        return gained
