@@ -31,7 +31,7 @@ def suggestions(history: History, asynchronous: bool) -> Iterator[str]:
             "try a log scale, with Real(lower, upper, log=True) in variables."
         )
     if not asynchronous and (idle := _idle_at_barriers(history)) > _IDLE:
-        yield f"Workers spent {idle:.0%} of the time waiting for the slowest of a block; try asynchronous=True."
+        yield f"Workers waited {idle:.0%} of the time for the slowest of a block; try asynchronous=True."
 
 
 def _want_log_scale(history: History) -> list[str]:

@@ -15,7 +15,7 @@ from dmsopt.evaluate.executable import Executable
 _CRASHES = 10
 """Crashes in a row that raise a doubt: at one failure in two, chance gives so many once in 1,000 points."""
 _MILD = 0.5
-"""What a NaN or a timeout counts for. Simulators give them on purpose, but so do wrappers that catch errors."""
+"""What a NaN or a timeout counts for. Simulators give them on purpose, but wrappers also do on errors."""
 _WITNESSES = 3
 """Points that worked before. All must fail, since a flaky simulator may fail one by chance."""
 _WITHOUT_OUTPUT = 3
@@ -57,9 +57,9 @@ class Health:
         if at_the_end or driver.nfev >= driver.problem.n_var + 20:
             self.void = {e.id for e in crashes}
             raise _explained(
-                f"the blackbox crashed at each of the first {driver.nfev} points: {crashes[0].outcome.failure}. "
-                "Fix it; or, if it cannot run at most points, give an x0 where it does, or have it report "
-                "failure with NaN.",
+                f"the blackbox crashed at each of the first {driver.nfev} points: "
+                f"{crashes[0].outcome.failure}. Fix it; or, if it cannot run at most points, give an x0 "
+                "where it does, or have it report failure with NaN.",
                 crashes[0].outcome,
             )
 
@@ -83,8 +83,8 @@ class Health:
             self.void = {e.id for e in self._streak}
             raise _explained(
                 f"the blackbox seems to be out of service: {len(self.void)} evaluations in a row failed, and "
-                f"points that worked before now fail too, with: {outcome.failure}. Check its licence, disk and "
-                "mounts, then run again; these failures cost no budget, and their points are tried again.",
+                f"points that worked before now fail too, with: {outcome.failure}. Check its licence, "
+                "disk and mounts, then run again; these failures cost no budget, and are tried again.",
                 outcome,
             )
 

@@ -104,6 +104,13 @@ class CheapConstraints:
         given = self._argument(x) if self._functions else x
         return np.concatenate([self._linear.excess(x), *(one.excess(given) for one in self._functions)])
 
+    def curved(self, x: Array) -> Array:
+        """Like ``excess``, for only the constraints that are not half-spaces in a solver's coordinates."""
+        reduction, given = self.reduction, self._argument(x) if self._functions else x
+        A, b = reduction.A[~reduction.straight], reduction.b[~reduction.straight]
+        linear = A @ self._linear.values(reduction.reduce(x)) - b if len(b) else b
+        return np.concatenate([linear, *(one.excess(given) for one in self._functions)])
+
     def allow(self, x: Array) -> bool:
         """Whether ``x`` satisfies them all. NaN does not."""
         if self._linear and not self._linear.hold(x):

@@ -31,10 +31,10 @@ def sample(state: State, count: int) -> Array:
 
     Points beyond a linear inequality are replaced by random ones inside.
     """
-    (lower, upper), half = state.space.box, state.space.granule / 2
+    (lower, upper), half = state.box, state.space.granule / 2
     points = latin_hypercube(state.rng, count, lower - half, upper + half)
     if state.space.polytope:
-        points = state.space.polytope.scatter(state.rng, points, state.space.box)
+        points = state.space.polytope.scatter(state.rng, points, state.box)
     return state.space.clip(points)
 
 
