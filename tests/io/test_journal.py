@@ -11,8 +11,9 @@ import pytest
 
 from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
+from dmsopt.core.history import History
 from dmsopt.core.records import Evaluation, Outcome
-from dmsopt.io.journal import Journal, read_journal
+from dmsopt.io.journal import Journal, _sync, read_journal
 from dmsopt.io.journal_contents import Ask
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.jsonl"
@@ -207,7 +208,8 @@ def test_unusable_paths(path):
 PRELUDE = """
 import os, sys
 from dmsopt.io.journal_contents import Ask
-from dmsopt.io.journal import Journal, read_journal
+from dmsopt.core.history import History
+from dmsopt.io.journal import Journal, _sync, read_journal
 stored = read_journal(sys.argv[1])
 journal = Journal(sys.argv[1], stored.description)
 """
@@ -253,3 +255,28 @@ while True:
     assert "JournalError: cannot write the journal" in run.stderr
     assert ids(path) == [1, 0, 0]
     assert path.read_bytes().endswith(b"}\n")
+
+
+def test_version_2_stays_readable():
+    description, evaluations, ending = read_journal(SAMPLE.with_name("journal-v2.jsonl"))
+    history = History(description, evaluations)
+    assert [history.design(row) for row in range(len(history))] == [
+        {"width": 1, "alloy": "oak", "mass": 0.7, "stress": 240, "stiffness": 1.5, "solver": "direct"},
+        {"width": 1.5, "alloy": "steel", "coating": 0.15, "mass": 11.85, "stress": np.inf, "stiffness": 20},
+        {"width": 1, "alloy": "brass", "mass": 8.5, "stiffness": 9},
+    ]
+    assert (history.allowed.tolist(), history.front.tolist()) == ([False, True, True], [2, 1])
+    assert (description.log[0], description.when[2], ending.status) == (True, ((1, (0,)),), "interrupted")
+
+
+def test_a_line_past_the_limit_is_refused_by_name(path):
+    path.write_bytes(path.read_bytes() + b'{"type":"' + b"x" * 2**24 + b'"}\n')
+    refused(path, BEAM, "line 8 is longer than the limit of 16 MiB")
+
+
+@pytest.mark.skipif(not sys.platform.startswith("linux"), reason="needs a file that cannot be synced")
+def test_a_file_that_cannot_be_synced_is_still_written():
+    with Path(os.devnull).open("wb") as file:
+        with pytest.raises(OSError, match="Invalid argument"):
+            os.fsync(file.fileno())
+        _sync(file.fileno())
