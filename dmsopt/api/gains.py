@@ -12,9 +12,9 @@ _OF_THE_FRONT = 0.01
 _OF_THE_VALUE = 1e-3
 """Few simulators are right to more than three digits."""
 _NOTHING = 1e-9
-"""Of the whole descent. Without it, a value that tends to zero would gain for ever."""
+"""Of the descent from a usual first value. Without it, a value that tends to zero would gain for ever."""
 _FIRST = 10
-"""The median of this many first values is where the descent began; one bad start does not move it."""
+"""This many first values show where the descent began; one bad start does not move their median."""
 
 
 class Gains:
@@ -61,7 +61,8 @@ class _Archive:
             self._first.append(f)
         if gained or early:
             best = self.front.F.min(axis=0)
-            descent = np.abs(np.median(self._first, axis=0) - best)
-            alone = np.maximum(_OF_THE_VALUE * np.minimum(np.abs(best), descent), _NOTHING * descent)
+            descent = np.max(self._first, axis=0) - best
+            usual = np.abs(np.quantile(self._first, 0.5, axis=0, method="lower") - best)
+            alone = np.maximum(_OF_THE_VALUE * np.minimum(np.abs(best), descent), _NOTHING * usual)
             self._tolerance = np.maximum(alone, _OF_THE_FRONT * np.ptp(self.front.F, axis=0))
         return gained

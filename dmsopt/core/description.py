@@ -174,7 +174,7 @@ class Description:
         """Whether each point (..., n) is within the bounds, with whole multiples of the steps."""
         lower, upper, steps = self._box
         with np.errstate(all="ignore"):
-            on_grid = (steps == 0) | (np.abs(X - np.rint(X / steps) * steps) <= 1e-6 * steps)
+            on_grid = (steps == 0) | (np.abs(X - np.rint(X / steps) * steps) <= 1e-15 * np.abs(X))
         return np.asarray(((lower <= X) & (upper >= X) & on_grid).all(axis=-1))
 
     @cached_property

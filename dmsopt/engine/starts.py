@@ -17,6 +17,7 @@ from dmsopt.engine.state import State
 Start: TypeAlias = Callable[[State], Array]
 
 _SMALL_SPACE = 200_000  # A finite space up to this size is listed to find its last points.
+_TINY_SPACE = 2_000  # Listing one of this size costs less than sampling it again and again.
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, lower: Array, upper: Array) -> Array:
@@ -90,7 +91,7 @@ def new_points(state: State, count: int) -> Array:
             if len(found) < count and state.cache.find(u) is None and space.allows(u):
                 found[u.tobytes()] = u
 
-    for attempt in range(20):
+    for attempt in range(2 if space.size <= _TINY_SPACE else 20):
         points = sample(state, count if attempt == 0 else max(count, 50))
         if len(space.starts) and not state.cache.usable.any():
             near = points[::2]
@@ -107,7 +108,8 @@ def new_points(state: State, count: int) -> Array:
             np.arange(a, b + g / 2, g)
             for a, b, g in zip(space.lower, space.upper, space.granule, strict=True)
         ]
-        keep(rng.permutation(list(itertools.product(*axes))))
+        grid = np.array(list(itertools.product(*axes)))
+        keep(rng.permutation(grid[space.polytope.holds(space.round(grid))]))
         state.cache.complete = not found
     elif not found and space.problem.constraints:
         keep(np.array([_nearest_allowed(space, u) for u in sample(state, min(count + 4, 20))]))

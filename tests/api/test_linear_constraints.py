@@ -67,6 +67,7 @@ def test_whole_numbers_reach_exactly_the_points_that_brute_force_lists(seed):
         lambda x: x.sum(),
         [(0, 4 * step) for step in steps],
         granularity=steps,
+        method="auto-fast",
         constraints=[
             LinearConstraint(E / steps, E @ point, E @ point),
             LinearConstraint(a / steps, ub=a @ point + 2),

@@ -59,10 +59,10 @@ def test_a_log_scale_is_suggested_where_the_best_values_are_tiny():
     def f(p):
         return (np.log10(p["a"]) + 5) ** 2 + (p["b"] - 0.7) ** 2
 
-    linear = dmsopt.minimize(f, variables={"a": (1e-8, 1), "b": (1e-8, 1)}, max_evals=40, method="mads")
+    linear = dmsopt.minimize(f, variables={"a": (1e-8, 1), "b": (0.5, 1)}, max_evals=40, method="mads")
     assert "values of a lie" in linear.message
     assert "log=True" in linear.message
-    logarithmic = dmsopt.minimize(f, variables={"a": Real(1e-8, 1, log=True), "b": (1e-8, 1)}, max_evals=40)
+    logarithmic = dmsopt.minimize(f, variables={"a": Real(1e-8, 1, log=True), "b": (0.5, 1)}, max_evals=40)
     assert "log=True" not in logarithmic.message
 
 
