@@ -34,6 +34,8 @@ class Status(StrEnum):
     EXHAUSTED = "exhausted"
     """Every allowed point of a finite space has been evaluated."""
     TARGET = "target"
+    PATIENCE = "patience"
+    """``patience`` evaluations in a row brought no meaningful gain."""
     CALLBACK = "callback"
     INTERRUPTED = "interrupted"
     """By Ctrl-C or SIGTERM."""

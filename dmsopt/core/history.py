@@ -1,8 +1,11 @@
 """All the evaluations of a run, as arrays."""
 
+import csv
+import os
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import moocore
@@ -68,6 +71,13 @@ class History:
         """The active variables and all the outputs of one evaluation, by name."""
         e = self.evaluations[row]
         return dict(e.inputs or self.description.design(e.x)) | outputs_of(e.outcome, self.description)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write every evaluation: variables, outputs and why it failed."""
+        with Path(path).open("w", newline="", encoding="utf-8") as file:
+            table = csv.DictWriter(file, [*self.description.variables, *self.outputs, "failure"])
+            table.writeheader()
+            table.writerows(self.design(row) | {"failure": why} for row, why in enumerate(self.failure))
 
     @cached_property
     def failure(self) -> list[str | None]:
