@@ -63,7 +63,9 @@ class DirectSearch:
     mesh
         The rule for frames: ``StepSize`` or ``Mesh``.
     barrier
-        "extreme" or "progressive", for the constraints that the blackbox returns.
+        "extreme" or "progressive", for the constraints that the blackbox returns. "relaxed" is
+        progressive, with each constraint in a unit learnt from the first points, and with the
+        points that break an unrelaxable constraint as guides too.
     scale
         Work on variables scaled to the box, so that frames are fractions of each range.
     single_objective
@@ -81,7 +83,7 @@ class DirectSearch:
     single_objective: bool = False
 
     def __post_init__(self) -> None:
-        checks.one_of("barrier", self.barrier, ("extreme", "progressive"))
+        checks.one_of("barrier", self.barrier, ("extreme", "progressive", "relaxed"))
         if not isinstance(self.searches, list | tuple):
             raise InputError(f"searches must be a list of search steps, not {self.searches!r}")
         parts = [("start", self.start), ("centres", self.centres), ("poll", self.poll)]
@@ -104,7 +106,10 @@ class DirectSearchSolver:
 
     def __init__(self, method: DirectSearch, context: Context) -> None:
         self.method = method
-        self.state = State(context, method.mesh, method.barrier == "progressive")
+        self.state = State(context, method.mesh, method.barrier != "extreme")
+        self._uncalibrated = method.barrier == "relaxed"
+        if self._uncalibrated:
+            context.cache.relax()
         self.lockstep = method.poll_when is None
         self._started = False
         self._incumbents: tuple[int, int] | None = None
@@ -127,6 +132,9 @@ class DirectSearchSolver:
             return []
         if not state.barrier:
             return self._sample("start", 1 if running or not self.lockstep else state.space.n + 1)
+        if self._uncalibrated and np.count_nonzero(state.cache.usable) > 2 * state.space.n:
+            self._uncalibrated = False
+            state.calibrate()
         if self.method.poll_when:
             return self._search_or_poll(self.method.poll_when)
         centres = self.centres()

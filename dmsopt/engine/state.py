@@ -110,6 +110,15 @@ class State:
                     self.resize(row, self.mesh.expand(frame, move))
         return gain
 
+    def calibrate(self) -> None:
+        """Learn the constraints' units from the points so far, and choose the infeasible incumbents again."""
+        cache, infeasible = self.cache, self.barrier.infeasible
+        cache.calibrate()
+        infeasible.remove(np.ones(len(infeasible), dtype=bool))
+        self.barrier.h_max = np.inf
+        for row in np.flatnonzero(cache.usable & (cache.h > 0)).tolist():
+            self.offer(row, self._frames.get(row, self.initial_frame))
+
     def offer_jump(self, row: int) -> Gain:
         """``offer`` a point that was found without a centre. It inherits the frame of the best point.
 

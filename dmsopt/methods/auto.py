@@ -89,7 +89,7 @@ def recipe(one: Searches, several: Searches) -> DirectSearch:
         poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True),
         poll_when=_search_has_failed,
         mesh=Mesh(initial=0.25, largest=1, fineness=2**36, dynamic=False),
-        barrier="progressive",
+        barrier="relaxed",
         scale=True,
     )
 

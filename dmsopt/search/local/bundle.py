@@ -103,7 +103,7 @@ class Bundle(LocalSearch):
         slopes = np.maximum(np.linalg.norm(J, axis=2).max(axis=0), 1e-100)
         near = min(self._length / radius, 1)
         drop = lowered(self.y - Y - np.einsum("ikn,in->ik", J, back), back, slopes, near)
-        margin = np.minimum(0.5 * self._error / slopes, 0.02 * near) + 1e-5 * near
+        margin = (np.minimum(0.5 * self._error / slopes, 0.02 * near) + 1e-5 * near) * J.any(axis=(0, 2))
         faces, room = halfspaces(space, self.u, variables)
         d = np.append(((self.y - drop) / slopes + margin)[:, 1:], -room / radius)
         A = np.vstack([(J / slopes[:, None])[:, 1:].reshape(-1, n), faces])

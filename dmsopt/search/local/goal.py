@@ -39,9 +39,12 @@ class Goal:
         return float(self.state.cache.F[row] @ self.weights)
 
     def outputs(self, row: int | None) -> Array | None:
-        """y = (f, the blackbox's constraints, the curved cheap ones) of a row, if it has values."""
+        """y = (f, the blackbox's constraints, the curved cheap ones) of a row, if it has values.
+
+        A pass-or-fail constraint has no slope to model, so to break it counts as a failure.
+        """
         cache = self.state.cache
-        if row is None or cache.h[row] == np.inf:
+        if row is None or cache.h[row] == np.inf or cache.G[row, cache.pass_or_fail].any():
             return None
         return np.concatenate([[self.value(row)], cache.G[row], self.curved(cache.X[row])])
 

@@ -124,7 +124,7 @@ class LocalModel:
         A, b = region.halfspaces(space, self._centre, radius)
         if self._plane:
             A, b = np.vstack([A, self._plane[0]]), np.append(b, max(self._plane[1], 0))
-        least, most = np.outer(self.settings.margins, self.slopes)
+        least, most = np.outer(self.settings.margins, self.slopes * g.any(axis=1))
         c = self._y + least + np.minimum(self.settings.margin * self._error * region.radius**2, most)
         cheap = slice(1 + space.problem.n_con, None)
         for _ in range(3):

@@ -39,7 +39,7 @@ def model_order(state: State, centre: Centre, points: Array) -> Indices:
     q = state.cache.q
     with np.errstate(over="ignore", invalid="ignore"):
         F, G = np.hsplit(model.predict((points - centre.u) / frame), [q])
-        h = np.square(np.maximum(G, 0)).sum(axis=1)
+        h = state.cache.violation(G)
         return np.lexsort((F[:, 0] if q == 1 else _shortfall(state, centre, F), h))
 
 

@@ -72,8 +72,10 @@ class CandidateScorer:
         distances, usable = cache.distances(self.u), cache.usable
         self.rows = smallest(distances, SETTINGS.points + max(min(3 * n, SETTINGS.more_points), n), usable)
         self.extent = max(distances[self.rows[-1]], 1e-12)
-        values = np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows]])
-        values = _tamed(values, cache.q)
+        G = cache.G[self.rows]
+        if cache.pass_or_fail.any():  # At 0 for a pass, any ripple of the model would count as a failure.
+            G = np.where(cache.pass_or_fail, np.where(G > 0, 1.0, -1.0), G)
+        values = _tamed(np.hstack([cache.F[self.rows] - self._f, G]), cache.q)
         self._constraint_size = np.abs(values[:, cache.q :]).sum(axis=0) / len(values) + 1e-200
         self._model = Interpolant((cache.U[self.rows] - self.u) / self.extent, values, additive)
         failed = ~usable
