@@ -49,9 +49,9 @@ def outputs_of(outcome: Outcome, known: Description) -> dict[str, Any]:
 
 def plain_outputs(given: Mapping[Any, Any], known: Description) -> dict[str, float | str]:
     """``given`` as numbers and short texts. Lists become ``name[0]``, ... and dicts ``name.key``."""
-    if len(given) <= MAX_OUTPUTS and all(type(k) is str and type(v) is float for k, v in given.items()):
-        outputs = dict(given)
-    else:
+    outputs: dict[str, float | str]
+    outputs = {k: float(v) for k, v in given.items() if type(k) is str and isinstance(v, float)}
+    if not len(given) == len(outputs) <= MAX_OUTPUTS:
         flat = (item for name, value in given.items() for item in _flat(str(name), value, depth=3))
         outputs = dict(islice(flat, MAX_OUTPUTS))
         outputs.update(item for item in flat if item[0] in known.needed)
