@@ -61,6 +61,8 @@ class Description:
     """The names of a program's outputs in the order it prints them, if they are read by position."""
     fingerprint: tuple[tuple[str, str], ...] = ()
     """What else decides the outputs, such as a template, each with a digest. A journal holds one only."""
+    noisy: bool = False
+    """Whether the same point may give other outputs the next time."""
 
     def __post_init__(self) -> None:
         for field, plain in ("log", False), ("choices", ()), ("ordered", False), ("when", ()):

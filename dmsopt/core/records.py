@@ -1,6 +1,8 @@
 """Records of single evaluations."""
 
-from collections.abc import Mapping
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -10,6 +12,8 @@ Outputs: TypeAlias = Mapping[str, float | str]
 
 WARM_START = "warm start"
 """The ``step`` of a point whose values the user supplied. It costs no budget."""
+
+_SEEDS = 2**31 - 1  # A prime, and the largest number that every language's integer holds.
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,3 +68,29 @@ class Evaluation:
     batch_size: int = 1
     allowed: bool = True
     inputs: Mapping[str, Any] | None = None
+
+
+def evaluation_seed(run_seed: int, id: int) -> int:
+    """The seed for the blackbox's own random numbers, from 1 to 2³¹ − 1. No two of a run are the same."""
+    digest = int.from_bytes(hashlib.sha256(str(run_seed).encode()).digest())
+    stride, first = divmod(digest, _SEEDS)
+    return 1 + (first + id * (1 + stride % (_SEEDS - 1))) % _SEEDS
+
+
+def unrecorded(
+    points: Iterable[tuple[Array, Outcome]], known: Iterable[Evaluation], noisy: bool
+) -> list[tuple[Array, Outcome]]:
+    """The points of a warm start that are news, so that giving it again adds nothing.
+
+    With noise, a known point is news if it has other values, or has the same ones more often.
+    """
+
+    def key(x: Array, outcome: Outcome) -> object:
+        return (x.tobytes(), outcome.f, outcome.g) if noisy else x.tobytes()
+
+    left, new = Counter(key(e.x, e.outcome) for e in known), []
+    for x, outcome in points:
+        if left[found := key(x + 0.0, outcome)] <= 0:
+            new.append((x + 0.0, outcome))
+        left[found] += -1 if noisy else 1
+    return new

@@ -51,6 +51,7 @@ def read_problem(record: Record) -> Description:
         limited=tuple(Side(str(name), *_numbers(rest)) for name, *rest in record.get("limited", ())),
         printed=tuple(map(str, record.get("printed", ()))),
         fingerprint=tuple((str(what), str(digest)) for what, digest in record.get("fingerprint", ())),
+        noisy=bool(record.get("noisy")),
     )
     for columns in (
         ("variables", "lower", "upper", "granularity", "log", "choices", "ordered", "when"),
