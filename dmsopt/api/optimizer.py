@@ -23,7 +23,7 @@ from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.core.history import History
 from dmsopt.core.problem import Problem
 from dmsopt.core.pymoo_problem import is_pymoo
-from dmsopt.core.records import WARM_START
+from dmsopt.core.records import WARM_START, unrecorded
 from dmsopt.engine.steps import Method
 from dmsopt.io.journal_contents import Ask
 from dmsopt.io.warm_start import read_warm_start
@@ -79,8 +79,9 @@ class Optimizer:
         self._proposer: Proposer | None = None
         self._mutex = threading.Lock()
         with self._held():
-            seen = {e.x.tobytes() for e in ledger.evaluations} | {a.x.tobytes() for a in ledger.out.values()}
-            new = [(x, outcome) for x, outcome in known if x.tobytes() not in seen]
+            noisy, out = problem.description.noisy, {ask.x.tobytes() for ask in ledger.out.values()}
+            known = [(x, outcome) for x, outcome in known if noisy or x.tobytes() not in out]
+            new = unrecorded(known, ledger.evaluations, noisy)
             for id, (x, outcome) in enumerate(new, ledger.next_id()):
                 ledger.tell(Ask(id, x, WARM_START), outcome)
 
@@ -117,8 +118,8 @@ class Optimizer:
         A point may be a dict and ``f`` a dict of its outputs; several may be lists of dicts, or
         DataFrames. Otherwise ``f`` holds the objectives and ``g`` the constraints, or ``f`` is the pair
         of both. None, NaN, an exception or a text with the reason marks a failure. A rounded ``x``
-        stands for the pending point that rounds to it; any other point is an extra evaluation. If
-        anything in the call is refused, nothing is recorded.
+        stands for the pending point that rounds to it; any other point is an extra evaluation. With
+        ``noisy``, a point may be told many times. If anything in the call is refused, nothing is recorded.
         """
         problem, ledger = self._problem, self._ledger
         with self._held():

@@ -125,7 +125,18 @@ def _rows_or_pair(f: Any, k: int, known: Description) -> list[Outcome]:
 
 
 def identify(X: Array, pending: Array, told: Array, problem: Problem) -> list[int | None]:
-    """For each row of ``X``, the row of ``pending`` that it stands for, or None for a new point."""
+    """For each row of ``X``, the row of ``pending`` that it stands for, or None for a new point.
+
+    With noise, a point that is told again is a replicate, and counts as new.
+    """
+    if problem.description.noisy:
+        first = np.sort(np.unique(X, axis=0, return_index=True)[1])
+        rows = dict(zip(first.tolist(), _identify(X[first], pending, told, problem), strict=True))
+        return [rows.get(j) for j in range(len(X))]
+    return _identify(X, pending, told, problem)
+
+
+def _identify(X: Array, pending: Array, told: Array, problem: Problem) -> list[int | None]:
     exact = {x.tobytes(): i for i, x in enumerate(pending)}
     found = [exact.get(x.tobytes()) for x in X]
     taken = {i for i in found if i is not None}
@@ -150,7 +161,9 @@ def identify(X: Array, pending: Array, told: Array, problem: Problem) -> list[in
 
 
 def _twice(x: Array) -> InputError:
-    return InputError(f"x = {x.tolist()} is among the points twice; tell one value per point")
+    return InputError(
+        f"x = {x.tolist()} is among the points twice; tell one value per point, or set noisy=True"
+    )
 
 
 def _candidates(x: Array, pending: Array, told: Array, problem: Problem) -> set[int]:
@@ -169,6 +182,8 @@ def _candidates(x: Array, pending: Array, told: Array, problem: Problem) -> set[
     repeated = (told == x).all(axis=1).any()
     # A start such as (0, 0) looks coarsely rounded; told again, it must not settle a pending neighbour.
     rows = np.flatnonzero(near(pending, np.minimum(slack, _NEGLIGIBLE * scale))) if repeated else close
+    if problem.description.noisy:
+        return set(rows.tolist())
     if not rows.size and (earlier := near(told, 0 * slack if repeated else slack)).any():
         hint = f"; for the pending point {pending[close[0]].tolist()}, give more digits" if close.size else ""
         raise InputError(f"x = {told[earlier][0].tolist()} has been told already, and keeps its values{hint}")

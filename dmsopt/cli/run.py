@@ -34,6 +34,10 @@ def run(
     patience: Annotated[
         int | None, Option(metavar="N", min=1, help="Stop after N evaluations without a meaningful gain.")
     ] = None,
+    noisy: Annotated[
+        bool | None,
+        Option("--noisy/--exact", help="Whether the same point may give other outputs the next time."),
+    ] = None,
     workers: Annotated[int | None, Option(metavar="N", min=1, help="Start N local dask workers.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Join a running dask cluster.")] = None,
     out: Annotated[
@@ -66,6 +70,7 @@ def run(
     if workers is not None and scheduler is not None:
         raise InputError("give --workers to start a local cluster or --scheduler to join one, not both")
     problem, options, stem = load_source(source, remote=scheduler is not None)
+    problem = problem if noisy is None else problem.replace(noisy=noisy)
     out = out.expanduser() if out else Path(re.sub(r"[^\w.-]", "_", stem) + "-run")
     for place in out, *out.parents:
         if os.path.isfile(place):  # noqa: PTH113 (Path.is_file raises where access is denied)

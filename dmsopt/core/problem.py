@@ -70,6 +70,9 @@ class Problem:
         A cheap approximation of ``fun`` with the same outputs, for the surrogate search.
     vectorized
         ``fun`` takes a whole block of points at once.
+    noisy
+        The same point may give other outputs the next time. Some points are then repeated, and the
+        result holds estimates of the true values, with standard errors.
     """
 
     def __init__(
@@ -94,6 +97,7 @@ class Problem:
         objectives: Mapping[str, str] | Sequence[str] | None = None,
         limits: Mapping[str, Any] | None = None,
         vectorized: bool = False,
+        noisy: bool = False,
     ) -> None:
         if not callable(fun):
             hint = "; for a program, use dmsopt.Executable(command)" * isinstance(fun, str | PathLike)
@@ -129,7 +133,7 @@ class Problem:
             raise InputError(
                 f"the name {repeated[0]!r} is used twice; give each variable and each output its own name"
             )
-        known = replace(known, name=name, function=_function_name(fun))
+        known = replace(known, name=name, function=_function_name(fun), noisy=checks.flag("noisy", noisy))
         # A program adds what else a journal must know of it, and refuses names that it cannot serve.
         self.description: Description = fun._describe(known) if hasattr(fun, "_describe") else known
         self.lower, self.upper = np.array(known.lower), np.array(known.upper)
@@ -156,6 +160,7 @@ class Problem:
             "name": self.name,
             "surrogate": self.surrogate,
             "vectorized": self.vectorized,
+            "noisy": known.noisy,
         }
         if known.named:
             arguments["variables"] = self._variables
