@@ -27,10 +27,13 @@ _NO_ROOM = (
 )
 
 
-def result_of(history: History, setup: Setup, driver: Driver, stopped: Status | None, changed: str) -> Result:
+def result_of(
+    history: History, setup: Setup, driver: Driver, stopped: Status | None, changed: str, reason: str = ""
+) -> Result:
     """The result of a run that was ``stopped`` from outside, or else has finished.
 
-    ``changed`` says how the problem differs from that of the earlier sittings.
+    ``changed`` says how the problem differs from that of the earlier sittings, and ``reason``
+    why a callback stopped the run.
     """
     if stopped is Status.RUNNING:
         return under_way(history, driver.iterations)
@@ -38,7 +41,9 @@ def result_of(history: History, setup: Setup, driver: Driver, stopped: Status | 
     status = stopped or (
         Status.EXHAUSTED if driver.exhausted else Status.MAX_EVALS if spent >= budget else Status.CONVERGED
     )
-    message = _MESSAGES.get(status, f"Used the budget of {budget} evaluations; raise max_evals to go on.")
+    message = reason or _MESSAGES.get(
+        status, f"Used the budget of {budget} evaluations; raise max_evals to go on."
+    )
     if status is Status.MAX_EVALS and setup.default_budget:
         message = f"Stopped at the default budget of {budget} evaluations; set max_evals to go on."
     elif status is Status.MAX_EVALS and spent > budget:

@@ -84,7 +84,7 @@ def minimize(
         a NOMAD history or another journal. They cost no budget.
     callback
         Called with the ``Result`` so far after each evaluation. It stops the run by returning True
-        or raising StopIteration.
+        or raising StopIteration, whose text becomes the result's message.
     progress
         Show a progress bar; by default in a terminal or a notebook. Elsewhere, True prints plain lines.
 

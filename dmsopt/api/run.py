@@ -65,6 +65,7 @@ class Run:
         self.interrupts = Interrupts()
         self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
         self._changed = journal.changed if journal else ""
+        self._reason = ""
         self._health = Health(driver)
         self._gains = Gains(driver.problem.description)
         self._snapshots = Snapshots(driver.problem.description, driver.evaluations)
@@ -79,6 +80,9 @@ class Run:
         max_time = self._rules.max_time if real_time else None
         try:
             with self.interrupts.armed(max_time), suppress(KeyboardInterrupt):
+                # The stopping rules of a problem file may hold already, on a journal or a cache.
+                if self._driver.evaluations and getattr(self._rules.callback, "_at_start", False):
+                    self._call_back()
                 if not self._driver.finished and not self._stopped():
                     self._evaluate(start_evaluator)
             if not self._driver.finished:
@@ -133,18 +137,20 @@ class Run:
             self._journal.append(evaluation)
         self._health.add(evaluation)
         self._inspect(evaluation)
-        if (
-            (callback := self._rules.callback)
-            and evaluation.step != WARM_START
-            and not self.interrupts.status
-        ):
-            try:
-                answer = callback(self._so_far())
-                # Not just any true value: `lambda result: log.write(...)` returns a count.
-                if answer is True or answer is np.True_:
-                    self._stop(Status.CALLBACK)
-            except StopIteration:
+        if evaluation.step != WARM_START:
+            self._call_back()
+
+    def _call_back(self) -> None:
+        if not self._rules.callback or self.interrupts.status:
+            return
+        try:
+            answer = self._rules.callback(self._so_far())
+            # Not just any true value: `lambda result: log.write(...)` returns a count.
+            if answer is True or answer is np.True_:
                 self._stop(Status.CALLBACK)
+        except StopIteration as stop:
+            self._stop(Status.CALLBACK)
+            self._reason = str(stop)
 
     def _inspect(self, evaluation: Evaluation) -> None:
         outcome, target = evaluation.outcome, self._rules.target
@@ -168,11 +174,16 @@ class Run:
         self.interrupts.status = self.interrupts.status or status
 
     def _so_far(self) -> Result:
-        return under_way(self._snapshots.take(), self._driver.iterations)
+        return under_way(self._snapshots.take(), max(self._driver.iterations, self._earlier_iterations))
 
     def _result(self, stopped: Status | None) -> Result:
         driver, void = self._driver, self._health.void
         kept = [e for e in driver.evaluations if e.id not in void] or driver.evaluations
         return result_of(
-            History(driver.problem.description, kept), self._setup, driver, stopped, self._changed
+            History(driver.problem.description, kept),
+            self._setup,
+            driver,
+            stopped,
+            self._changed,
+            self._reason,
         )

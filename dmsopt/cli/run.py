@@ -92,6 +92,8 @@ def run(
         "warm_start": warm_start,
     }
     options |= {option: value for option, value in given.items() if value is not None}
+    if prepare := options.pop("prepare", None):  # NOMAD's samples and file names depend on the seed.
+        problem, options = prepare(problem, options)
     if keep:
         if not isinstance(problem.fun, Executable):
             raise InputError("--keep is for external programs; a Python function has no working directory")
