@@ -11,6 +11,7 @@ from typer import Option
 
 import dmsopt
 from dmsopt.analysis.text_table import printable
+from dmsopt.api.health import lacks_an_output
 from dmsopt.api.progress import Lines, default_watchers
 from dmsopt.cli.out_directory import OutDirectory
 from dmsopt.cli.source import FORMS, load_source
@@ -123,14 +124,16 @@ def run(
 
 
 def _discard_if_unused(path: Path, problem: Problem) -> None:
-    """A first attempt that never got an evaluation must not lock out the corrected problem."""
+    """A first attempt that got nothing, or no number from its template, must not lock out the next."""
     try:
         if path.stat().st_size > 10**7:  # surely in use, and slow to read twice
             return
-        stored = read_journal(path)
+        old, evaluations, _ = read_journal(path)
     except (OSError, JournalError):
         return
-    if not stored.evaluations and stored.description != problem.description:
-        with Journal(path, stored.description) as journal:
-            if not (journal.evaluations or journal.asked):
+    if any(e.outcome.f or lacks_an_output(e.outcome) for e in evaluations) or old == problem.description:
+        return
+    if not evaluations or old.fingerprint != problem.description.fingerprint:
+        with Journal(path, old) as journal:
+            if len(journal.evaluations) == len(evaluations) and not journal.asked:
                 path.unlink()

@@ -33,10 +33,13 @@ def reconcile(stored: Contents, new: Description, allow: Callable[[Array], bool]
     # While the number of objectives is unknown they are all minimized.
     old, new = stored.description, new.with_objectives(len(stored.description.objectives))
     old, new = old.with_objectives(len(new.objectives)), replace(new, name=new.name or old.name)
-    _check_identity(old, new)
+    if old.name not in (None, new.name):
+        raise Irreconcilable(f"it was written for {old.name!r}, not {new.name!r}; {_NEW_JOURNAL}")
     if not new.named:
         _check_anonymous(old, new)
     outputs = {name for e in stored.evaluations for name in outputs_of(e.outcome, old)}
+    if stored.evaluations:
+        _check_fingerprint(dict(old.fingerprint), dict(new.fingerprint), outputs)
     renamed = _renamed(old, new, outputs)
     outputs = {renamed.get(name, name) for name in outputs}
     if any(e.outcome.f for e in stored.evaluations) and (
@@ -59,11 +62,11 @@ def reconcile(stored: Contents, new: Description, allow: Callable[[Array], bool]
     return Reconciled(contents, renamed, changes)
 
 
-def _check_identity(old: Description, new: Description) -> None:
-    if old.name not in (None, new.name):
-        raise Irreconcilable(f"it was written for {old.name!r}, not {new.name!r}; {_NEW_JOURNAL}")
-    for what, digest in new.fingerprint:
-        if dict(old.fingerprint).get(what, digest) != digest:
+def _check_fingerprint(was: dict[str, str], now: dict[str, str], outputs: set[str]) -> None:
+    """A journal without a fingerprint, as in format 1, has nothing to compare."""
+    for what in was | now if was else ():
+        unused = what.startswith("[read] ") and what.removeprefix("[read] ") not in outputs
+        if was.get(what) != now.get(what) and not unused:
             raise Irreconcilable(f"{what} changed since it was written; undo that, or {_WARM_START}")
 
 
