@@ -108,6 +108,11 @@ class GaussianProcess:
         std = self.signal_std * np.sqrt(np.maximum(1 + _OFFSET - np.einsum("kmp,kmp->mk", V, V), 0))
         return mean.reshape(len(X), *self._shape), std.reshape(len(X), *self._shape)
 
+    def covariance(self, A: ArrayLike, B: ArrayLike) -> Array:
+        """(k, len(A), len(B)): the prior covariances of the values without noise, in the outputs' units."""
+        inputs = (self._read(query_points(X, self._n)) for X in (A, B))
+        return self._covariance(*inputs) * self.signal_std[:, None, None] ** 2
+
     def expecting(self, X: ArrayLike) -> Self:
         """A copy that counts on values at ``X`` (m, n): the same predictions, but surer nearby."""
         X = query_points(X, self._n)

@@ -42,6 +42,14 @@ def test_the_posterior_is_the_textbook_one(expected):
         assert np.allclose((mean[:, j], std[:, j]), textbook(model, j, X, Y[:, j], T, expected), rtol=1e-6)
 
 
+def test_the_prior_covariance_gives_the_predictions():
+    X, T = np.split(np.random.default_rng(0).random((30, 2)), [20])
+    y = 50 * wavy(X)
+    model = GaussianProcess().fit(X, y)
+    weights = np.linalg.solve(model.covariance(X, X)[0] + model.noise_std**2 * np.eye(20), y - y.mean())
+    assert np.allclose(y.mean() + model.covariance(T, X)[0] @ weights, model.predict(T))
+
+
 def test_the_gradient_of_the_posterior_density_is_right_for_every_kind_of_variable():
     rng = np.random.default_rng(1)
     X = np.column_stack([rng.random((30, 2)), rng.integers(4, size=(30, 2))])
