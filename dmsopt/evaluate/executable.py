@@ -1,109 +1,155 @@
-"""External programs as blackboxes, by NOMAD's batch protocol."""
+"""External programs as blackboxes."""
 
-import errno
-import itertools
-import math
 import os
 import shlex
-import shutil
-import signal
-import subprocess
-import tempfile
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from dmsopt.core import checks
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.kinds import label
+from dmsopt.core.names import numbered
+from dmsopt.core.outputs import outputs_of
+from dmsopt.core.records import Outcome, evaluation_seed
 from dmsopt.evaluate import processes
-from dmsopt.evaluate.command import Command, relocate, words_of
-from dmsopt.evaluate.printed import Layout, read_values, text_of
-from dmsopt.evaluate.values import CannotRun, Failure, timed_out
+from dmsopt.evaluate.command import Command, shell_syntax, words_of
+from dmsopt.evaluate.printed import Layout
+from dmsopt.evaluate.program import launch
+from dmsopt.evaluate.program.files import mirror
+from dmsopt.evaluate.program.inputs import OURS, Design, Inputs, digest
+from dmsopt.evaluate.program.reader import Reader
+from dmsopt.evaluate.program.rules import read_rule
+from dmsopt.evaluate.values import Failure
 
-INPUT, STDOUT, STDERR = "x.txt", "stdout.txt", "stderr.txt"
-DETAIL = 2000
-"""Bytes of each end of stderr and stdout that a failure keeps."""
-
-_FIXES = {
-    errno.ENOENT: "it does not exist, or the interpreter on its #! line does not. Check the path",
-    errno.EACCES: "it is not an executable file. Run chmod +x on it, or put its interpreter first",
-    errno.ENOEXEC: "it is not a program for this machine. If it is a script, give it a #! line",
-}
+FilePath = str | os.PathLike[str]
 
 
 class Executable:
-    """A program that reads a point from a file and prints its values on one line.
+    """A program that is run for each point, without a shell, in a new directory.
 
-    Each evaluation runs ``command x.txt``, without a shell, in a new directory, with its id in the
-    environment variable ``DMSOPT_EVAL_ID``. The values are the last line of numbers printed.
+    With ``templates``, ``stdin`` or ``{{ name }}`` in its command, it gets the variables by name, and its
+    outputs are the last ``name = value``, ``name: value`` or JSON object that it prints. Otherwise it is
+    run as ``command x.txt``, reads the point from that file, and prints its values on one line.
+    The environment has the evaluation's id in ``DMSOPT_EVAL_ID``, and a seed in ``DMSOPT_SEED``.
 
     Parameters
     ----------
     command
         A list of words, a path, or a string that is split as by a shell unless it names a file.
+    templates, stdin
+        Paths of Jinja templates: of input files, which keep their names, and of the standard input.
+    files
+        Files and folders to be present in each working directory.
+    read
+        For an output that is not printed by name, a dict of a ``file`` and a ``pattern``, a ``key`` or a
+        ``column``, as in ``{"power": {"file": "op.log", "pattern": r"total power\\s+(\\S+)"}}``.
     outputs
-        What each printed value is: "objective", "constraint" or "ignore", or NOMAD's OBJ, PB, EB,
-        CSTR, NOTHING and "-". Number them, as in ``["objective 2", "ignore", "objective 1"]``, to
-        take them in another order. By default the objectives come first, then the constraints.
+        For a line of values, their names, with "-" for none. Or their roles: "objective", "constraint",
+        "ignore", or NOMAD's OBJ, PB, EB, CSTR and NOTHING; numbered, as in "objective 2", to take them
+        in another order. By default the objectives come first, then the constraints and limits.
+    success
+        The exit statuses that count as success.
     failure_value
         An objective or constraint with this value marks a failed evaluation. None turns this off.
     keep
         A directory in which each evaluation's working directory is kept, named by its id.
     output_file
         True if the program writes its values to ``x.txt.output`` (NOMAD's ``BB_REDIRECTION false``).
+    block_size
+        The most points in ``x.txt``, one a line. The program prints a line of values for each.
     directory
-        What relative paths in ``command`` start from; by default the current directory.
+        What relative paths start from; by default the current directory.
     """
+
+    _as_under_nomad = False
 
     def __init__(
         self,
         command: Command,
         *,
-        outputs: Sequence[str] | None = None,
+        templates: FilePath | Sequence[FilePath] = (),
+        stdin: FilePath | None = None,
+        files: FilePath | Sequence[FilePath] = (),
+        read: Mapping[str, Any] | None = None,
+        outputs: Sequence[str] | Layout | None = None,
+        success: int | Sequence[int] = 0,
         failure_value: float | None = 1e20,
-        keep: str | os.PathLike[str] | None = None,
+        keep: FilePath | None = None,
         output_file: bool = False,
-        directory: str | os.PathLike[str] | None = None,
+        block_size: int = 1,
+        directory: FilePath | None = None,
     ) -> None:
         if failure_value is not None and (not isinstance(failure_value, Real) or failure_value is False):
             raise InputError(f"failure_value must be a number or None, not {failure_value!r}")
         for name, path in ("keep", keep), ("directory", directory):
             if not isinstance(path, str | os.PathLike | None):
                 raise InputError(f"{name} must be the path of a directory, not {path!r}")
+        if not isinstance(read, Mapping | None):
+            raise InputError(f"read must be a dict such as {{'power': {{'file': 'op.log'}}}}, not {read!r}")
         self.directory = Path(directory or ".").expanduser().absolute()
         self.command = words_of(command, self.directory)
         self.failure_value: float | None = failure_value
         self.keep = None if keep is None else Path(keep).expanduser().absolute()
         self.output_file = output_file
-        self._layout = None if outputs is None else Layout(outputs)
+        self.block_size = checks.whole("block_size", block_size)
+        statuses = success if isinstance(success, list | tuple | set | range) and success else [success]
+        self._success = {checks.whole("an exit status in success", status, 0) for status in statuses}
+        self._layout = outputs if isinstance(outputs, Layout | None) else Layout(outputs)
+        self._rules = {str(name): read_rule(name, rule) for name, rule in (read or {}).items()}
+        results = [rule.file for rule in self._rules.values()]
+        self._inputs = Inputs(self.command, self.directory, templates, stdin, files, results)
+        self._by_name = outputs is None and (read is not None or self._inputs.templated)
+        if outputs is not None and read is not None:
+            raise InputError("`outputs` takes the values by position and `read` by name; drop one")
+        if self.block_size > 1 and (self._by_name or self._inputs.templated):
+            raise InputError("block_size is for a program that reads x.txt and prints lines of values")
 
     @property
     def n_obj(self) -> int | None:
-        """The number of objectives, if ``outputs`` was given."""
-        return len(self._layout.objectives) if self._layout else None
+        """The number of objectives, if ``outputs`` gives roles."""
+        return len(self._layout.objectives) if self._layout and not self._layout.names else None
 
     @property
     def n_con(self) -> int | None:
-        """The number of constraints, if ``outputs`` was given."""
-        return len(self._layout.constraints) if self._layout else None
+        """The number of constraints, if ``outputs`` gives roles."""
+        return len(self._layout.constraints) if self._layout and not self._layout.names else None
 
     def __repr__(self) -> str:
         return f"Executable({shlex.join(self.command)!r})"
 
-    def __call__(self, x: ArrayLike) -> Any:
-        """The objectives, or ``(objectives, constraints)`` if ``outputs`` names constraints.
+    def __getstate__(self) -> dict[str, Any]:
+        """With text for paths, which a worker on another system could not load."""
+        return vars(self) | {"directory": str(self.directory), "keep": self.keep and str(self.keep)}
 
-        Raises ``BlackboxError`` if the evaluation fails.
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        keep = state["keep"] and Path(state["keep"])
+        keep = Path.cwd() / PureWindowsPath(state["keep"]).name if keep and not keep.is_absolute() else keep
+        vars(self).update(state, directory=Path(state["directory"]), keep=keep)
+
+    def __call__(self, x: Any) -> Any:
+        """One evaluation at a dict or an array. Raises ``BlackboxError`` if it fails.
+
+        Returns a dict if the outputs have names; else the objectives, or ``(objectives, constraints)``.
         """
-        return self._run(x, 0, self.n_obj, self.n_con or 0, None)
+        if not isinstance(x, Mapping):
+            values = np.asarray(x, dtype=float).ravel().tolist()
+            x = dict(zip(numbered("x", len(values)), values, strict=True))
+        names = tuple(name for name in (self._layout.names if self._layout else self._rules) if name != "-")
+        f, g = names or numbered("f", self.n_obj or 0), numbered("g", self.n_con or 0)
+        known = Description(tuple(x), (), (), (), objectives=f, constraints=g)
+        known = replace(known, printed=self._layout.printed(known)) if self._layout else known
+        (outcome,) = self._run([{name: label(value) for name, value in x.items()}], 0, None, known, None)
+        if outcome.failure:
+            raise Failure(outcome.failure, outcome.detail, outcome.crashed)
+        if names or self._by_name:
+            return outputs_of(outcome, known)
+        return (np.array(outcome.f), np.array(outcome.g)) if outcome.g else np.array(outcome.f)
 
     def _check(self, n_obj: int | None, n_con: int) -> None:
         """Refuse a problem whose counts contradict ``outputs``."""
@@ -115,136 +161,76 @@ class Executable:
                 )
 
     def _describe(self, known: Description) -> Description:
-        """``known`` with the order in which the outputs are printed, on which stored values depend."""
-        if not (layout := self._layout):
-            return known
-        names = dict(zip(layout.objectives, known.objectives, strict=False))
-        names |= dict(zip(layout.constraints, known.returned, strict=False))
-        return replace(known, printed=tuple(names.get(i, f"column {i + 1}") for i in range(layout.count)))
+        """``known`` with all else that stored values depend on. Refuses what the program cannot serve."""
+        if not known.objectives and (self._by_name or self.block_size > 1):
+            raise InputError(
+                "say which outputs of the program to optimize, as in objectives={'mass': 'minimize'}"
+            )
+        self._inputs.check(known)
+        marks = self._inputs.fingerprint() | {
+            f"[read] {name}": digest(str(r)) for name, r in self._rules.items()
+        }
+        if self._by_name and not self._inputs.templated:
+            marks["the order of the variables"] = digest(repr(known.variables))
+        by_position = not self._by_name and (known.named or known.limited)
+        printed = self._layout.printed(known) if self._layout else known.needed if by_position else ()
+        return replace(known, printed=printed, fingerprint=tuple(marks.items()))
 
-    def _evaluate(self, x: ArrayLike, id: int, known: Description, timeout: float | None) -> Any:
-        """What a Python function would return for the problem of ``known``."""
-        return self._run(x, id, len(known.objectives) or None, len(known.returned), timeout)
+    def _makeup(self) -> dict[str, str]:
+        """Digests of the files that the program is made of."""
+        return self._inputs.makeup()
 
-    def _run(self, x: ArrayLike, id: int, n_obj: int | None, n_con: int, timeout: float | None) -> Any:
-        """What a Python function would return at ``x``. Raises ``Failure`` or ``CannotRun``."""
-        with self._private_directory(x, id) as private:
+    def _evaluate(
+        self, x: Any, id: int, known: Description, timeout: float | None, seed: int | None = None
+    ) -> Outcome:
+        return self._evaluate_block([x], [id], known, timeout, [seed])[0]
+
+    def _evaluate_block(
+        self, X: Any, ids: Sequence[int], known: Description, timeout: float | None, seeds: Any = (None,)
+    ) -> list[Outcome]:
+        """An outcome for each point, from one run. Raises ``CannotRun`` if no point could have one."""
+        # A line of numbers has a place for every variable, active or not.
+        plain = known if self._inputs.templated or not known.conditional else replace(known, when=())
+        designs: list[Design] = [plain.design(np.asarray(x), labels=True) for x in X]
+        return self._run(designs, ids[0], seeds[0], known, timeout)
+
+    def _run(
+        self, designs: list[Design], id: int, seed: int | None, known: Description, timeout: float | None
+    ) -> list[Outcome]:
+        seed = evaluation_seed(0, id) if seed is None else seed
+        environment = {"DMSOPT_EVAL_ID": str(id), "DMSOPT_SEED": str(seed)}
+        with launch.working_directory(self.keep, id) as private:
             try:
-                self._execute(private, id, timeout)
-                f, g = self._read(private, n_obj, n_con)
+                if self._as_under_nomad:
+                    mirror(
+                        self.directory if self.directory.is_dir() else Path.cwd(),
+                        private,
+                        (*OURS, launch.INPUT),
+                    )
+                with self._inputs.written(private, designs, known.variables, seed) as words:
+                    if self.keep:
+                        line = shlex.join(words) + f" < {launch.STDIN}" * self._inputs.has_stdin
+                        (private / launch.COMMAND).write_text(line + "\n", "utf-8", "surrogateescape")
+                    status = launch.execute(words, private, environment, self._inputs.has_stdin, timeout)
+                if status not in self._success:
+                    raise Failure(processes.describe_exit(status), shell_syntax(self.command[1:]) or "")
+                outcomes = self._reader.outcomes(private, known, len(designs))
             except Failure as failure:
-                raise Failure(failure.reason, self._detail(private), failure.crashed) from None
-        return (np.array(f), np.array(g)) if n_con else np.array(f)
+                outcomes = [failure.outcome(0)] * len(designs)
+            if not any(outcome.failure for outcome in outcomes):
+                return outcomes
+            more = [f"working directory: {private}"] * bool(self.keep) + launch.last_words(private)
+        return [replace(o, detail="\n".join([o.detail, *more]).strip()) if o.failure else o for o in outcomes]
 
-    @contextmanager
-    def _private_directory(self, x: ArrayLike, id: int) -> Iterator[Path]:
-        line = " ".join(map(_written, np.asarray(x, dtype=float).ravel().tolist()))
-        try:
-            private = (
-                _new_directory(self.keep, id) if self.keep else Path(tempfile.mkdtemp(f"-{id}", "dmsopt-"))
-            )
-            (private / INPUT).write_text(line + "\n")
-        except OSError as error:
-            raise CannotRun(
-                f"cannot make a working directory in {self.keep or tempfile.gettempdir()}: {error.strerror}"
-            ) from None
-        try:
-            yield private
-        finally:
-            if not self.keep:
-                shutil.rmtree(private, ignore_errors=True)
-
-    def _execute(self, private: Path, id: int, timeout: float | None) -> None:
-        # A remote worker may not have the directory that the run was started from.
-        directory = self.directory if self.directory.is_dir() else Path.cwd()
-        words = [*relocate(self.command, directory, private), str(private / INPUT)]
-        environment = os.environ | {"DMSOPT_EVAL_ID": str(id), "PWD": str(private)}
-        # Files, not pipes: they never fill up, and a process left in the background cannot hold us.
-        with (private / STDOUT).open("wb") as out, (private / STDERR).open("wb") as err:
-            try:
-                process = subprocess.Popen(
-                    words, cwd=private, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=err
-                )
-            except OSError as error:
-                why = _FIXES.get(error.errno or 0, error.strerror)
-                raise CannotRun(f"cannot run the program {words[0]!r}: {why}") from None
-        status = _wait(process, timeout)
-        if status in (-signal.SIGTERM, 128 + signal.SIGTERM):
-            # A batch system ends a job by signalling each process in turn. If this one is next,
-            # the evaluation was interrupted and must not be recorded as failed.
-            time.sleep(0.5)
-        if status:
-            raise Failure(processes.describe_exit(status))
-
-    def _read(self, private: Path, n_obj: int | None, n_con: int) -> tuple[list[float], list[float]]:
-        source = private / (f"{INPUT}.output" if self.output_file else STDOUT)
-        if not source.is_file():
-            raise Failure(f"wrote no file {source.name}")
-        if layout := self._layout:
-            values = read_values(text_of(source), layout, layout.count, self._marks_failure)
-            f, g = [values[i] for i in layout.objectives], [values[i] for i in layout.constraints]
-        else:
-            values = read_values(text_of(source), None, n_obj and n_obj + n_con, self._marks_failure)
-            q = max(len(values) - n_con, 0)
-            f, g = values[:q], values[q:]
-        for value in f + g:
-            if self._marks_failure(value):
-                raise Failure(f"printed {_mark(value)}", crashed=False)
-        if not f:
-            raise Failure(
-                f"printed {len(values)} value(s) instead of the objectives and {n_con} constraint(s)"
-            )
-        return f, g
-
-    def _marks_failure(self, value: float) -> bool:
-        # The tolerance admits the failure value in single precision.
-        return not math.isfinite(value) or (
-            self.failure_value is not None and math.isclose(value, self.failure_value, rel_tol=6e-8)
+    @property
+    def _reader(self) -> Reader:
+        source = launch.OUTPUT if self.output_file else launch.STDOUT
+        return Reader(
+            source, self._rules if self._by_name else None, self.failure_value, self._as_under_nomad
         )
 
-    def _detail(self, private: Path) -> str:
-        parts = [f"working directory: {private}"] if self.keep else []
-        for name in f"{INPUT}.output", STDOUT, STDERR:
-            if (private / name).is_file() and (text := text_of(private / name, DETAIL).strip()):
-                parts.append(f"{name.removesuffix('.txt')}:\n{text}")
-        return "\n".join(parts)
 
+class NomadProgram(Executable):
+    """A program of a NOMAD parameter file. It finds in its working directory what is in ``directory``."""
 
-def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int:
-    """The exit status. A thread waits, because ``Popen.wait`` with a timeout polls up to 50 ms apart."""
-    waiter = threading.Thread(target=process.wait, daemon=True)
-    try:
-        waiter.start()
-        waiter.join(timeout and min(timeout, threading.TIMEOUT_MAX))
-        if timeout and process.returncode is None:
-            raise timed_out(timeout)
-        return process.wait()
-    finally:
-        if process.returncode is None:
-            processes.kill_tree(process.pid)
-            process.wait()
-
-
-def _written(value: float) -> str:
-    """Whole numbers bare, others in the shortest form that reads back exactly."""
-    return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
-
-
-def _mark(value: float) -> str:
-    if math.isfinite(value):
-        return f"the failure value {value:g}"
-    return "NaN" if math.isnan(value) else "infinity"
-
-
-def _new_directory(parent: Path, id: int) -> Path:
-    """``parent/id``, or ``id.2``, ``id.3``... when a retry or a resumed run uses an id again."""
-    parent.mkdir(parents=True, exist_ok=True)
-    attempts = itertools.count(2)
-    path = parent / str(id)
-    while True:
-        try:
-            path.mkdir()
-        except FileExistsError:
-            path = parent / f"{id}.{next(attempts)}"
-        else:
-            return path
+    _as_under_nomad = True

@@ -49,6 +49,8 @@ def timed_out(timeout: float) -> Failure:
 
 def read_returned(returned: Any, known: Description) -> Outcome:
     """The outcome for what a blackbox returned. Raises ``Failure``, or ``InputError`` for a wrong shape."""
+    if isinstance(returned, Outcome):
+        return returned
     outputs = _by_name(returned, known)
     if outputs is not None:
         outcome = outcome_of(outputs, known)

@@ -4,47 +4,41 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
+from dmsopt.core.linear_text import read_linear
 from dmsopt.core.problem import Problem
-from dmsopt.core.variables import CATEGORICAL, read_variables
+from dmsopt.core.statement import read_limits
 from dmsopt.evaluate.command import words_of
 from dmsopt.evaluate.executable import Executable
+from dmsopt.evaluate.printed import Layout
+from dmsopt.evaluate.program.files import named_paths
+from dmsopt.evaluate.program.rules import read_rule
+from dmsopt.io import toml_values
 from dmsopt.io.naming import default_name
+from dmsopt.io.toml_values import Misplaced, at, check_keys, entries, flag, line_of, number
+from dmsopt.io.toml_variables import read_variable_table
 
-_SETTINGS = ("name", "command", "surrogate", "outputs", "failure_value", "output_file")
-_TABLES = ("variables", "objectives", "constraints", "run")
-_VARIABLE_KEYS = ("lower", "upper", "type", "granularity", "start")
-_IGNORED = "-"
+_OF_THE_PROGRAM = ("templates", "stdin", "files", "success", "block_size")
+_SETTINGS = (
+    "name",
+    "command",
+    "surrogate",
+    *_OF_THE_PROGRAM,
+    "outputs",
+    "failure_value",
+    "output_file",
+    "noisy",
+    "x0",
+)
+_TABLES = ("variables", "objectives", "limits", "constraints", "read", "run")
 _REFERENCE = re.compile(r"\$\{(\w+)(?::-([^{}]*))?\}")
-
-
-class _Variable(NamedTuple):
-    bounds: tuple[float, float]
-    step: float
-    starts: list[float]
-
-
-class _Misplaced(InputError):
-    """An error, with the keys that lead to its cause."""
-
-    def __init__(self, message: str, keys: tuple[str, ...]) -> None:
-        super().__init__(message)
-        self.keys = keys
-
-
-@contextmanager
-def _at(*keys: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise _Misplaced(str(error), keys + getattr(error, "keys", ())) from None
+_KINDS = ("relaxable", "unrelaxable")
 
 
 def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
@@ -61,12 +55,12 @@ def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
     try:
         return _problem(document, path), _options(document, path)
     except InputError as error:
-        line = _line_of(text, getattr(error, "keys", ()))
+        line = line_of(text, getattr(error, "keys", ()))
         raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
 
 
 def _problem(document: dict[str, Any], path: Path) -> Problem:
-    _check_keys(document, _SETTINGS + _TABLES)
+    check_keys(document, _SETTINGS + _TABLES)
     for key, example in (
         ("command", 'command = "./simulator" above the first [table]'),
         ("variables", "a [variables] table with lines such as x = { lower = 0, upper = 1 }"),
@@ -74,141 +68,133 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     ):
         if not document.get(key):
             raise InputError(f"the key {key!r} is missing or empty; add {example}")
-    variables = _entries(document, "variables", _variable)
-    senses = _entries(document, "objectives", partial(_choice, ("minimize", "maximize")))
-    kinds = _entries(document, "constraints", partial(_choice, ("relaxable", "unrelaxable")))
-    with _at("outputs"):
-        outputs = _outputs(document.get("outputs", [*senses, *kinds]), list(senses), list(kinds))
+    variables, x0 = read_variable_table(document)
+    senses = entries(document, "objectives", partial(_one_of, ("minimize", "maximize")))
+    limits = entries(document, "limits", _limit)
+    kinds, linear = _constraints(document, list(variables))
+    for name in limits.keys() & variables.keys():
+        raise Misplaced(f"{name} is a variable; give it bounds in [variables]", ("limits", name))
+    hard = [name for name, kind in kinds.items() if kind == "unrelaxable"]
+    hard += [name for name, limit in limits.items() if limit.pop("unrelaxable", False)]
     directory = path.absolute().parent
     programs = {
-        key: _program(document, key, outputs, directory)
-        for key in ("command", "surrogate")
-        if key in document
+        key: _program(document, key, directory) for key in ("command", "surrogate") if key in document
     }
-    with _at("name"):
-        name = _text(
-            "name", document.get("name", default_name(path, words_of(document["command"], directory)))
+    with at("name"):
+        name = document.get("name", default_name(path, words_of(document["command"], directory)))
+        name = toml_values.text("name", name)
+    with at("noisy"):
+        noisy = {"noisy": True} if flag("noisy", document.get("noisy", False)) else {}
+    try:
+        return Problem(
+            programs["command"],
+            variables=variables,
+            objectives=senses,
+            limits=limits,
+            constraints=linear or None,
+            constraint_names=list(kinds),
+            unrelaxable=hard or None,
+            x0=x0,
+            name=name,
+            surrogate=programs.get("surrogate"),
+            **noisy,
         )
-    return Problem(
-        programs["command"],
-        [variable.bounds for variable in variables.values()],
-        x0=_starts(variables),
-        granularity=[variable.step for variable in variables.values()],
-        maximize=[sense == "maximize" for sense in senses.values()],
-        unrelaxable=[kind == "unrelaxable" for kind in kinds.values()],
-        variable_names=list(variables),
-        objective_names=list(senses),
-        constraint_names=list(kinds),
-        name=name,
-        surrogate=programs.get("surrogate"),
-    )
+    except InputError as error:
+        raise Misplaced(str(error), ("outputs",) * ("exactly one output" in str(error))) from None
+
+
+def _limit(name: str, given: Any) -> dict[str, Any]:
+    if isinstance(given, list) and len(given) == 2:
+        given = {"lower": given[0], "upper": given[1]}
+    if not (isinstance(given, dict) and given.keys() - {"unrelaxable"}):
+        _refuse_setting(name)
+        raise InputError(f"write the limit as {name} = {{ lower = 0, upper = 1 }} or one side, not {given!r}")
+    check_keys(given, ("lower", "upper", "unrelaxable"))
+    sides = {
+        "lower": number(name, given, "lower", -math.inf),
+        "upper": number(name, given, "upper", math.inf),
+    }
+    read_limits({name: sides})
+    return sides | {"unrelaxable": flag("unrelaxable", given.get("unrelaxable", False))}
+
+
+def _constraints(document: dict[str, Any], variables: list[str]) -> tuple[dict[str, str], list[str]]:
+    """The outputs that must be ≤ 0 with their kinds, and the linear constraints."""
+
+    def read(name: str, value: Any) -> str:
+        if not (isinstance(value, str) and re.search("[<>=≤≥]", value)):
+            return _one_of(_KINDS, name, value)
+        read_linear(value, variables)
+        return value
+
+    if not isinstance(given := document.get("constraints", {}), str | list):
+        found = entries(document, "constraints", read)
+        return {n: v for n, v in found.items() if v in _KINDS}, [v for v in found.values() if v not in _KINDS]
+    with at("constraints"):
+        linear = [
+            toml_values.text("a constraint", one) for one in (given if isinstance(given, list) else [given])
+        ]
+        for one in linear:
+            read_linear(one, variables)
+    return {}, linear
 
 
 def _options(document: dict[str, Any], path: Path) -> dict[str, Any]:
     readers: dict[str, Callable[[str, Any], Any]] = {
-        "method": _text,
+        "method": toml_values.text,
         "max_evals": checks.whole,
         "max_time": checks.positive,
+        "patience": checks.whole,
         "seed": partial(checks.whole, least=0),
         "workers": checks.whole,
         "batch_size": checks.whole,
-        "asynchronous": _flag,
+        "asynchronous": flag,
         "timeout": checks.positive,
         "retries": partial(checks.whole, least=0),
-        "warm_start": lambda key, value: path.absolute().parent / Path(_text(key, value)).expanduser(),
+        "resources": _resources,
+        "warm_start": lambda key, value: (
+            path.absolute().parent / Path(toml_values.text(key, value)).expanduser()
+        ),
     }
-    return _entries(
+    return entries(
         document, "run", lambda key, value: readers[checks.one_of("key", key, readers)](key, value)
     )
 
 
-def _entries(document: dict[str, Any], table: str, read: Callable[[str, Any], Any]) -> dict[str, Any]:
-    entries = {}
-    with _at(table):
-        if not isinstance(given := document.get(table, {}), dict):
-            raise InputError(f"{table} must be a table: write [{table}], then one line 'name = ...' for each")
-        for key, value in given.items():
-            with _at(key):
-                entries[key] = read(key, value)
-    return entries
+def _resources(key: str, value: Any) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise InputError(f"{key} must be a table such as {{ licence = 1 }}, not {value!r}")
+    return {name: checks.positive(f"the resource {name}", amount) for name, amount in value.items()}
 
 
-def _check_keys(table: dict[str, Any], allowed: Collection[str]) -> None:
-    for key in table:
-        with _at(key):
-            checks.one_of("key", key, allowed)
-
-
-def _variable(name: str, given: Any) -> _Variable:
-    if isinstance(given, dict) and (given.get("type") in ("categorical", "choice") or "choices" in given):
-        raise InputError(f"{name}: {CATEGORICAL}")
-    if not isinstance(given, dict):
-        raise InputError(f"write the variable as {name} = {{ lower = 0, upper = 1 }}, not {given!r}")
-    _check_keys(given, _VARIABLE_KEYS)
-    with _at("type"):
-        kind = checks.one_of("type", given.get("type", "real"), ("real", "integer", "binary"))
-    lower, upper = _number(name, given, "lower", -math.inf), _number(name, given, "upper", math.inf)
-    if kind == "binary":
-        lower, upper = max(lower, 0), min(upper, 1)
-    start = given.get("start", [])
-    starts = [
-        _number(name, {"start": x}, "start", 0) for x in (start if isinstance(start, list) else [start])
-    ]
-    x0, step = [[x] for x in starts] or None, _number(name, given, "granularity", 0)
-    steps = read_variables([(lower, upper)], x0, kind != "real", step, [name])[2]
-    return _Variable((lower, upper), float(steps[0]), starts)
-
-
-def _number(name: str, table: dict[str, Any], key: str, default: float) -> float:
-    value = table.get(key, default)
-    if type(value) not in (int, float) or (type(value) is int and abs(value) > 1e308):
-        raise _Misplaced(f"{key} of {name} must be a number without quotes, not {value!r}", (key,))
-    return float(value)
-
-
-def _starts(variables: dict[str, _Variable]) -> list[list[float]] | None:
-    """The starting points. A single value, or that of a fixed variable, serves in them all."""
-    count = max(len(variable.starts) for variable in variables.values())
-    if not count:
-        return None
-    columns = []
-    for name, ((lower, upper), _, starts) in variables.items():
-        starts = starts or ([lower] if lower == upper else [])
-        if len(starts) not in (1, count):
-            raise _Misplaced(
-                f"{name} has {len(starts)} start values and another variable has {count}; "
-                "give them all the same number, or none",
-                ("variables", name),
-            )
-        columns.append(starts * (count // len(starts)))
-    return [list(point) for point in zip(*columns, strict=True)]
-
-
-def _outputs(listed: Any, objectives: list[str], constraints: list[str]) -> list[str]:
-    """The names of the printed values as the roles that ``Executable`` takes."""
-    if not isinstance(listed, list):
-        raise InputError(f"outputs must list the names in the order they are printed, not {listed!r}")
-    roles = {name: f"objective {i + 1}" for i, name in enumerate(objectives)}
-    roles |= {name: f"constraint {i + 1}" for i, name in enumerate(constraints)}
-    for name in listed:
-        checks.one_of("output", name, [*roles, _IGNORED])
-    for name in roles:
-        if listed.count(name) != 1:
-            raise InputError(f"{name!r} must name exactly one output, not {listed.count(name)}")
-    return [roles.get(name, "ignore") for name in listed]
-
-
-def _program(document: dict[str, Any], key: str, outputs: list[str], directory: Path) -> Executable:
-    with _at("output_file"):
-        output_file = _flag("output_file", document.get("output_file", False))
-    with _at("failure_value"):
+def _program(document: dict[str, Any], key: str, directory: Path) -> Executable:
+    options = {option: document[option] for option in _OF_THE_PROGRAM if option in document}
+    for option in options.keys() & {"templates", "stdin", "files"}:
+        with at(option):
+            paths = options[option] if isinstance(options[option], list) else [options[option]]
+            paths = [_expanded(toml_values.text(f"a path in {option}", one)) for one in paths]
+            named_paths(option, paths, directory)
+        options[option] = paths[0] if option == "stdin" and len(paths) == 1 else paths
+    if "read" in document:
+        options["read"] = entries(document, "read", _rule)
+    with at("outputs"):
+        if not isinstance(listed := document.get("outputs"), list | None):
+            raise InputError(f"outputs must list the names in the order they are printed, not {listed!r}")
+        options["outputs"] = None if listed is None else Layout(listed, by_name=True)
+    with at("output_file"):
+        options["output_file"] = flag("output_file", document.get("output_file", False))
+    with at("failure_value"):
         off = document.get("failure_value") is False
-        mark = None if off else _number("the program", document, "failure_value", 1e20)
-    with _at(key):
+        options["failure_value"] = None if off else number("the program", document, "failure_value", 1e20)
+    with at(key):
         words = [_expanded(word) for word in words_of(document[key], directory)]
-        return Executable(
-            words, outputs=outputs, failure_value=mark, output_file=output_file, directory=directory
-        )
+    return Executable(words, directory=directory, **options)
+
+
+def _rule(name: str, given: Any) -> Any:
+    if not isinstance(given, dict):
+        _refuse_setting(name)
+    return read_rule(name, given)
 
 
 def _expanded(word: str) -> str:
@@ -228,33 +214,13 @@ def _expanded(word: str) -> str:
     return _REFERENCE.sub(value, word)
 
 
-def _choice(choices: tuple[str, ...], name: str, value: Any) -> str:
-    if name in _SETTINGS and value not in choices:
-        raise InputError(
-            f"move {name} above the first [table], or set it to {' or '.join(map(repr, choices))}"
-        )
+def _one_of(choices: tuple[str, ...], name: str, value: Any) -> str:
+    if value not in choices:
+        _refuse_setting(name)
     return checks.one_of(f"value of {name}", value, choices)
 
 
-def _text(key: str, value: Any) -> str:
-    if not (isinstance(value, str) and value):
-        raise InputError(f"{key} must be text in quotes, not {value!r}")
-    return value
-
-
-def _flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{key} must be true or false, without quotes, not {value!r}")
-    return value
-
-
-def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
-    """The line where ``keys`` lead, found by searching, since tomllib keeps no positions."""
-    code, position = re.sub(r"#.*", "", text), None
-    for key in keys:
-        pattern = re.compile(
-            rf"""(?:^|[\[.{{,])[ \t]*["']?({re.escape(key)})["']?[ \t]*[=.\]]""", re.MULTILINE
-        )
-        if match := pattern.search(code, position or 0):
-            position = match.end(1)
-    return None if position is None else code.count("\n", 0, position) + 1
+def _refuse_setting(name: str) -> None:
+    """TOML puts a key into the table above it, whatever the blank lines between them."""
+    if name in (*_SETTINGS, "constraints"):
+        raise InputError(f"move {name} above the first [table]")

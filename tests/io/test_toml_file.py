@@ -6,6 +6,7 @@ import pytest
 
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.evaluate.trial import Trial
 from dmsopt.io.problem_file import load_problem
 
 BEAM = """\
@@ -62,6 +63,7 @@ def test_everything_is_carried_over(load, tmp_path, encoding):
         unrelaxable=(True,),
         name="beam.toml: ${PYTHON} -S poutre é.py",
         function="Executable",
+        named=True,
         printed=("stress", "stiffness", "column 3", "mass"),
     )
     assert problem.x0.tolist() == [[0.3, 4, 1, 9.81], [1, 4, 1, 9.81]]
@@ -71,8 +73,8 @@ def test_everything_is_carried_over(load, tmp_path, encoding):
 def test_the_programs_run_from_the_files_directory(load, tmp_path):
     (tmp_path / "poutre é.py").write_text("import sys; print(-1, 20, 'ok', len(sys.argv))")
     problem, _ = load(BEAM)
-    assert [part.tolist() for part in problem.fun(problem.x0[0])] == [[2, 20], [-1]]
-    assert problem.surrogate(problem.x0[0])[0].tolist() == [3, 20]
+    assert problem.fun(problem.x0[0]) == {"stress": -1, "stiffness": 20, "column 3": "ok", "mass": 2}
+    assert problem.surrogate(problem.x0[0])["mass"] == 3
 
 
 def test_the_default_name_follows_the_command_but_not_the_directory(load, tmp_path):
@@ -95,7 +97,7 @@ def test_the_default_name_follows_the_command_but_not_the_directory(load, tmp_pa
         ("upper = 2,", "upper = 0,", "line 6: the bounds of width"),
         ("[0.3, 1]", "0.35", "line 6: .*not a multiple of 0.1"),
         ("upper = 9.81", "upper = true", "line 12: upper of g"),
-        ('"integer"', '"categorical"', "line 7: ribs: categorical variables are not supported"),
+        ('"integer"', '"categorical"', "line 7: list the values of ribs"),
         ('"integer"', '"int"', "line 7: unknown type 'int'"),
         (", start = 4", "", "line 7: ribs has 0 start values"),
         ('"maximize"', '"maximise"', "line 16: .*Did you mean 'maximize'"),
@@ -120,8 +122,8 @@ def test_styrene_takes_outputs_12_5_and_7(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STYRENE", "./positions")
     problem, _ = load_problem(path)
-    f, g = problem.fun(problem.x0[0])
-    assert (f.tolist(), g.tolist()) == ([12, 5, 7], [1, 2, 3, 4, 6, 8, 9, 10, 11])
+    outcome = Trial(problem.fun, problem.description, None)(problem.x0[0], 0)
+    assert (outcome.f, outcome.g) == ((12, 5, 7), (1, 2, 3, 4, 6, 8, 9, 10, 11))
     assert problem.description.unrelaxable == (True,) * 4 + (False,) * 5
 
 

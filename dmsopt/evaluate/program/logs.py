@@ -1,0 +1,131 @@
+"""The text that programs write: its encoding, its numbers, and files too large to hold."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+CHUNK = 1 << 18
+"""Bytes read at a time. Results are near the end of a log, so the first piece usually has them all."""
+MAX_LINE = 1 << 24
+"""Bytes of a line beyond which it is skipped."""
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark it begins with
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+# Fortran writes exponents with D or Q, and drops the letter before three digits: 1.0-100.
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_INFINITY = re.compile(r"[+-]?(inf(inity)?|1\.#inf0*)", re.I)
+_NAN = re.compile(r"[+-]?([qs]?nan[qs]?(\(\w*\))?|1\.#(ind|qnan)0*|na|none)", re.I)
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+
+
+class Found(NamedTuple):
+    """An output, and the text that it was read from."""
+
+    value: float | str
+    source: str
+
+
+def number(word: str) -> float | None:
+    """A number as C, Fortran or Python prints it; None for any other word."""
+    if match := _NUMBER.fullmatch(word):
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if _INFINITY.fullmatch(word):
+        return -math.inf if word[0] == "-" else math.inf
+    return math.nan if _NAN.fullmatch(word) else None
+
+
+def value_of(word: str) -> float | str:
+    """The number, or else the word. Fortran fills a field with stars when the value overflows it."""
+    if word and not word.strip("*"):
+        return math.nan
+    return word if (value := number(word.replace("−", "-"))) is None else value
+
+
+def encoding_of(data: bytes) -> str:
+    """UTF-16 or UTF-32 by its mark or its zero bytes, UTF-8 if the data are that, or else Windows-1252."""
+    if marked := next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None):
+        return marked
+    even, odd = data[0:400:2], data[1:400:2]
+    for zeros, letters, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if 2 * zeros.count(0) > len(zeros) and 2 * letters.count(0) < len(letters):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data)  # The last character may be cut.
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _plain(data: bytes, encoding: str) -> str:
+    """With ``\\n`` line ends and no colours. A log in ASCII at first may go on in any 8-bit encoding."""
+    text = data.decode(encoding if encoding[:5] in ("utf-1", "utf-3") else encoding_of(data), "replace")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return (_COLOUR.sub("", text) if "\x1b" in text else text).removeprefix("\ufeff")
+
+
+def ends_of(path: Path, window: int) -> list[str]:
+    """The text of a file; or its two ends, if it is longer than two windows."""
+    with path.open("rb") as file:
+        data = file.read(2 * window)
+        ends = [data]
+        if file.read(1):
+            file.seek(-window, 2)
+            ends = [data[:window], file.read(window)]
+    return [_plain(end, encoding_of(data)) for end in ends]
+
+
+def backwards(path: Path) -> Iterator[str]:
+    """The text of a file in pieces of whole lines, from the last to the first."""
+    with path.open("rb") as file:
+        encoding, end = encoding_of(file.read(400)), file.seek(0, 2)
+        breaks, held, skipping = ["\n".encode(encoding), "\r".encode(encoding)], b"", False
+        while end:
+            start = max(end - CHUNK, 0) // 4 * 4  # between two characters of UTF-16 and UTF-32 too
+            file.seek(start)
+            data, end = file.read(end - start), start
+            first, last = _breaks(data, breaks)
+            if skipping and last:
+                data, skipping = data[:last], False
+            if skipping:
+                continue
+            if start and not first:
+                held = data + held
+                if len(held) > MAX_LINE:
+                    held, skipping = b"", True
+                continue
+            first = first if start else 0
+            yield _plain(data[first:] + held, encoding)
+            held = data[:first]
+
+
+def _breaks(data: bytes, breaks: list[bytes]) -> tuple[int, int]:
+    """Where the first line and the last whole line of ``data`` end; zeros if no line does."""
+    for mark in breaks:
+        if (first := data.find(mark)) >= 0:
+            return first + len(mark), data.rfind(mark) + len(mark)
+    return 0, 0
+
+
+def lines_of(path: Path) -> Iterator[str]:
+    """The lines of a file from the first, without their ends."""
+    with path.open("rb") as binary:
+        encoding = encoding_of(binary.read(CHUNK))
+    with path.open(encoding=encoding, errors="replace") as file:
+        while line := file.readline(MAX_LINE):
+            if len(line) < MAX_LINE:
+                yield line.rstrip("\n").removeprefix("\ufeff")
+            elif not line.endswith("\n"):
+                _skip_line(file)
+
+
+def _skip_line(file: TextIO) -> None:
+    while (rest := file.readline(MAX_LINE)) and not rest.endswith("\n"):
+        pass

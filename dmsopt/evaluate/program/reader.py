@@ -1,0 +1,81 @@
+"""From the working directory of a program that has ended to the outcome of its points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dmsopt.core.description import Description
+from dmsopt.core.names import numbered
+from dmsopt.core.outputs import MISSING, outcome_of, plain_outputs
+from dmsopt.core.records import Outcome
+from dmsopt.evaluate.printed import Row, read_block, read_line
+from dmsopt.evaluate.program.logs import Found
+from dmsopt.evaluate.program.rules import Rule, read_outputs
+from dmsopt.evaluate.values import Failure
+
+Reading = tuple[dict[str, Found], dict[str, str]]
+"""The outputs of one point, and for each needed one that is missing, the reason."""
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads the file ``source`` by name if there are ``rules``, even none; else by position."""
+
+    source: str
+    rules: Mapping[str, Rule] | None
+    failure_value: float | None
+    first_line_too: bool
+
+    def outcomes(self, private: Path, known: Description, points: int) -> list[Outcome]:
+        return [self._outcome(*reading, known) for reading in self.read(private, known, points)]
+
+    def read(self, private: Path, known: Description, points: int = 1) -> list[Reading]:
+        if self.rules is not None:
+            return [read_outputs(private, self.rules, known.needed, self.source)]
+        if not (path := private / self.source).is_file():
+            raise Failure(f"wrote no file {self.source}")
+        names = known.printed or (known.needed if known.objectives else ())
+        used = {i for i, name in enumerate(names) if name in known.needed} or None
+        if points > 1:
+            rows = read_block(path, len(names), used or (), points)
+        else:
+            rows = [read_line(path, len(names) or None, used, self._marks_failure, self.first_line_too)]
+        return [(self._named(row, names, known), {}) for row in rows]
+
+    def _named(self, row: Row, names: Sequence[str], known: Description) -> dict[str, Found]:
+        if not names:
+            m = len(known.returned)
+            if len(row) <= m and not any(self._marks_failure(float(value)) for value in row):
+                raise Failure(f"printed {len(row)} value(s) instead of the objectives and {m} constraint(s)")
+            names = numbered("f", max(len(row) - m, 1)) + known.returned
+        return {names[i]: Found(value, f"value {i + 1} of the line") for i, value in enumerate(row)}
+
+    def _outcome(self, found: dict[str, Found], missing: dict[str, str], known: Description) -> Outcome:
+        by_name = self.rules is not None
+        if not by_name:
+            known = known.with_objectives(max(len(found) - len(known.returned), 1))
+        values = {name: one.value for name, one in found.items()}
+        marks = {n: v for n, v in values.items() if not isinstance(v, str) and self._marks_failure(v)}
+        for name in (name for name in known.needed if name in marks):
+            if not by_name or math.isfinite(marks[name]):  # That is said of the whole evaluation.
+                return Outcome(failure=f"printed {_mark(marks[name])}" + f" for {name!r}" * by_name)
+        values |= {name: math.nan for name, mark in marks.items() if math.isfinite(mark)}
+        outcome = outcome_of(plain_outputs(values, known), known)
+        if (outcome.failure or "").startswith(MISSING):
+            outcome = replace(outcome, failure=f"{MISSING} {', '.join(map(repr, missing))}")
+        for name in (name for name in known.needed if isinstance(values.get(name), str)):
+            missing[name] = f"no plain number in {found[name].source!r}; a pattern in [read] can pick one"
+        return replace(outcome, detail="\n".join(f"{name}: {why}" for name, why in missing.items()))
+
+    def _marks_failure(self, value: float) -> bool:
+        # The tolerance admits the failure value in single precision.
+        return not math.isfinite(value) or (
+            self.failure_value is not None and math.isclose(value, self.failure_value, rel_tol=6e-8)
+        )
+
+
+def _mark(value: float) -> str:
+    if math.isfinite(value):
+        return f"the failure value {value:g}"
+    return "NaN" if math.isnan(value) else "infinity"
