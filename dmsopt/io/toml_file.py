@@ -84,7 +84,7 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
         name = document.get("name", default_name(path, words_of(document["command"], directory)))
         name = toml_values.text("name", name)
     with at("noisy"):
-        noisy = {"noisy": True} if flag("noisy", document.get("noisy", False)) else {}
+        noisy = flag("noisy", document.get("noisy", False))
     try:
         return Problem(
             programs["command"],
@@ -97,7 +97,7 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
             x0=x0,
             name=name,
             surrogate=programs.get("surrogate"),
-            **noisy,
+            noisy=noisy,
         )
     except InputError as error:
         raise Misplaced(str(error), ("outputs",) * ("exactly one output" in str(error))) from None

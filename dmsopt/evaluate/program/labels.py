@@ -19,6 +19,8 @@ MAX_JSON = 1 << 24
 """Bytes of a file that may be one JSON object. Parsed, it takes some ten times as much memory."""
 MAX_EXTRAS = 200
 """Outputs kept of a log besides those asked for. Each goes into every line of the journal."""
+TAIL = 1 << 14
+"""Characters at the end of a log in which they are sought."""
 _MAX_LABEL, _MAX_WORDS = 120, 4
 _ANY = Description((), (), (), ())
 
@@ -54,10 +56,10 @@ def find_labelled(path: Path, names: Collection[str]) -> tuple[dict[str, Found],
     labels: list[str] = []
     for count, text in enumerate(_pieces(path)):
         missing = [name for name in names if name not in found]
-        if count and not any(_may_hold(text, name) for name in missing):
+        if count and not _mention(missing).search(text.lower()):
             continue
         seen: dict[str, Found] = {}
-        for label, one in _scan(text, missing):
+        for label, one in _scan(text, missing, tail=0 if count else TAIL):
             seen.pop(label, None)  # The order is that of the last mentions.
             seen[label] = one
         try:
@@ -80,9 +82,10 @@ def _pieces(path: Path) -> Iterator[str]:
     return backwards(path)
 
 
-def _may_hold(text: str, name: str) -> bool:
-    word = re.search(r"[A-Za-z0-9]+", name)
-    return word is None or word[0].lower() in text.lower()
+def _mention(names: list[str]) -> re.Pattern[str]:
+    """Matches a text in lower case that may hold one of the names, in any spelling."""
+    words = (re.search(r"[a-z0-9]+|$", name.lower()) for name in names)
+    return re.compile("|".join(word[0] for word in words if word) if names else "(?!)")
 
 
 def _is_output(label: str, one: Found) -> bool:
@@ -94,16 +97,25 @@ def _is_output(label: str, one: Found) -> bool:
     return bool(_NAME.fullmatch(label)) and label.split()[0] not in _OF_A_SENTENCE
 
 
-def _scan(text: str, wanted: list[str]) -> Iterator[tuple[str, Found]]:
-    position = 0
+def _scan(text: str, wanted: list[str], tail: int) -> Iterator[tuple[str, Found]]:
+    """All JSON, all pairs in the last ``tail`` characters, and before them the pairs that may be wanted."""
+    position, mention = 0, _mention(wanted)
+
+    def pairs(end: int) -> Iterator[tuple[str, Found]]:
+        left = len(text) - position
+        for line in text[position:end].split("\n"):
+            left -= len(line) + 1
+            if ("=" in line or ":" in line) and (left < tail - 1 or mention.search(line.lower())):
+                yield from _pairs(line)
+
     for start in (one.start(1) for one in _OBJECT.finditer(text)) if "{" in text else ():
         if start >= position and (decoded := _decode(text, start)):
-            yield from _pairs(text[position:start])
+            yield from pairs(start)
             document, position = decoded
             parts = [(key, part) for key in wanted if (part := _part(document, key)) is not None]
             for key, value in (plain_outputs(document, _ANY) | plain_outputs(dict(parts), _ANY)).items():
                 yield key, Found(value_of(value) if isinstance(value, str) else value, f"JSON key {key}")
-    yield from _pairs(text[position:])
+    yield from pairs(len(text))
 
 
 def _decode(text: str, start: int) -> tuple[dict[Any, Any], int] | None:
@@ -126,21 +138,18 @@ def _part(document: Any, key: str) -> Any:
     return None
 
 
-def _pairs(text: str) -> Iterator[tuple[str, Found]]:
-    for line in text.split("\n"):
-        if "=" not in line and ":" not in line:
+def _pairs(line: str) -> Iterator[tuple[str, Found]]:
+    position, source = 0, line.strip()[:200]
+    for separator in _SEPARATOR.finditer(line):
+        if separator.start() < position:
             continue
-        position, source = 0, line.strip()[:200]
-        for separator in _SEPARATOR.finditer(line):
-            if separator.start() < position:
-                continue
-            before = line[max(position, separator.start() - _MAX_LABEL) : separator.start()]
-            value, position = _value(line, separator)
-            label = _FIELD_END.sub("", before.rstrip(". \t"), count=1)
-            label = _LOG_LEVEL.sub("", label, count=1)
-            yield label, Found(value, source)
-            if counter := _COUNTER.match(label):  # step 5 loss = 0.3
-                yield _LOG_LEVEL.sub("", label[counter.end() :], count=1), Found(value, source)
+        before = line[max(position, separator.start() - _MAX_LABEL) : separator.start()]
+        value, position = _value(line, separator)
+        before = before.rstrip(". \t")
+        label = _LOG_LEVEL.sub("", before[end.end() :] if (end := _FIELD_END.match(before)) else before)
+        yield label, Found(value, source)
+        if counter := _COUNTER.match(label):  # step 5 loss = 0.3
+            yield _LOG_LEVEL.sub("", label[counter.end() :]), Found(value, source)
 
 
 def _value(line: str, separator: re.Match[str]) -> tuple[float | str, int]:

@@ -57,10 +57,12 @@ class Reader:
             known = known.with_objectives(max(len(found) - len(known.returned), 1))
         values = {name: one.value for name, one in found.items()}
         marks = {n: v for n, v in values.items() if not isinstance(v, str) and self._marks_failure(v)}
-        for name in (name for name in known.needed if name in marks):
-            if not by_name or math.isfinite(marks[name]):  # That is said of the whole evaluation.
-                return Outcome(failure=f"printed {_mark(marks[name])}" + f" for {name!r}" * by_name)
         values |= {name: math.nan for name, mark in marks.items() if math.isfinite(mark)}
+        for name in (name for name in known.needed if name in marks):
+            if not by_name or math.isfinite(marks[name]):  # That is said of all the results.
+                outputs = plain_outputs(values | dict.fromkeys(known.needed, math.nan), known)
+                reason = f"printed {_mark(marks[name])}" + f" for {name!r}" * by_name
+                return Outcome(failure=reason, outputs=outputs if known.printed else {})
         outcome = outcome_of(plain_outputs(values, known), known)
         if (outcome.failure or "").startswith(MISSING):
             outcome = replace(outcome, failure=f"{MISSING} {', '.join(map(repr, missing))}")

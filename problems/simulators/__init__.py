@@ -1,0 +1,1 @@
+"""Problems on real simulators: three TOML files, and a pipe network in Python."""
