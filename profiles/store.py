@@ -9,7 +9,7 @@ import numpy as np
 
 import problems
 from dmsopt.core.arrays import Array
-from dmsopt.io.atomic import write_whole
+from dmsopt.core.atomic import write_whole
 from dmsopt.profiles import write_run
 from profiles import scoring
 from profiles.recorder import Recorder

@@ -15,10 +15,10 @@ from dmsopt.analysis.profiles import Results
 from dmsopt.analysis.usage import running_times
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
+from dmsopt.core.atomic import write_whole
 from dmsopt.core.errors import InputError
 from dmsopt.core.history import History
 from dmsopt.core.names import numbered
-from dmsopt.io.atomic import write_whole
 from dmsopt.io.journal import read_journal
 from dmsopt.io.tables import read_table
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.core.atomic import write_whole
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
-from dmsopt.io.atomic import write_whole
 from dmsopt.io.cells import guard
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from string import Template
 
 from dmsopt.analysis.report.content import content
+from dmsopt.core.atomic import write_whole
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.core.history import History
-from dmsopt.io.atomic import write_whole
 from dmsopt.io.journal import read_journal
 
 SCRIPTS = ("common.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
