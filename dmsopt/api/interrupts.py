@@ -1,56 +1,81 @@
 """Ctrl-C, SIGTERM and the time limit: stopping promptly without losing a finished evaluation."""
 
+import _thread
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from dmsopt.api.offspring import Offspring
 from dmsopt.api.result import Status
+from dmsopt.core import signals
 from dmsopt.core.records import Outcome
 from dmsopt.evaluate.blackbox import Blackbox
 from dmsopt.evaluate.local import InProcess
+
+_WAKE = getattr(signal, "SIGURG", signal.SIGINT)
+"""What the time limit sends to the main thread: where there is one, a signal that nobody else uses."""
 
 
 class Interrupts:
     """While armed, a signal or the end of ``max_time`` only sets ``status``, which the loop looks at.
 
-    The exception is code marked ``breakable``, such as the user's function running in this thread:
-    there it raises KeyboardInterrupt. So does a second Ctrl-C. Only the main thread gets signals.
+    The exception is the user's function running in this thread: there ``before_break`` is called
+    and KeyboardInterrupt raised. A second Ctrl-C raises it too. Only the main thread gets signals.
+    The script's own handler is called as well, and what it raises is raised when the run has stopped.
     """
 
     def __init__(self) -> None:
         self.status: Status | None = None
-        self.breakable = False
-        self._previous: dict[signal.Signals, Any] = {}
+        self.before_break: Callable[[], None] | None = None
+        self._previous: dict[int, Any] = {}
+        self._waking = False
+        self._raised: BaseException | None = None
 
     @contextmanager
     def armed(self, max_time: float | None) -> Iterator[None]:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._previous[number] = signal.signal(number, self._signalled) or signal.SIG_DFL
-        timer = threading.Timer(min(max_time or 0, threading.TIMEOUT_MAX), self._time_is_up)
-        try:
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                for number in {signal.SIGINT, signal.SIGTERM, _WAKE}:
+                    self._previous[number] = stack.enter_context(signals.handling(number, self._signalled))
             if max_time:
+                timer = threading.Timer(min(max_time, threading.TIMEOUT_MAX), self._time_is_up)
                 timer.start()
+                stack.callback(timer.join)
+                stack.callback(timer.cancel)
             yield
-        finally:
-            timer.cancel()
-            if max_time:
-                timer.join()
-            for number, handler in self._previous.items():
-                signal.signal(number, handler)
+        if self._raised and not isinstance(self._raised, KeyboardInterrupt):
+            raise self._raised
 
     def _time_is_up(self) -> None:
         self.status = self.status or Status.MAX_TIME
-        if self.breakable and self._previous and hasattr(signal, "pthread_kill"):
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        if self.before_break and self._previous:
+            self._waking = True
+            if hasattr(signal, "pthread_kill"):  # This also ends a wait in a system call.
+                signal.pthread_kill(threading.main_thread().ident or 0, _WAKE)
+            else:
+                _thread.interrupt_main(_WAKE)
 
-    def _signalled(self, number: int, frame: object) -> None:
+    def _signalled(self, number: int, frame: Any) -> None:
         again = number == signal.SIGINT and self.status is Status.INTERRUPTED
+        if number == _WAKE and self._waking:
+            self._waking = False
+        else:
+            previous = self._previous[number]
+            try:
+                # Importing dask-jobqueue makes Ctrl-C exit the script, which would discard the result.
+                if callable(previous) and getattr(previous, "__module__", "") != "dask_jobqueue.runner":
+                    previous(number, frame)
+            except BaseException as error:
+                self._raised = self._raised or error
+            if number not in (signal.SIGINT, signal.SIGTERM) and not self._raised:
+                return
         self.status = self.status or Status.INTERRUPTED
-        if self.breakable or again:
-            self.breakable = False
+        before_break, self.before_break = self.before_break, None
+        if before_break:
+            before_break()
+        if before_break or again:
             raise KeyboardInterrupt
 
 
@@ -62,8 +87,18 @@ class BreakableInProcess(InProcess):
         self._interrupts = interrupts
 
     def collect(self, timeout: float) -> list[tuple[int, Outcome]]:
-        self._interrupts.breakable = True
+        interrupts = self._interrupts
+        if self._blackbox.sandboxed:
+            return super().collect(timeout)
+        offspring = Offspring()
         try:
-            return [] if self._interrupts.status else super().collect(timeout)
+            interrupts.before_break = offspring.end
+            finished = [] if interrupts.status else super().collect(timeout)
+            # If the function swallowed the interrupt, as a bare `except:` does, its value means nothing.
+            return finished if interrupts.before_break is not None else []
+        except KeyboardInterrupt:
+            if interrupts.before_break is not None:  # The function's own.
+                offspring.end()
+            raise
         finally:
-            self._interrupts.breakable = False
+            interrupts.before_break = None

@@ -23,7 +23,7 @@ class CheapSimulator:
             return Outcome(failure="the run is stopping")
         try:
             if self._blackbox is None:
-                cheap = self._problem.replace(fun=self._problem.surrogate)
+                cheap = self._problem.replace(fun=self._problem.surrogate, vectorized=False)
                 self._blackbox = Blackbox(cheap, timeout=self._timeout)
             return self._blackbox(x, 0)
         except InputError as error:

@@ -13,13 +13,16 @@ class Evaluator(Protocol):
     def slots(self) -> int:
         """How many evaluations can run at once right now; 0 while a cluster has no worker. Cheap."""
 
+    def width(self, asynchronous: bool) -> int:
+        """How many points keep it busy, at least 1: the default ``batch_size``. Cheap."""
+
     def submit(self, id: int, x: Array) -> None:
-        """Queue one evaluation and return at once. Any number may be queued; they start in this order."""
+        """Queue one evaluation, to start by the next ``collect``. Any number may be queued."""
 
     def collect(self, timeout: float) -> list[tuple[int, Outcome]]:
         """The evaluations that have finished, each once; waits up to ``timeout`` seconds for the first.
 
-        An evaluator that runs the function in this thread runs one evaluation, however long it takes.
+        An evaluator that runs the function in this thread calls it once, however long it takes.
         A failure of the blackbox is an ``Outcome``. A fault that no other point can mend (a missing
         executable, a wrongly shaped return value, a lost scheduler) raises a ``DmsoptError``, after
         the evaluations that finished before it have been returned.

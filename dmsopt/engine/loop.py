@@ -13,16 +13,16 @@ def run(driver: Driver, evaluator: Evaluator, batch_size: int | None, stop: Call
     """Evaluate what the driver proposes until it has finished or ``stop()`` is true.
 
     ``stop`` is called after every evaluation, and several times a second while waiting.
-    With no ``batch_size``, the run follows the number of slots that the evaluator has.
+    With no ``batch_size``, the run follows the evaluator's width, and hands it each block whole.
     """
     queued: deque[Trial] = deque()
     while not driver.finished and not stop():
-        size = batch_size or max(evaluator.slots(), 1)
+        size = batch_size or evaluator.width(driver.asynchronous)
         if not queued:
             queued.extend(driver.propose(size))
             if stop():  # The solver may have taken a while.
                 break
-        while queued and len(driver.pending) - len(queued) < size:
+        while queued and (not batch_size or len(driver.pending) - len(queued) < batch_size):
             trial = queued.popleft()
             evaluator.submit(trial.id, trial.x)
         if driver.pending:

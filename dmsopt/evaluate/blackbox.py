@@ -1,14 +1,16 @@
 """The user's function or program, with its timeout and retries."""
 
+import os
+import warnings
 import weakref
 from typing import Any
 
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
-from dmsopt.core.errors import InputError
+from dmsopt.core.blocks import Block, Grouping
 from dmsopt.core.problem import Problem
 from dmsopt.core.records import Outcome
-from dmsopt.evaluate import processes, shipping
+from dmsopt.evaluate import shipping
 from dmsopt.evaluate.executable import Executable
 from dmsopt.evaluate.sandbox import Sandbox
 from dmsopt.evaluate.trial import Trial, with_retries
@@ -23,27 +25,37 @@ class Blackbox:
     again up to ``retries`` times. Faults that no other point can mend raise a ``DmsoptError``.
     """
 
-    def __init__(self, problem: Problem, *, timeout: float | None = None, retries: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, *, timeout: float | None = None, retries: int = 0, seed: int = 0
+    ) -> None:
         timeout = None if timeout is None else checks.positive("timeout", timeout)
         self.retries = checks.whole("retries", retries, 0)
-        self.trial = Trial(problem.fun, problem.description, timeout)
+        self.trial = Trial(problem.fun, problem.description, timeout, problem.vectorized, seed)
+        self.sandboxed = timeout is not None
         if isinstance(problem.fun, Executable):
             problem.fun._check(problem.n_obj, len(problem.description.returned))
-            self.sandboxed = processes.CAN_FORK
-        else:
-            self.sandboxed = timeout is not None
-        if self.sandboxed and not processes.CAN_FORK:
-            raise InputError("a timeout on a Python function needs Linux or macOS; on Windows, use WSL")
+            self.sandboxed = True
+        self.grouping = Grouping(problem.fun, problem.description, problem.vectorized)
         self._sandbox: Sandbox | None = None
 
     def __call__(self, x: Array, id: int) -> Outcome:
+        return self.evaluate([(id, x)])[0]
+
+    def evaluate(self, block: Block) -> list[Outcome]:
         if not self.sandboxed:
-            return with_retries(self.trial, self.retries, x, id) if self.retries else self.trial(x, id)
+            return with_retries(self.trial.evaluate, self.retries, block)
         try:
-            return with_retries(self._prepared(), self.retries, x, id)
-        except BaseException:
+            return (self._sandbox or self._open(shipping.pack(self.trial))).evaluate(block)
+        except (shipping.CannotPack, CannotLoad) as error:
+            if isinstance(self.trial.fun, Executable) or not hasattr(os, "fork"):
+                raise
+            warnings.warn(
+                f"to enforce the timeout, the function runs in a fork of this process, where libraries that "
+                f"use threads or a GPU (JAX, PyTorch, OpenMP) may hang until it expires. The cause: {error}",
+                stacklevel=2,
+            )
             self.close()
-            raise
+            return self._open(self.trial).evaluate(block)
 
     def close(self) -> None:
         """End the evaluation that is running, with all its processes. A later call starts afresh."""
@@ -54,18 +66,7 @@ class Blackbox:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_sandbox": None}
 
-    def _prepared(self) -> Sandbox:
-        """A new interpreter is the safer home; a function that cannot be sent to one gets a fork."""
-        if self._sandbox:
-            return self._sandbox
-        try:
-            return self._open(shipping.pack(self.trial))
-        except (InputError, CannotLoad):
-            self.close()
-            return self._open(self.trial)
-
     def _open(self, source: bytes | Trial) -> Sandbox:
-        self._sandbox = sandbox = Sandbox(source)
+        self._sandbox = sandbox = Sandbox(source, self.retries)
         weakref.finalize(self, sandbox.close)
-        sandbox.prepare()
         return sandbox

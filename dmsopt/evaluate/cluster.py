@@ -1,155 +1,152 @@
-"""Evaluations on dask workers."""
+"""Evaluations as dask tasks, on local workers or on a cluster that the user started."""
 
-import asyncio
+import math
 import pickle
-import threading
 import time
-from collections import deque
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from distributed import Client
-
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
+from dmsopt.core.blocks import Block
 from dmsopt.core.errors import ClusterError, DmsoptError, InputError
 from dmsopt.core.records import Outcome
-from dmsopt.evaluate import shipping
+from dmsopt.evaluate import local_cluster, shipping
 from dmsopt.evaluate.blackbox import Blackbox
-from dmsopt.evaluate.connection import connect
-from dmsopt.evaluate.dispatch import LOSSES, PATIENCE, Dispatcher, Job
-from dmsopt.evaluate.local_cluster import LocalCluster, unencrypted
+from dmsopt.evaluate.child import Child, Died
+from dmsopt.evaluate.connection import SchedulerLost, connect
+from dmsopt.evaluate.jobs import Jobs
+from dmsopt.evaluate.sandbox import FROM_OUTSIDE
+from dmsopt.evaluate.session import PATIENCE, Session
 from dmsopt.evaluate.values import Failure
 
 MAX_LOCAL_WORKERS = 500
-"""Each holds one of the 512 connections that a client may have open."""
+"""More than one machine has cores for, so a larger number is a slip."""
+_STEP = 0.1
+"""Seconds between looks at the scheduler's health while waiting."""
 
 
 class DaskEvaluator:
     """An ``Evaluator`` on ``workers`` new local processes, or on the cluster of ``client``.
 
     ``client`` is a ``distributed.Client``, which is left open, a cluster object, or a scheduler's
-    address. Each thread of each worker is a slot.
+    address. Each thread of each worker is a slot, as far as the worker's ``resources`` go.
     """
 
-    def __init__(self, blackbox: Blackbox, *, workers: int | None = None, client: Any = None) -> None:
+    def __init__(
+        self,
+        blackbox: Blackbox,
+        *,
+        workers: int | None = None,
+        client: Any = None,
+        resources: Mapping[str, float] | None = None,
+    ) -> None:
         if (workers is None) == (client is None):
             raise InputError("give either workers, to start local ones, or client, to join a cluster")
         self._local = 0 if workers is None else checks.whole("workers", workers)
         if self._local > MAX_LOCAL_WORKERS:
             raise InputError(f"workers={workers} is over {MAX_LOCAL_WORKERS}; join a cluster with client")
-        parcel = shipping.pack(blackbox.trial)
-        self._finished: deque[tuple[int, Outcome]] = deque()
-        self._error: BaseException | None = None
-        self._news = threading.Event()
-        self._closed = False
-        with ExitStack() as stack:
+        self._blackbox, self._parcel = blackbox, shipping.pack(blackbox.trial)
+        self._jobs = Jobs()
+        self._points: Block = []
+        self._finished: list[tuple[int, Outcome]] = []
+        self._error: DmsoptError | None = None
+        self._session: Session | None = None
+        self._elastic = self._closed = False
+        with ExitStack() as self._stack:
             if self._local:
-                cluster = LocalCluster(self._local)
-                stack.callback(cluster.close)
-                client = connect(cluster.address, stack, security=unencrypted(), timeout=PATIENCE)
-            elif not isinstance(client, Client):
-                client = connect(client, stack)
-            elif client.asynchronous or client.status != "running":
-                state = "asynchronous" if client.asynchronous else client.status
-                raise InputError(f"the client is {state}; give a running, blocking one, or an address")
-            self._client, self._loop = client, client.loop.asyncio_loop
-            self._dispatcher = Dispatcher(client, blackbox, parcel, self._fail, local=bool(self._local))
-            stack.callback(self._stop)
-            self._await(self._dispatcher.start(), 2 * PATIENCE)
-            # Local workers start together, unless the function is so slow to load that Ctrl-C must wait.
-            deadline = time.monotonic() + 3
-            while self._dispatcher.ready < self._local and time.monotonic() < deadline:
-                self._wait(0.02)
-            self._resources = stack.pop_all()
+                self._start_host()
+            else:
+                client = connect(client, self._stack)
+                # With no worker even planned, the cluster is one that starts them on demand.
+                self._elastic = not getattr(client.cluster, "plan", True)
+                self._session = session = Session(client, blackbox, self._parcel, resources, self._stack)
+                while session.slots is None:
+                    self._step(0.01)
+            self._stack = self._stack.pop_all()
 
     def slots(self) -> int:
-        # A local worker that died is back in a moment.
-        return self._local or self._dispatcher.slots
+        return self._local or (self._session and self._session.slots) or 0
+
+    def width(self, asynchronous: bool) -> int:
+        slots = max(self.slots(), 1)
+        if self._elastic:  # dask grows a cluster only for tasks that wait. A block takes whole rounds.
+            slots += math.ceil(slots / 4) if asynchronous else slots
+        return slots * self._blackbox.grouping.per_slot
 
     def submit(self, id: int, x: Array) -> None:
-        def finish(outcome: Outcome | None) -> None:
-            reason = f"its worker died {LOSSES} times while evaluating it"
-            self._finished.append((id, outcome or Failure(reason).outcome(job.started)))
-            self._news.set()
-
-        job = Job("evaluate", (x.copy(), id), finish)
-        self._add(job)
+        self._points.append((id, x.copy()))
 
     def collect(self, timeout: float) -> list[tuple[int, Outcome]]:
-        deadline = time.monotonic() + timeout
+        for block in self._blackbox.grouping(self._points, self.slots() - len(self._jobs)):
+            self._jobs.add("evaluate", block, partial(self._finish, block))
+        self._points, deadline = [], time.monotonic() + timeout
         try:
-            while not (self._finished or self._closed):
-                left = deadline - time.monotonic()
-                self._wait(min(max(left, 0), 0.5))
-                if left <= 0:
+            while not (self._finished or self._error or self._closed):
+                left = max(deadline - time.monotonic(), 0)
+                self._step(min(left, _STEP))
+                if not left:
                     break
-        except KeyboardInterrupt:
-            self.close()
-            raise
-        except DmsoptError:
-            if not self._finished:
-                raise
-        return [self._finished.popleft() for _ in range(len(self._finished))]
+        except DmsoptError as error:
+            self._error = error
+        if self._error and not self._finished:
+            raise self._error
+        finished, self._finished = self._finished, []
+        return finished
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """An item that fails on a worker, or finds none, is done here."""
         replies: dict[int, bytes | None] = {}
 
-        def finish(index: int, reply: bytes | None) -> None:
+        def finish(index: int, reply: bytes | None, worker: str) -> None:
             replies[index] = reply
-            self._news.set()
 
-        if self.slots():
-            for index, item in enumerate(items):
-                self._add(
-                    Job("apply", (shipping.pack((function, item)),), partial(finish, index)), first=True
-                )
-        while len(replies) < len(items) and self.slots() and not self._closed:
-            self._wait(0.5)
-        results = []
-        for index, item in enumerate(items):
-            reply = replies.get(index)
-            raised, result = pickle.loads(reply) if reply else (False, function(item))
-            if raised:
-                raise result
-            results.append(result)
-        return results
+        for index, item in enumerate(items if self.slots() else ()):
+            self._jobs.add("apply", shipping.pack((function, item)), partial(finish, index))
+        while len(replies) < len(items) and self.slots():
+            self._step(_STEP)
+        return [pickle.loads(r) if (r := replies.get(i)) else function(item) for i, item in enumerate(items)]
 
     def now(self) -> float:
         return time.time()
 
     def close(self) -> None:
         self._closed = True
-        self._resources.close()
+        self._jobs.recall(0)
+        self._stack.close()
 
-    def _add(self, job: Job, first: bool = False) -> None:
-        with suppress(RuntimeError):  # the client's loop has closed, which the next wait reports
-            self._loop.call_soon_threadsafe(self._dispatcher.add, job, first)
+    def _finish(self, block: Block, outcomes: list[Outcome] | None, worker: str) -> None:
+        if outcomes or len(block) == 1:
+            outcomes = outcomes or [Failure("its worker died every time it ran").outcome(time.time())]
+            for (id, _), outcome in zip(block, outcomes, strict=True):
+                self._finished.append((id, replace(outcome, worker=worker)))
+        else:
+            for point in block:
+                self._jobs.add("evaluate", [point], partial(self._finish, [point]))
 
-    def _fail(self, error: BaseException) -> None:
-        self._error = self._error or error
-        self._news.set()
-
-    def _wait(self, seconds: float) -> None:
-        """Wait for news from the dispatcher, or raise the fault that stopped it."""
-        if self._client.status != "running":
-            self._fail(self._dispatcher.lost_scheduler())
-        if self._error:
-            raise self._error
-        self._news.wait(seconds)
-        self._news.clear()
-
-    def _await(self, work: Coroutine[Any, Any, None], seconds: float) -> None:
-        if not self._loop.is_running():
-            work.close()
-            raise self._dispatcher.lost_scheduler()
+    def _step(self, seconds: float) -> None:
         try:
-            asyncio.run_coroutine_threadsafe(work, self._loop).result(seconds)
-        except TimeoutError:
-            raise self._dispatcher.lost_scheduler() from None
+            if self._session:
+                self._jobs.step(self._session, seconds)
+            else:
+                with suppress(TimeoutError):  # So a time limit holds while the host is starting.
+                    address, security = self._host.receive(seconds)
+                    client = connect(address, self._stack, security=security, timeout=PATIENCE)
+                    self._session = Session(client, self._blackbox, self._parcel, {}, self._stack)
+        except (Died, SchedulerLost) as error:
+            if not self._local:
+                raise
+            status = self._host.close(1)
+            self._jobs.recall(1)
+            self._stack.close()
+            if not self._session and status not in FROM_OUTSIDE:
+                raise ClusterError("the local dask cluster did not start; see the error above") from error
+            self._start_host()
 
-    def _stop(self) -> None:
-        with suppress(ClusterError):
-            self._await(self._dispatcher.stop(), 10)
+    def _start_host(self) -> None:
+        self._host, self._session = Child(local_cluster.host, self._local), None
+        self._stack.callback(self._host.close, 1)
+        self._stack.callback(self._host.dismiss, leave=True)

@@ -1,4 +1,4 @@
-"""A dask client of our own, for a scheduler that the user named or that we started."""
+"""A dask client for a scheduler that the user named or that we started."""
 
 import logging
 import threading
@@ -11,8 +11,17 @@ from distributed import Client
 from dmsopt.core.errors import ClusterError, InputError
 
 
+class SchedulerLost(ClusterError):
+    """The scheduler cannot be reached, or no longer."""
+
+
 def connect(target: Any, stack: ExitStack, **options: Any) -> Client:
-    """A client that changes nothing in dask's configuration and is closed with ``stack``."""
+    """The user's client, or a new one that leaves dask's configuration alone and ends with ``stack``."""
+    if isinstance(target, Client):
+        if target.asynchronous or target.status != "running":
+            state = "asynchronous" if target.asynchronous else target.status
+            raise InputError(f"the client is {state}; give a running, blocking one, or an address")
+        return target
     if not (isinstance(target, str) and target.strip()) and not hasattr(target, "scheduler_address"):
         raise InputError(
             f"client must be a distributed.Client or an address such as tcp://host:8786, not {target!r}"
@@ -27,7 +36,7 @@ def connect(target: Any, stack: ExitStack, **options: Any) -> Client:
     except Exception as error:
         _disconnect(client)
         cause = str(error.__cause__ or error).rpartition(">: ")[2]
-        raise ClusterError(
+        raise SchedulerLost(
             f"cannot connect to the dask scheduler at {target} ({cause}). Check that it is running, its "
             "address and, for tls://, the certificates in dask's configuration"
         ) from error

@@ -1,30 +1,22 @@
-"""A dask scheduler and workers on this machine, listening on loopback only.
+"""A dask scheduler and a worker on this machine, on loopback, for the holder of a new certificate only.
 
 dask's ``LocalCluster`` runs the user's script again in each worker, limits thread counts in the
-caller's environment, gives up on workers that die often, and shares the terminal's Ctrl-C. Here one
-host process imports dask and forks the scheduler and the workers, so that many start as fast as one.
+caller's environment, and shares the terminal's Ctrl-C. Since evaluations have processes of their
+own, one process is enough for the rest, and many slots start as fast as one.
 """
 
 import asyncio
-import gc
 import logging
 import os
 import signal
-import socket
-import tempfile
+import threading
 import warnings
 from contextlib import suppress
-from functools import partial
+from typing import Any
 
-import dask
-from distributed import Scheduler, Security, Worker
+from dmsopt.evaluate import processes
+from dmsopt.evaluate.child import accept
 
-from dmsopt.core.errors import ClusterError, InputError
-from dmsopt.evaluate import processes, worker  # noqa: F401 (imported once for all workers)
-from dmsopt.evaluate.tasks import entry_point
-
-LOOPBACK = "127.0.0.1"
-_ANY_PORT = f"{LOOPBACK}:0"
 # The user's dask configuration is meant for their own cluster.
 _CONFIG = {
     "distributed.admin.system-monitor.interval": "1h",
@@ -42,78 +34,38 @@ _CONFIG = {
 }
 
 
-def unencrypted() -> Security:
-    return Security(require_encryption=False)
-
-
-class LocalCluster:
-    """Starts single-threaded workers and replaces any that dies. All end when this process does."""
-
-    def __init__(self, workers: int) -> None:
-        if not processes.CAN_FORK:
-            raise InputError("workers= needs Linux or macOS; on Windows, use WSL")
-        self._process, self._line = processes.spawn(host, workers)
-        try:
-            self.address = self._line.recv(1024).decode()
-            if not self.address:
-                raise ClusterError("the local dask scheduler did not start; its error is printed above")
-        except BaseException:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        processes.hang_up(self._line)
-        processes.await_exit(self._process.pid, self._process)
-        self._line.close()
-
-
-def host(line: socket.socket, parent: int, workers: int) -> None:
-    """Keep the cluster up until the parent hangs up, the scheduler dies or a worker cannot start."""
+def host(address: str, key: str, slots: int) -> None:
+    """Send the scheduler's address and the credentials, and keep the cluster up until we are ended."""
+    channel = accept(address, key)
+    threading.Thread(target=_exit_when_told, args=[channel], daemon=True).start()
     logging.disable()
     warnings.simplefilter("ignore")
-    dask.config.set(_CONFIG)
-    gc.freeze()  # or each worker's collector would copy the memory that they share
-    guardian = processes.Guardian(line, parent)
-    with tempfile.TemporaryDirectory(prefix="dmsopt-", ignore_cleanup_errors=True) as scratch:
-        dask.config.set({"temporary-directory": scratch})  # the scheduler's
-        try:
-            reader, writer = os.pipe()
-            scheduler = guardian.fork(lambda: asyncio.run(_schedule(writer)))
-            os.close(writer)
-            if not (address := os.read(reader, 1024)):
-                return
-            start_worker = partial(guardian.fork, lambda: asyncio.run(_work(address.decode(), scratch)))
-            alive = {start_worker() for _ in range(workers)}
-            with suppress(EOFError, ConnectionError):
-                line.sendall(address)
-                while (ended := guardian.wait()) and scheduler not in ended:
-                    for pid in alive & ended.keys():
-                        if ended[pid] > 0:
-                            return
-                        alive ^= {pid, start_worker()}
-        finally:
-            guardian.dismiss()
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(max(soft, 8 * slots + 100), hard), hard))
+    asyncio.run(_serve(channel, slots))
 
 
-async def _schedule(writer: int) -> None:
-    # A batch system signals every process of a job; the driver needs the scheduler to stop in good order.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    options = {"dashboard": False, "dashboard_address": _ANY_PORT, "security": unencrypted()}
-    async with Scheduler(host=LOOPBACK, port=0, protocol="tcp", **options) as scheduler:
-        os.write(writer, scheduler.address.encode())
-        await scheduler.finished()
+def _exit_when_told(channel: Any) -> None:
+    with suppress(EOFError, OSError):
+        channel.recv()
+    os._exit(0)
 
 
-async def _handle(action: str, arguments: bytes) -> bytes:
-    """A task's work, asked for by the driver directly (see ``Dispatcher``)."""
-    return await asyncio.to_thread(entry_point(), action, arguments)
+async def _serve(channel: Any, slots: int) -> None:
+    import dask
+    from distributed import Scheduler, Security, Worker
 
-
-async def _work(address: str, scratch: str) -> None:
-    options = {"dashboard": False, "dashboard_address": _ANY_PORT, "security": unencrypted()}
-    dask_worker = Worker(
-        address, host=LOOPBACK, nthreads=1, memory_limit=0, local_directory=scratch, **options
-    )
-    dask_worker.handlers["dmsopt"] = _handle
-    async with dask_worker:
-        await dask_worker.finished()
+    dask.config.set(_CONFIG | {"temporary-directory": os.environ[processes.MARK]})
+    security = Security.temporary()
+    common = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    async with (
+        Scheduler(port=0, protocol="tls", security=security, **common) as scheduler,
+        Worker(scheduler.address, nthreads=slots, memory_limit=0, security=security, **common) as worker,
+    ):
+        # A batch system signals every process of a job; the driver needs us to stop in good order.
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        channel.send((scheduler.address, security))
+        await worker.finished()

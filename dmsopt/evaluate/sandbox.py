@@ -1,190 +1,152 @@
-"""Evaluations in a process of their own, which can be killed and whose crash harms nothing else."""
+"""Evaluations in processes of their own, which can be ended and whose crash harms nothing else."""
 
 import math
-import os
-import signal
-import socket
-import subprocess
 import threading
 import time
-import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
-from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from dmsopt.core.arrays import Array
+from dmsopt.core.blocks import Block
 from dmsopt.core.records import Outcome
-from dmsopt.evaluate import processes
-from dmsopt.evaluate.supervisor import START, STATUS, STOP, supervise
-from dmsopt.evaluate.trial import Trial, ran_out_of_time
-from dmsopt.evaluate.values import CannotLoad, Failure, timed_out
+from dmsopt.evaluate import processes, runner
+from dmsopt.evaluate.child import EXIT_HOOKS, Child, Died
+from dmsopt.evaluate.forked import Forked
+from dmsopt.evaluate.trial import Trial, with_retries
+from dmsopt.evaluate.values import CannotLoad, CannotRun, Failure, timed_out
 
+FROM_OUTSIDE = (-1, -9, -15)
+"""The statuses of SIGHUP, SIGKILL and SIGTERM, which need not be the point's fault."""
 KILLS = 3
-"""A point fails once its process has been killed this often by a signal that may come from outside."""
+"""A point fails once its process has been killed this often from outside."""
 KILLS_WHILE_LOADING = 10
 """The same before any point is at stake; more, because giving up ends the run."""
+REPORTING = 10.0
+"""Seconds given to the runner to report an executable's timeout itself, along with its stderr."""
 
 
 class Closed(Exception):
     """The sandbox was closed by another thread during an evaluation."""
 
 
-class _Died(Exception):
-    """The runner has ended."""
-
-
-def _from_outside(status: int) -> bool:
-    return -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP)
-
-
 class Sandbox:
-    """Runs one evaluation at a time in a long-lived child process (see ``supervisor``).
+    """Long-lived child processes (see ``runner``), one for each thread that calls at the same time.
 
-    ``source`` is a packed ``Trial`` for a new interpreter, or the ``Trial`` itself for a fork of
-    this process. ``close`` may be called from any thread.
+    ``source`` is a packed ``Trial`` for a new interpreter, or the ``Trial`` itself for a fork.
     """
 
-    def __init__(self, source: bytes | Trial) -> None:
-        self._source = source
-        self._busy = threading.RLock()
-        self._closed = False
-        self._line: socket.socket | None = None
-        self._channel: Connection | None = None
-        self._process: subprocess.Popen[bytes] | None = None
-        self._supervisor = self._runner = 0
-        self._timeout, self._limit = math.inf, math.inf
-        self._external = False
+    def __init__(self, source: bytes | Trial, retries: int) -> None:
+        self._source, self._retries = source, retries
+        self._idle: list[Child] = []
+        self._busy: set[Child] = set()
+        self._change = threading.Condition()
+        self._closed = self._external = False
+        self._timeout = math.inf
 
-    def prepare(self) -> None:
-        """Have the blackbox loaded and waiting, so that loading is not counted as evaluation time."""
-        with self._busy:
-            if self._channel and wait([self._channel], 0):  # killed while idle
-                self._end_runner()
-            for _ in range(KILLS_WHILE_LOADING):
-                try:
-                    if not self._channel:
-                        self._start_runner()
-                    return
-                except _Died:
-                    if not _from_outside(status := self._end_runner()):
-                        break
-            raise CannotLoad(f"the process loading it ended ({processes.describe_exit(status)})")
+    def evaluate(self, block: Block) -> list[Outcome]:
+        return with_retries(self._attempt, self._retries, block)
 
-    def __call__(self, x: Array, id: int) -> Outcome:
-        with self._busy:
-            for _ in range(KILLS):
-                self.prepare()
-                started = time.time()
-                try:
-                    outcome: Outcome = self._ask((x, id), self._limit)
-                except TimeoutError:
-                    outcome = timed_out(self._timeout).outcome(started)
-                except _Died:
-                    status = self._end_runner()
-                    if _from_outside(status):
-                        continue
-                    break
-                # A program that crashed, such as mpirun, may have left its children running.
-                if ran_out_of_time(outcome) or (outcome.crashed and self._external):
-                    self._end_runner(stop=True)
-                return outcome
-            reason = f"the evaluation's process died: {processes.describe_exit(status)}"
-            return Failure(reason).outcome(started)
+    def apply(self, parcel: bytes) -> bytes | None:
+        """The pickled result of a packed function and its argument; None if it failed in any way."""
+        answer = self._ask(parcel, math.inf)
+        return answer if isinstance(answer, bytes) else None
 
     def close(self) -> None:
-        """Return once the runner and all its descendants are gone."""
-        self.interrupt()
-        with self._busy:
-            self._end_supervisor()
+        """End running evaluations, and let idle processes exit as scripts do."""
+        with self._change:
+            self._closed, idle, self._idle = True, self._idle, []
+            for child in self._busy:
+                child.stop()
+        for child in idle:
+            child.dismiss(leave=not self._external)
+        for child in idle:
+            child.close(EXIT_HOOKS)
+        with self._change:
+            self._change.wait_for(lambda: not self._busy)
 
-    def interrupt(self) -> None:
-        """Begin to close, without waiting."""
-        self._closed = True
-        if line := self._line:
-            processes.hang_up(line)
-
-    def _start_runner(self) -> None:
-        if not (self._line or self._closed):
-            self._start_supervisor()
-        if self._closed:
-            raise Closed
-        assert self._line
-        ours, theirs = processes.socket_pair()
-        self._channel = Connection(ours.detach())
-        try:
-            with theirs:
-                socket.send_fds(self._line, [START], [theirs.fileno()])
-            if isinstance(self._source, bytes):
-                self._channel.send_bytes(self._source)
-        except OSError:
-            raise _Died from None
-        try:
-            self._runner, timeout, limit, self._external = self._ask(None, math.inf)
-        except CannotLoad:
-            self._end_runner()
-            raise
-        self._timeout, self._limit = timeout or math.inf, limit or math.inf
-
-    def _start_supervisor(self) -> None:
-        if isinstance(trial := self._source, bytes):
-            self._process, self._line = processes.spawn(supervise)
-            self._supervisor = self._process.pid
-            return
-        (ours, theirs), parent = processes.socket_pair(), os.getpid()
-
-        def main() -> None:
-            os.setsid()
-            ours.close()
-            supervise(theirs, parent, trial)
-
-        with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            self._supervisor, self._line = processes.fork(main), ours
-
-    def _ask(self, question: object, limit: float) -> Any:
-        """The runner's next answer. The line is watched too: a child of the runner may hold the channel."""
-        assert self._channel and self._line
-        deadline = time.monotonic() + limit
-        try:
-            if question:
-                self._channel.send(question)
-            ready: list[Any] = []
-            while not ready and (left := deadline - time.monotonic()) > 0:
-                ready = wait([self._channel, self._line], min(left, 3600))
-            answer = self._channel.recv() if self._channel in ready else None
-        except (EOFError, OSError):
-            raise _Died from None
+    def _attempt(self, block: Block) -> list[Outcome]:
+        answer = self._ask(block, len(block))
         if isinstance(answer, BaseException):
             raise answer
-        if answer is None:
-            raise _Died if ready else TimeoutError
-        return answer
+        return [answer] * len(block) if isinstance(answer, Outcome) else answer
 
-    def _end_runner(self, *, stop: bool = False) -> int:
-        """The runner's exit status, once the supervisor has killed its descendants."""
-        assert self._channel and self._line
-        status = b""
-        with suppress(OSError):
-            # A runner that closed its channel and lives on is stopped too.
-            if stop or not wait([self._line], 5):
-                self._line.sendall(STOP)
-            status = self._line.recv(STATUS.size, socket.MSG_WAITALL)
-        self._channel.close()
-        self._channel = None
-        runner, self._runner = self._runner, 0
-        if self._closed:
-            raise Closed
-        if status:
-            return int(STATUS.unpack(status)[0])
-        # The supervisor itself is dead.
-        processes.kill_groups([runner] if runner else [])
-        self._end_supervisor()
-        return (self._process and self._process.returncode) or -signal.SIGKILL
+    def _ask(self, question: Block | bytes, timeouts: float) -> Any:
+        """A runner's answer, or one failed ``Outcome``. Loading is not counted as evaluation time."""
+        kills = failed_loads = 0
+        while True:
+            (child, new), started, well = self._borrow(), 0.0, False
+            try:
+                self._prepare(child, new)
+                started = time.time()
+                child.send(question)
+                answer = child.receive(timeouts * self._timeout + REPORTING * self._external)
+                well = True
+                return answer
+            except TimeoutError:
+                return timed_out(self._timeout).outcome(started)
+            except Died:
+                status = child.close(EXIT_HOOKS)
+            finally:
+                self._give_back(child, well)
+            if self._closed:
+                raise Closed
+            kills += bool(started)
+            failed_loads += new and not started
+            own_fault, how = status not in FROM_OUTSIDE, processes.describe_exit(status)
+            if started and (own_fault or kills == KILLS):
+                return Failure(f"the evaluation's process died: {how}").outcome(started)
+            if new and not started and (own_fault or failed_loads == KILLS_WHILE_LOADING):
+                raise CannotLoad(f"the process loading it ended ({how})")
 
-    def _end_supervisor(self) -> None:
-        if self._channel:
-            self._channel.close()
-        if self._line:
-            processes.hang_up(self._line)
-            processes.await_exit(self._supervisor, self._process)
-            self._line.close()
-        self._line = self._channel = None
+    def _prepare(self, child: Child, new: bool) -> None:
+        if not new:
+            with suppress(TimeoutError):  # It may have died while idle.
+                child.receive(0)
+            return
+        child.receive(math.inf)
+        child.send(self._source if isinstance(self._source, bytes) else b"")
+        if isinstance(answer := child.receive(math.inf), CannotLoad):
+            raise answer
+        self._timeout, self._external = answer[0] or math.inf, answer[1]
+
+    def _borrow(self) -> tuple[Child, bool]:
+        with self._change:
+            if self._closed:
+                raise Closed
+            if new := not self._idle:
+                spawn = isinstance(self._source, bytes)
+                try:
+                    self._idle.append(Child(runner.serve) if spawn else Forked(runner.serve, self._source))
+                except OSError as error:
+                    raise CannotRun(f"cannot start a process for the evaluations: {error}") from None
+            self._busy.add(child := self._idle.pop())
+            return child, new
+
+    def _give_back(self, child: Child, well: bool) -> None:
+        with self._change:
+            if well and not self._closed:
+                self._busy.remove(child)
+                self._idle.append(child)
+                return
+        try:
+            child.close()
+        finally:
+            with self._change:
+                self._busy.remove(child)
+                self._change.notify_all()
+
+
+def in_thread(function: Callable[..., Any], *arguments: Any) -> Future:
+    """Unlike an executor's, the thread does not hold up the interpreter's exit if it hangs."""
+    future: Future = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    future.set_running_or_notify_cancel()
+    threading.Thread(target=call, name="dmsopt", daemon=True).start()
+    return future

@@ -20,24 +20,37 @@ import cloudpickle
 
 from dmsopt.core.errors import InputError
 
+_SCRIPT = """\
+import pathlib, dmsopt.evaluate.shipping
+dmsopt.evaluate.shipping.unpack(pathlib.Path(__file__).with_name("parcel").read_bytes(), globals())
+"""
+
+
+class CannotPack(InputError):
+    """The function holds something that cannot be pickled."""
+
 
 def pack(thing: object, *, beside: Path | None = None) -> bytes:
     """``thing`` as bytes for ``unpack``. The modules and packages in ``beside`` go by value."""
+    with suppress(Exception):
+        return _Packer(by_value=True, beside=beside).pack(thing)
+    # A module that holds a lock or a shared library can still be run again from its file.
+    packer = _Packer(by_value=False, beside=None)
     try:
-        try:
-            return _Packer(by_value=True, beside=beside).pack(thing)
-        except Exception:
-            # A module that holds a lock or a shared library can still be run again from its file.
-            return _Packer(by_value=False, beside=None).pack(thing)
+        return packer.pack(thing)
     except Exception as error:
-        raise InputError(
-            f"the function cannot be sent to workers ({type(error).__name__}: {error}). Create locks, open "
-            "files and connections inside the function, or define it in a module that workers can import"
+        raise CannotPack(
+            f"the function cannot be sent to another process, since it holds {packer.culprit()} ({error}). "
+            "Create locks, open files and connections inside the function, or define it in a module that "
+            "can be imported"
         ) from error
 
 
-def unpack(parcel: bytes, *, own_process: bool = False) -> Any:
-    """What was packed. In its ``own_process``, definitions sent by value get their names back."""
+def unpack(parcel: bytes, main: dict[str, Any] | None = None) -> Any:
+    """What was packed. Given the globals of ``__main__``, definitions sent by value get their names back.
+
+    multiprocessing needs these, since it pickles by name the helpers that a function gives to a pool.
+    """
     files, body = pickle.loads(parcel)
     for name, path in files.items():
         if name not in sys.modules and (spec := importlib.util.spec_from_file_location(name, path)):
@@ -46,11 +59,19 @@ def unpack(parcel: bytes, *, own_process: bool = False) -> Any:
             spec.loader.exec_module(module)
     unpickler = pickle.Unpickler(io.BytesIO(body))
     thing, definitions = unpickler.load(), unpickler.load()
-    if own_process:
-        # multiprocessing pickles by name the helpers that the function gives to a pool.
-        for module_name, name, definition in definitions:
-            setattr(sys.modules.setdefault(module_name, ModuleType(module_name)), name, definition)
+    for home, name, definition in definitions if main is not None else ():
+        names = main if home == "__main__" else vars(sys.modules.setdefault(home, ModuleType(home)))
+        names[name] = definition
     return thing
+
+
+def unpack_as_script(parcel: bytes, directory: Path) -> Any:
+    """Also leave a script to stand for the user's, which processes that are spawned from here run first."""
+    (directory / "parcel").write_bytes(parcel)
+    (script := directory / "main.py").write_text(_SCRIPT)
+    main = vars(sys.modules["__main__"])
+    main["__file__"] = str(script)
+    return unpack(parcel, main)
 
 
 class _Packer(cloudpickle.Pickler):
@@ -62,6 +83,12 @@ class _Packer(cloudpickle.Pickler):
         self._registered: list[ModuleType] = []
         self._files: dict[str, str] = {}
         self._definitions: list[tuple[str, str, object]] = []
+        self._last: object = None
+
+    def culprit(self) -> str:
+        """After a failure: the object that was being pickled, by the script's name for it if it has one."""
+        names = [name for name, value in vars(sys.modules["__main__"]).items() if value is self._last]
+        return f"{f'{names[0]!r}, ' if names else ''}an object of type {type(self._last).__qualname__}"
 
     def pack(self, thing: object) -> bytes:
         try:
@@ -73,6 +100,7 @@ class _Packer(cloudpickle.Pickler):
         return pickle.dumps((self._files, self._body.getvalue()))
 
     def reducer_override(self, obj: Any) -> Any:
+        self._last = obj
         if isinstance(obj, CodeType):
             # cloudpickle would drop the file name, which the user needs in a traceback.
             return _code, (marshal.dumps(obj), sys.version_info[:2])

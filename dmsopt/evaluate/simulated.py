@@ -4,6 +4,7 @@ import heapq
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -63,6 +64,9 @@ class SimulatedCluster:
     def slots(self) -> int:
         return len(self._free_at)
 
+    def width(self, asynchronous: bool) -> int:
+        return self.slots()
+
     def submit(self, id: int, x: Array) -> None:
         self._clock = self.now() + self._overhead
         drawn = self._duration
@@ -83,9 +87,8 @@ class SimulatedCluster:
         try:
             while self._finishes and self._finishes[0][0] <= self._clock:
                 finished, _, id, x, started, worker = heapq.heappop(self._finishes)
-                real = self._blackbox(x, id)
-                values = real.f, real.g, real.failure, real.detail, real.crashed
-                done.append((id, Outcome(*values, started, finished, f"simulated {worker}", real.error)))
+                made_up = {"started": started, "finished": finished, "worker": f"simulated {worker}"}
+                done.append((id, replace(self._blackbox(x, id), **made_up)))
         except DmsoptError as error:
             if not done:
                 raise

@@ -1,4 +1,4 @@
-"""One attempt at one point, in the calling thread."""
+"""One call of the blackbox, in the calling thread."""
 
 import time
 import traceback
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.core.blocks import Block, columns, rows
 from dmsopt.core.description import Description
 from dmsopt.core.records import Outcome
 from dmsopt.evaluate.executable import Executable
@@ -20,32 +21,62 @@ MAX_REASON, MAX_DETAIL = 200, 8000
 
 @dataclass(frozen=True)
 class Trial:
-    """Calls the blackbox once. An executable is held to ``timeout`` here, a function by a ``Sandbox``."""
+    """Calls the blackbox once. An executable is held to ``timeout`` here, a function by a ``Sandbox``.
 
-    fun: Callable[..., Any]
+    A block has several points only for a ``vectorized`` function, or for a blackbox of ours with a
+    ``block_size``. It gets the ``timeout`` of each.
+    """
+
+    fun: Any
     description: Description
     timeout: float | None
+    vectorized: bool = False
+    seed: int = 0
+    """The run's, from which each evaluation of a program gets its own."""
 
     def __call__(self, x: Array, id: int) -> Outcome:
+        return self.evaluate([(id, x)])[0]
+
+    def evaluate(self, block: Block) -> list[Outcome]:
         started = time.time()
         try:
-            if isinstance(self.fun, Executable):
-                returned = self.fun._evaluate(x, id, self.description, self.timeout)
-            else:
-                given = self.description.design(x) if self.description.named else np.array(x, dtype=float)
-                try:
-                    returned = self.fun(given)
-                except (CannotRun, Failure):  # from an Executable that the function calls
-                    raise
-                except (Exception, SystemExit) as error:
-                    return _raised(error, started)
-            outcome = read_returned(returned, self.description)
+            answers = self._call(block)
+        except Failure as failure:
+            answers = [failure] * len(block)
+        return [self._outcome(answer, started) for answer in answers]
+
+    def _call(self, block: Block) -> list[Any]:
+        """For each point, what a function of that point would return, or its failure."""
+        fun, known, (id, x) = self.fun, self.description, block[0]
+        X = np.array([x for _, x in block], dtype=float)
+        if isinstance(fun, Executable):
+            if len(block) == 1:
+                return [fun._evaluate(x, id, known, self.timeout)]
+            timeout = self.timeout and self.timeout * len(block)
+            return self.fun._evaluate_block(X, [id for id, _ in block], known, timeout)
+        try:
+            if hasattr(fun, "_outputs"):  # a pymoo problem
+                return fun._outputs(X, known)
+            if not self.vectorized:
+                return [fun(known.design(x) if known.named else X[0])]
+            returned = fun(columns(X, known) if known.named else X)
+        except (CannotRun, Failure):  # from an Executable that the function calls
+            raise
+        except (Exception, SystemExit) as error:
+            return [_raised(error)] * len(block)
+        return rows(returned, len(block))
+
+    def _outcome(self, answer: Any, started: float) -> Outcome:
+        if isinstance(answer, Failure):
+            return answer.outcome(started)
+        try:
+            outcome = answer if isinstance(answer, Outcome) else read_returned(answer, self.description)
+            return replace(outcome, started=started, finished=time.time())
         except Failure as failure:
             return failure.outcome(started)
-        return replace(outcome, started=started, finished=time.time())
 
 
-def _raised(error: BaseException, started: float) -> Outcome:
+def _raised(error: BaseException) -> Outcome:
     try:
         message = str(error).strip().partition("\n")[0]
     except Exception:
@@ -58,7 +89,7 @@ def _raised(error: BaseException, started: float) -> Outcome:
     # A run keeps its outcomes, which must not keep the simulator's arrays alive.
     traceback.clear_frames(users_frames)
     failure = Failure(_printable(reason[:MAX_REASON]), _printable(detail))
-    return replace(failure.outcome(started), error=error)
+    return replace(failure.outcome(0), error=error)
 
 
 def _printable(text: str) -> str:
@@ -66,15 +97,17 @@ def _printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def ran_out_of_time(outcome: Outcome) -> bool:
-    return not outcome.crashed and (outcome.failure or "").startswith(TIMEOUT)
+def worth_retrying(outcome: Outcome) -> bool:
+    """A crash or a timeout. NaN and the like are answers."""
+    return outcome.crashed or (outcome.failure or "").startswith(TIMEOUT)
 
 
-def with_retries(attempt: Callable[[Array, int], Outcome], retries: int, x: Array, id: int) -> Outcome:
-    """The last attempt's outcome, timed from the first. NaN and the like are answers, not retried."""
-    outcome = attempt(x, id)
-    for _ in range(retries):
-        if not (outcome.crashed or ran_out_of_time(outcome)):
-            break
-        outcome = replace(attempt(x, id), started=outcome.started)
-    return outcome
+def with_retries(attempt: Callable[[Block], list[Outcome]], retries: int, block: Block) -> list[Outcome]:
+    """Each point's last outcome, timed from its first. Those of a failed block first get a call each."""
+    outcomes = attempt(block)
+    for i, point in enumerate(block):
+        for _ in range(retries + (len(block) > 1)):
+            if not worth_retrying(outcomes[i]):
+                break
+            outcomes[i] = replace(attempt([point])[0], started=outcomes[i].started)
+    return outcomes

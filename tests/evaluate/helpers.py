@@ -67,7 +67,7 @@ def hang(path):
     """Note three pids and wait for ever: this process, a child, and a daemon that has left the family."""
     child = subprocess.Popen(["sleep", "600"])
     daemon = subprocess.run(
-        ["sh", "-c", "sleep 600 >/dev/null 2>&1 & echo $!"],
+        ["sh", "-c", f"{'env -i ' * (sys.platform == 'linux')}sleep 600 >/dev/null 2>&1 & echo $!"],
         stdout=subprocess.PIPE,
         start_new_session=sys.platform == "linux",
     )

@@ -1,17 +1,16 @@
 import importlib.util
 import os
 import signal
+import subprocess
 import sys
 import threading
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import psutil
 import pytest
 
 from dmsopt import InputError
-from dmsopt.evaluate import shipping
 from dmsopt.evaluate.local import InProcess
-from dmsopt.evaluate.sandbox import Sandbox
 from tests.evaluate.helpers import alive, blackbox, hang, note, noted, point, until
 
 
@@ -20,12 +19,53 @@ def test_a_timeout_ends_a_function_with_its_descendants(tmp_path, captured):
     pids, before = tmp_path / "pids", set(psutil.Process().children())
     fun = lambda x: hang(pids) if x[0] else (os.getpid(), bool(captured))  # noqa: E731
     with closing(blackbox(fun, timeout=0.7)) as box:
-        first = box(point(0), 0)
+        with pytest.warns(UserWarning, match=r"fork.*JAX.*of type lock") if captured else nullcontext():
+            first = box(point(0), 0)
         assert box(point(0), 1).f == first.f
         assert box(point(1), 2).failure == "timeout after 0.7 s"
         assert len(noted(pids)) == 3 and not any(map(alive, noted(pids)))
         assert box(point(0), 3).f[0] not in (first.f[0], os.getpid())
     assert set(psutil.Process().children()) <= before
+
+
+def test_without_fork_an_unpicklable_function_is_refused_by_name(monkeypatch):
+    monkeypatch.delattr(os, "fork")
+    monkeypatch.setattr(sys.modules["__main__"], "handle", handle := threading.Lock(), raising=False)
+    with pytest.raises(InputError, match="holds 'handle', an object of type lock"):
+        blackbox(lambda x: handle.locked(), timeout=9)(point(0), 0)
+
+
+def test_processes_are_asked_before_they_are_killed(tmp_path):
+    """The function unwinds, a program with a trap tidies up, and one that ignores the request is killed."""
+    polite = "trap 'sleep 0.1; echo 1 >> tidied; exit' TERM; sleep 600 & echo $$ >> pids; wait"
+    deaf = "trap '' TERM; echo $$ >> pids; exec sleep 600"
+
+    def fun(x):
+        try:
+            subprocess.Popen(["sh", "-c", deaf], cwd=tmp_path)
+            subprocess.run(["sh", "-c", polite], cwd=tmp_path)
+        finally:
+            note(tmp_path / "tidied", 2)
+
+    with closing(InProcess(blackbox(fun, timeout=600))) as evaluator:
+        evaluator.submit(0, point(0))
+        until(lambda: evaluator.collect(0.01) or len(noted(tmp_path / "pids")) == 2)
+        assert all(map(alive, noted(tmp_path / "pids")))
+    assert sorted(noted(tmp_path / "tidied")) == [1, 2] and not any(map(alive, noted(tmp_path / "pids")))
+
+
+def test_orphans_are_found_without_the_keeper(tmp_path):
+    """As on a system where no process can adopt them."""
+
+    def fun(x):
+        if not noted(tmp_path / "pids"):
+            note(tmp_path / "pids", subprocess.Popen(["sleep", "600"], start_new_session=True).pid)
+            os.kill(os.getppid(), signal.SIGKILL)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return alive(*noted(tmp_path / "pids"))
+
+    with closing(blackbox(fun, timeout=600)) as box:
+        assert box(point(0), 0).f == (False,)
 
 
 def test_deaths_of_the_process_are_told_apart(tmp_path):
@@ -68,8 +108,8 @@ def test_a_module_loaded_from_a_path_may_use_multiprocessing(tmp_path, monkeypat
     module = importlib.util.module_from_spec(spec)
     monkeypatch.setitem(sys.modules, "loaded_model", module)
     spec.loader.exec_module(module)
-    with closing(Sandbox(shipping.pack(blackbox(module.fun).trial))) as sandbox:
-        assert sandbox(point(2), 0).f == (4, 9)
+    with closing(blackbox(module.fun, timeout=600)) as box:
+        assert box(point(2), 0).f == (4, 9)
 
 
 def test_loading_is_not_counted_against_the_timeout(tmp_path, monkeypatch):
@@ -79,29 +119,3 @@ def test_loading_is_not_counted_against_the_timeout(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with closing(blackbox(importlib.import_module("slow_to_load").fun, timeout=0.6)) as box:
         assert box(point(0), 0).f == (1,)
-
-
-def test_collect_returns_while_a_sandbox_runs_and_close_ends_it(tmp_path):
-    pids = tmp_path / "pids"
-    with closing(InProcess(blackbox(lambda x: hang(pids), timeout=600))) as evaluator:
-        evaluator.submit(0, point(0))
-        until(lambda: evaluator.collect(0.01) or noted(pids))
-        assert all(map(alive, noted(pids)))
-    assert len(noted(pids)) == 3 and not any(map(alive, noted(pids)))
-
-
-def test_an_interrupted_plain_function_leaves_no_child(tmp_path):
-    children = []
-
-    def fun(x):
-        children.append(psutil.Popen(["sleep", "600"]))
-        raise KeyboardInterrupt
-
-    with psutil.Popen(["sleep", "600"]) as bystander:
-        evaluator = InProcess(blackbox(fun))
-        evaluator.submit(0, point(0))
-        with pytest.raises(KeyboardInterrupt):
-            evaluator.collect(1)
-        survived = alive(bystander.pid)
-        bystander.kill()
-    assert children[0].wait(30) == -signal.SIGKILL and survived
