@@ -1,14 +1,27 @@
 """pymoo problems as our own."""
 
+import copy
+import inspect
+import math
 import sys
+import warnings
+from dataclasses import replace
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from dmsopt.core import kinds
 from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.fingerprint import digest
+from dmsopt.core.names import numbered
 from dmsopt.core.problem import Problem
-from dmsopt.core.variables import CATEGORICAL
+
+_PERMUTATIONS = {"TravelingSalesman", "FlowshopScheduling"}
+"""pymoo's own problems whose points are permutations. Only the operators that go with them say so."""
+_RANDOM_KEYS = "optimize one real number for each item, and take np.argsort of them as the order"
 
 
 def is_pymoo(obj: object) -> bool:
@@ -21,22 +34,19 @@ def from_pymoo(problem: Any) -> Problem:
     """The same problem. Its constraints are G, then H − ε and −H − ε with pymoo's tolerance ε."""
     from pymoo.core.individual import default_config
 
-    variables = getattr(problem, "vars", None)
-    if variables:
-        kinds, bounds = zip(*(_read_variable(*item) for item in variables.items()), strict=True)
-        types = dict(zip(variables, kinds, strict=True))
-        names, integrality = [str(name) for name in types], [kind is not float for kind in kinds]
-    else:
-        types, names = None, None
-        bounds, integrality = _read_box(problem)
-    return Problem(
-        _PymooFunction(problem, types, default_config()["cv_eq"]["eps"]),
-        bounds,
-        n_obj=problem.n_obj,
-        n_con=problem.n_ieq_constr + 2 * problem.n_eq_constr,
-        integrality=integrality,
-        variable_names=names,
+    function = _PymooFunction(problem, default_config()["cv_eq"]["eps"])
+    counts = {"n_obj": problem.n_obj, "n_con": problem.n_ieq_constr + 2 * problem.n_eq_constr}
+    if not (variables := getattr(problem, "vars", None)):
+        bounds, whole = _read_box(problem)
+        _refuse_permutations(problem, bounds if whole else [])
+        return Problem(function, bounds, integrality=whole, **counts)
+    ours: dict[str, Any] = {str(name): _read_variable(name, one) for name, one in variables.items()}
+    if any(isinstance(one, kinds.Choice) for one in ours.values()):
+        return Problem(function, variables=ours, **counts)
+    bounds, whole = zip(
+        *(((v.lower, v.upper), isinstance(v, kinds.Integer)) for v in ours.values()), strict=True
     )
+    return Problem(function, bounds, integrality=whole, variable_names=list(ours), **counts)
 
 
 def with_equalities(g: Array, h: Array, tolerance: float) -> Array:
@@ -44,42 +54,135 @@ def with_equalities(g: Array, h: Array, tolerance: float) -> Array:
     return np.concatenate([g, h - tolerance, -h - tolerance])
 
 
-class _PymooFunction:
-    """Evaluates one point. ``types`` gives the type of each mixed variable, by name."""
+def to_pymoo(X: Array, problem: Any) -> np.ndarray:
+    """Points as pymoo holds them: a matrix, or an array of dicts for mixed variables."""
+    if not (variables := getattr(problem, "vars", None)):
+        return np.array(X, dtype=_array_type(problem))
 
-    def __init__(self, problem: Any, types: dict[Any, type] | None, tolerance: float) -> None:
-        self.problem, self.types, self.tolerance = problem, types, tolerance
+    def value(variable: Any, x: float) -> Any:
+        return list(variable.options)[int(x)] if hasattr(variable, "options") else variable.vtype(x)
+
+    return np.array([dict(zip(variables, map(value, variables.values(), x), strict=True)) for x in X])
+
+
+class _PymooFunction:
+    """Calls the problem as pymoo's evaluator does."""
+
+    def __init__(self, problem: Any, tolerance: float) -> None:
+        from pymoo.core.problem import LoopedElementwiseEvaluation
+
+        self.problem, self.tolerance = problem, tolerance
         self.__qualname__ = type(problem).__qualname__
+        looped = problem.elementwise and isinstance(problem.elementwise_runner, LoopedElementwiseEvaluation)
+        self.block_size = 1 if looped else math.inf
 
     def __call__(self, x: Array) -> Any:
-        problem = self.problem
-        if self.types is None:
-            batch: Any = np.array([x], dtype=_array_type(problem))
-        else:
-            batch = [{name: kind(v) for (name, kind), v in zip(self.types.items(), x, strict=True)}]
-        out = problem.evaluate(batch, return_as_dictionary=True)
-        f = np.ravel(out["F"])
-        g = np.ravel(out["G"]) if problem.n_ieq_constr else np.empty(0)
-        if problem.n_eq_constr:
-            g = with_equalities(g, np.ravel(out["H"]), self.tolerance)
+        f, g, _ = self._evaluate(np.array([x]))[0]
         return (f, g) if g.size else f
 
+    def _outputs(self, X: Array, known: Description) -> list[dict[str, Any]]:
+        """For each point F and G under the names that ``known`` has for them, and the extra keys."""
+        answers = []
+        for f, g, extras in self._evaluate(X):
+            outputs = extras | dict(zip(numbered("f", len(f)), f.tolist(), strict=True))
+            if len(f) == len(known.objectives) and not outputs.keys() >= set(known.objectives):
+                outputs = extras | dict(zip(known.objectives, f.tolist(), strict=True))
+            answers.append(outputs | dict(zip(known.returned, g.tolist(), strict=True)))
+        return answers
 
-def _read_variable(name: object, variable: Any) -> tuple[type, tuple[Any, Any]]:
+    def _evaluate(self, X: Array) -> list[tuple[Array, Array, dict[str, Any]]]:
+        problem, k = self.problem, len(X)
+        out = problem.evaluate(to_pymoo(X, problem), return_values_of=[*"FGH"], return_as_dictionary=True)
+        counts = problem.n_obj, problem.n_ieq_constr, problem.n_eq_constr
+        F, G, H = (
+            np.reshape(out[key], (k, -1)) if n else np.empty((k, 0))
+            for key, n in zip("FGH", counts, strict=True)
+        )
+        extras = {
+            str(key): v for key, v in out.items() if key not in ("F", "G", "H") and np.shape(v)[:1] == (k,)
+        }
+        return [
+            (F[i], with_equalities(G[i], H[i], self.tolerance), {key: v[i] for key, v in extras.items()})
+            for i in range(k)
+        ]
+
+    def _describe(self, known: Description) -> Description:
+        return replace(known, fingerprint=(("the pymoo problem", digest(_parameters(self.problem))),))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"problem": _for_another_process(self.problem)}
+
+
+def _parameters(problem: Any) -> list[Any]:
+    """The class, and the attributes named like its constructors' arguments. Others may be counters."""
+    own = [
+        c
+        for c in type(problem).__mro__[:-1]
+        if c.__module__ != "pymoo.core.problem" and "__init__" in vars(c)
+    ]
+    names = {name for c in own for name in inspect.signature(vars(c)["__init__"]).parameters}
+    names |= {f"_{name}" for name in names}
+    given = {name: vars(problem)[name] for name in names - {"xl", "xu", "vars"} if name in vars(problem)}
+    fixed = {name: v for name, v in given.items() if not name.startswith("elementwise")}
+    return [type(problem), {name: _parameters(v) if is_pymoo(v) else v for name, v in fixed.items()}]
+
+
+def _for_another_process(problem: Any) -> Any:
+    """A copy that can still evaluate. pymoo's pickles are for checkpoints, and leave out what that needs."""
+    from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
+
+    twin = copy.copy(problem)
+    if type(problem).__getstate__ is Problem.__getstate__:
+        methods = [m for c in type(problem).__mro__ for name, m in vars(c).items() if name != "__init__"]
+        used = {name for m in methods if inspect.isfunction(m) for name in m.__code__.co_names}
+        for name in set(problem.exclude_from_serialization or ()) & vars(problem).keys():
+            if name in used or _can_pickle(vars(problem)[name]):
+                setattr(twin, name, vars(problem)[name])
+        twin.exclude_from_serialization = None
+    vars(twin).update({name: _for_another_process(v) for name, v in vars(twin).items() if _wraps(name, v)})
+    twin.elementwise_runner = LoopedElementwiseEvaluation()  # Its pool stays behind.
+    return twin
+
+
+def _wraps(name: str, value: Any) -> bool:
+    return is_pymoo(value) and name != "__super__"  # That one shares the wrapper's attributes.
+
+
+def _can_pickle(value: Any) -> bool:
+    try:
+        cloudpickle.dumps(value)
+    except Exception:
+        return False
+    return True
+
+
+def _read_variable(name: object, variable: Any) -> kinds.Variable:
     from pymoo.core.variable import Binary, Choice, Integer, Real
 
     if isinstance(variable, Binary):
-        return bool, (0, 1)
+        return kinds.Integer(0, 1)
     if isinstance(variable, Integer | Real):
-        return (int if isinstance(variable, Integer) else float), tuple(variable.bounds)
+        return (kinds.Integer if isinstance(variable, Integer) else kinds.Real)(*variable.bounds)
     if isinstance(variable, Choice):
-        raise InputError(f"{name} is a Choice, and {CATEGORICAL}")
-    raise InputError(f"{name} is a {type(variable).__name__}; use pymoo's Real, Integer or Binary")
+        return kinds.Choice(list(variable.options))
+    raise InputError(f"{name} is a {type(variable).__name__}; use pymoo's Real, Integer, Binary or Choice")
+
+
+def _refuse_permutations(problem: Any, integers: list[tuple[Any, Any]]) -> None:
+    name, n = type(problem).__name__, len(integers)
+    if any(c.__name__ in _PERMUTATIONS and c.__module__.startswith("pymoo.") for c in type(problem).__mro__):
+        raise InputError(f"the points of {name} are permutations, which are not supported; {_RANDOM_KEYS}")
+    if n > 3 and set(integers) in ({(0, n - 1)}, {(0, n)}, {(1, n)}):
+        warnings.warn(
+            f"{name} has {n} whole numbers that could index {n} items. They are searched independently, so "
+            f"values will repeat. If they must form a permutation, {_RANDOM_KEYS}",
+            stacklevel=2,
+        )
 
 
 def _array_type(problem: Any) -> type:
     """What the problem's ``vtype`` says its points are made of."""
-    kind = np.dtype(problem.vtype).kind if isinstance(problem.vtype, type) else "f"
+    kind = np.dtype(problem.vtype).kind if isinstance(problem.vtype, type | np.dtype) else "f"
     return {"b": bool, "i": int, "u": int}.get(kind, float)
 
 

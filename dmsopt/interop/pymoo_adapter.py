@@ -15,17 +15,17 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from dmsopt.api.ledger import EXTRA
-from dmsopt.api.setup import UnknownOption, read_method
+from dmsopt.api.setup import Setup, UnknownOption
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.problem import Problem
-from dmsopt.core.pymoo_problem import from_pymoo, with_equalities
+from dmsopt.core.pymoo_problem import from_pymoo, to_pymoo, with_equalities
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.engine.driver import Driver
 from dmsopt.engine.front import Front
 from dmsopt.engine.steps import Method
-from dmsopt.methods.named import default_budget, named_method
+from dmsopt.methods.named import named_method
 
 _OPTIONS = list(inspect.signature(Algorithm).parameters)[:-1]
 
@@ -60,21 +60,18 @@ class PymooAlgorithm(Algorithm):
 
     def setup(self, problem: Any, verbose: bool | None = None, progress: bool = False, **options: Any) -> Any:
         ours = from_pymoo(problem)
-        x0 = options.pop("x0", self.x0)
-        if x0 is not None:
-            several = isinstance(x0, list | tuple) and all(isinstance(point, dict) for point in x0)
-            starts = [x0] if isinstance(x0, dict) else x0 if several else None
-            ours = ours.replace(x0=x0 if starts is None else [_to_array(x, problem) for x in starts])
-        method = read_method(options.pop("method", self.method), ours)
+        if (x0 := options.pop("x0", self.x0)) is not None:
+            ours = ours.replace(x0=x0)
+        setup = Setup(ours, options.pop("method", self.method), seed=0)
         self.output: Any = (
             self.output or (MultiObjectiveOutput if problem.n_obj > 1 else SingleObjectiveOutput)()
         )
         if options.get("termination", self.termination) is None:
             # pymoo's default waits for 30 generations without progress, which for us may be one poll.
-            options["termination"] = MaximumFunctionCallTermination(default_budget(method, ours.n_var))
+            options["termination"] = MaximumFunctionCallTermination(setup.max_evals)
         super().setup(problem, self.verbose if verbose is None else verbose, progress, **options)
         seed = self.random_state.integers(2**32) if self.seed is None else self.seed
-        self._run = _Run(ours, method, checks.whole("seed", seed, least=0), self.batch_size)
+        self._run = _Run(Setup(ours, setup.method, seed=seed), self.batch_size)
         self._front, self._offered = Front(), 0
         self._members: dict[int, Any] = {}
         return self
@@ -87,7 +84,7 @@ class PymooAlgorithm(Algorithm):
         room = _evaluation_limit(self.termination) - self.evaluator.n_eval
         if 0 < room < len(points):
             points = points[: math.ceil(room)]
-        return Population.new(X=_to_pymoo(points, self.problem, self._run.problem)) if points else None
+        return Population.new(X=to_pymoo(np.array(points), self.problem)) if points else None
 
     def _initialize_advance(self, infills: Any = None, **_: Any) -> None:
         self.pop = Population.empty()
@@ -97,7 +94,7 @@ class PymooAlgorithm(Algorithm):
         best = list(self.pop)
         for individual in () if infills is None else infills:
             outcome = _outcome(individual)
-            self._run.tell(_to_array(individual.X, self.problem), outcome)
+            self._run.tell(_to_array(individual.X, self._run.setup.problem), outcome)
             self._offered += 1
             if outcome.failure:
                 individual.CV = np.array([np.inf])
@@ -116,8 +113,8 @@ class PymooAlgorithm(Algorithm):
 class _Run:
     """A driver that can be copied and pickled. Its generators cannot, so a copy replays its evaluations."""
 
-    def __init__(self, problem: Problem, method: Method, seed: int, batch_size: int) -> None:
-        self.problem, self._method, self._seed, self._batch_size = problem, method, seed, batch_size
+    def __init__(self, setup: Setup, batch_size: int) -> None:
+        self.setup, self._batch_size = setup, batch_size
         self._evaluations: list[Evaluation] = []
         self._driver: Driver | None = None
 
@@ -135,7 +132,7 @@ class _Run:
 
     def _proposed(self) -> Driver:
         if self._driver is None:
-            self._driver = Driver(self.problem, self._method, seed=self._seed, stored=self._evaluations)
+            self._driver = self.setup.driver(self._evaluations, budgeted=False)
             self._evaluations = self._driver.evaluations
         while not self._driver.pending and not self._driver.finished:
             self._driver.propose(self._batch_size)
@@ -157,20 +154,10 @@ def _evaluation_limit(termination: Any) -> float:
     return getattr(termination, "n_max_evals", None) or math.inf
 
 
-def _to_array(x: ArrayLike | dict, problem: Any) -> Array:
+def _to_array(x: ArrayLike | dict, problem: Problem) -> Array:
     if isinstance(x, dict):
-        names = list(getattr(problem, "vars", None) or ())
-        if set(x) != set(names):
-            raise InputError(f"a point has the variables {list(x)}, and the problem has {names}")
-        x = [x[name] for name in names]
+        return problem.description.point({str(name): value for name, value in x.items()})
     return np.array(x, dtype=float)
-
-
-def _to_pymoo(points: list[Array], problem: Any, ours: Problem) -> Any:
-    types = getattr(ours.fun, "types", None)
-    if types:
-        return [{name: kind(v) for (name, kind), v in zip(types.items(), x, strict=True)} for x in points]
-    return np.array(points, dtype=problem.vtype if ours.granularity.all() else float)
 
 
 def _outcome(individual: Any) -> Outcome:

@@ -1,13 +1,17 @@
 """Our methods as a ``method=`` of ``scipy.optimize.minimize``."""
 
 import inspect
+import math
+import os
+import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from dmsopt.api.minimize import minimize
 from dmsopt.api.result import Result, Status
@@ -15,6 +19,7 @@ from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.history import arrived_after
+from dmsopt.core.names import did_you_mean
 from dmsopt.core.problem import Problem
 from dmsopt.core.records import Evaluation
 from dmsopt.core.variables import read_variables
@@ -23,7 +28,7 @@ from dmsopt.interop.scipy_constraints import Constrained
 _OPTIONS = (
     *("maxfev", "maxiter", "disp", "tol", "catol", "integrality", "granularity", "method", "seed"),
     *("max_evals", "max_time", "target", "workers", "client", "batch_size", "asynchronous"),
-    *("timeout", "retries", "journal", "progress"),
+    *("timeout", "retries", "journal", "progress", "resources"),
 )
 _CODES = {Status.MAX_EVALS: 1, Status.MAX_TIME: 3, Status.INFEASIBLE: 4, Status.CALLBACK: 99}
 
@@ -62,7 +67,8 @@ def scipy_method(
         How far an equality constraint may be missed. Inequalities hold exactly.
     integrality, granularity, **options
         As in ``dmsopt.minimize``: also method, max_evals, max_time, target, seed, workers, client,
-        batch_size, asynchronous, timeout, retries, journal and progress.
+        batch_size, asynchronous, timeout, retries, resources, journal and progress. As in SciPy,
+        ``workers`` may also be -1 for all processors, or a function like ``map``.
 
     Returns
     -------
@@ -71,9 +77,14 @@ def scipy_method(
         budget is the usual end of an expensive optimization. ``status`` is 0 if converged, 1 at
         ``maxfev``, 2 at ``maxiter``, 3 at ``max_time``, 4 if infeasible and 99 by the callback.
     """
-    for name in options:
-        checks.one_of("option", name, _OPTIONS)
-    if maxfev is not None:
+    for name in [name for name in options if name not in _OPTIONS]:
+        del options[name]  # SciPy's contract: callers such as shgo pass the options of other methods.
+        hint = did_you_mean(name, _OPTIONS)
+        warnings.warn(f"Unknown solver options: {name}; {hint}", OptimizeWarning, stacklevel=3)
+    mapper = _read_workers(options)
+    if maxfev == math.inf:
+        options.setdefault("max_evals", sys.maxsize)
+    elif maxfev is not None:
         if "max_evals" in options:
             raise InputError("maxfev and max_evals are the same option; give one of them")
         options["max_evals"] = checks.whole("maxfev", maxfev)
@@ -86,10 +97,11 @@ def scipy_method(
         granularity=steps,
         n_obj=1,
     )
-    constrained = Constrained(free, constraints, checks.positive("catol", catol))
+    constrained = Constrained(free, constraints, checks.positive("catol", catol), mapper)
     watch = _Watch(constrained, callback, tol, maxiter)
     options.setdefault("progress", False)
-    result = minimize(constrained.problem, callback=watch, **options)
+    problem = constrained.problem if options.get("journal") is None else constrained.identified(args)
+    result = minimize(problem, callback=watch, **options)
     if result.status is Status.INTERRUPTED:  # Or Ctrl-C would end just one hop of basinhopping.
         raise KeyboardInterrupt
     answer = watch.conclude(result)
@@ -97,6 +109,21 @@ def scipy_method(
         print(answer.message)
         print(f"f = {answer.fun:.10g} after {answer.nit} iterations and {answer.nfev} evaluations")
     return answer
+
+
+def _read_workers(options: dict[str, Any]) -> Any:
+    """Put SciPy's forms of ``workers`` in our terms. Returns the function, if it is one like ``map``."""
+    workers = options.get("workers")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not callable(workers):
+        if workers == -1:
+            options["workers"] = cores
+        return None
+    del options["workers"]
+    if workers is map:
+        return None
+    options.setdefault("batch_size", cores)
+    return workers
 
 
 def _read_box(bounds: Any, x0: Array, integrality: Any, granularity: Any) -> tuple[Array, Array, Array]:
@@ -130,7 +157,7 @@ class _Watch:
     ) -> None:
         self._constrained, self._callback = constrained, callback and _with_result(callback)
         self._tol = None if tol is None or tol == 0 else checks.positive("tol", tol)
-        self._maxiter = None if maxiter is None else checks.whole("maxiter", maxiter)
+        self._maxiter = None if maxiter in (None, math.inf) else checks.whole("maxiter", maxiter)
         self._nit, self._solver_nit = 0, 0
         self._ending: tuple[int, str] | None = None
         self._seen = 0

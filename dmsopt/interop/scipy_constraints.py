@@ -2,17 +2,22 @@
 
 SciPy lets a solver evaluate infeasible points, so an inequality becomes an output of the blackbox:
 the progressive barrier may cross it and the models follow it. With ``keep_feasible`` it is a cheap
-constraint as well. No mesh point lies on an equality, so each is first moved onto the equalities.
+constraint as well. The search itself keeps to linear equalities. No mesh point lies on a nonlinear
+one, so there each point is first moved onto the equalities.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.cheap_constraints import read_ranges
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.fingerprint import digest
 from dmsopt.core.problem import Problem
 
 _NEWTON_STEPS, _HALVINGS = 30, 12
@@ -21,20 +26,22 @@ _NEWTON_STEPS, _HALVINGS = 30, 12
 class Constrained:
     """min f(P(x)) under the inequalities at P(x), where P is the restoration of the equalities.
 
-    ``free`` is the problem without its constraints, and ``tolerance`` that of the equalities.
+    ``free`` is the problem without its constraints, and ``tolerance`` that of the equalities. With
+    ``mapper``, a function like ``map``, the problem is vectorized.
     """
 
-    def __init__(self, free: Problem, constraints: Any, tolerance: float) -> None:
+    def __init__(self, free: Problem, constraints: Any, tolerance: float, mapper: Any = None) -> None:
         assert free.x0 is not None
+        self._mapper, self._fingerprint = mapper, free.description.fingerprint
         self._fun, self._lower, self._upper = free.fun, free.lower, free.upper
         self._tolerance = tolerance
         self._movable = (free.lower < free.upper) & (free.granularity == 0)
-        given = constraints if isinstance(constraints, list | tuple) else [constraints]
-        ranges = read_ranges(constraints, free.n_var)
+        self._linear, given = _split(free, constraints)
+        ranges = read_ranges(given, free.n_var)
         self._functions: list[Callable[[Array], Any]] = [one.function for one in ranges]
         self._sizes = [np.size(one.function(free.x0[0].copy())) for one in ranges]
         sides = [np.empty((3, 0))]
-        for one, original, size in zip(ranges, given, self._sizes, strict=False):
+        for one, original, size in zip(ranges, given, self._sizes, strict=True):
             limits = one.lower, one.upper, getattr(original, "keep_feasible", False)
             try:
                 sides.append(np.array([np.broadcast_to(limit, size) for limit in limits], dtype=float))
@@ -54,12 +61,35 @@ class Constrained:
         self.problem = free.replace(
             fun=self,
             n_con=n_con + int(self._equal.sum()),
-            constraints=self._kept_excess if self._kept.any() else None,
+            constraints=self._linear + [self._kept_excess] * bool(self._kept.any()),
+            vectorized=mapper is not None,
         )
 
     def __call__(self, x: Array) -> Any:
-        x = self.restore(x)
-        f = self._fun(x.copy())
+        if self._mapper is None:
+            x = self.restore(x)
+            return self._with_constraints(self._fun(x.copy()), x)
+        points = [self.restore(row) for row in x]
+        values = self._mapper(self._fun, [point.copy() for point in points])
+        return list(map(self._with_constraints, values, points))
+
+    def identified(self, args: tuple) -> Problem:
+        """The problem with what a journal must know of it: stored values depend on all this."""
+        n = len(self._lower)
+        probe = np.clip(np.sqrt(np.arange(2, n + 2)) / np.pi, self._lower, self._upper)  # no special point
+        try:
+            with np.errstate(all="ignore"):
+                values = [f"{v:.6g}" for v in self._values(probe, self._equal | self._inequal)]
+        except Exception:
+            values = []
+        stated = self._low, self._high, values, self._tolerance * self._equal.any()
+        self._fingerprint = ("args", digest(args)), ("a constraint", digest(stated))
+        return self.problem.replace()
+
+    def _describe(self, known: Description) -> Description:
+        return replace(known, fingerprint=self._fingerprint)
+
+    def _with_constraints(self, f: Any, x: Array) -> Any:
         if not (self._equal.any() or self._inequal.any()):
             return f
         # Constant where the restoration worked, so that the models have no rounding errors to fit.
@@ -69,7 +99,8 @@ class Constrained:
     def violation(self, g: Array, x: Array) -> float:
         """SciPy's ``maxcv`` at a restored point whose constraint outputs are ``g``."""
         inequalities = g[: len(g) - int(self._equal.sum())]
-        return float(np.concatenate([inequalities, np.abs(self._residual(x))]).max(initial=0))
+        linear = (one.excess(x) for one in read_ranges(self._linear, len(x)))
+        return float(np.concatenate([inequalities, np.abs(self._residual(x)), *linear]).max(initial=0))
 
     def restore(self, x: Array) -> Array:
         """P(x): damped Gauss-Newton steps of least norm towards the equalities, within the bounds."""
@@ -128,7 +159,22 @@ class Constrained:
     def _excess(self, x: Array, rows: Any) -> Array:
         values, low, high = self._values(x, rows), self._low[rows], self._high[rows]
         below, above = np.isfinite(low), np.isfinite(high)
-        return np.concatenate([low[below] - values[below], values[above] - high[above]])
+        excess = np.concatenate([low[below] - values[below], values[above] - high[above]])
+        return np.where(excess == -np.inf, -1.0, excess)  # It holds, and infinity would mean a failure.
 
     def _kept_excess(self, x: Array) -> Array:
         return self._excess(self.restore(x), self._kept)
+
+
+def _split(free: Problem, constraints: Any) -> tuple[list[Any], list[Any]]:
+    """The linear constraints, if they leave the search fewer dimensions, and the others."""
+    given = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    given = [one for one in given if one is not None]
+    ranges = read_ranges(given, free.n_var)
+    linear = [one for one, read in zip(given, ranges, strict=True) if read.matrix is not None]
+    if linear and not any(np.any(read.lower == read.upper) for read in ranges if read.matrix is None):
+        with suppress(InputError):  # If they cannot be met, SciPy expects a result that says so.
+            left = free.replace(constraints=linear).constraints.reduction
+            if (left.lower < left.upper).sum() < (free.lower < free.upper).sum():
+                return linear, [one for one, read in zip(given, ranges, strict=True) if read.matrix is None]
+    return [], given

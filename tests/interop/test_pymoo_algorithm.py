@@ -106,8 +106,20 @@ def test_seeds():
 def test_mixed_variables():
     found = minimize(Mixed(), PymooAlgorithm(x0={"b": False, "i": 0, "r": 4.0}), ("n_eval", 80), seed=0)
     assert {"r": pytest.approx(1.5, abs=0.01), "i": 6, "b": True} == found.X
-    with pytest.raises(dmsopt.InputError, match="categorical"):
-        minimize(Mixed(c=Choice(options="ab")), PymooAlgorithm())
+
+
+def test_a_choice_goes_both_ways():
+    class Alloys(ElementwiseProblem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            cost = {"steel": 3, None: 5, (1, 2): 0, 7: 2}[x["alloy"]]
+            out.update(F=cost + (x["r"] - 1.5) ** 2, cost=cost)
+
+    problem = Alloys(vars={"alloy": Choice(options=["steel", None, (1, 2), 7]), "r": Real(bounds=(0, 5))})
+    x0 = {"alloy": "steel", "r": 4}
+    found = minimize(problem, PymooAlgorithm(x0=x0), ("n_eval", 60), seed=0)
+    assert {"alloy": (1, 2), "r": pytest.approx(1.5, abs=0.1)} == found.X
+    (design,) = dmsopt.minimize(problem, x0=x0, max_evals=60).designs
+    assert design == found.X | {"f1": found.F[0], "cost": 0}
 
 
 def test_an_integer_problem_gets_integers():

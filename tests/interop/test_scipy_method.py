@@ -1,9 +1,18 @@
+import multiprocessing.pool
+
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, basinhopping, minimize
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+    basinhopping,
+    minimize,
+)
 from scipy.sparse import csr_array
 
-from dmsopt import InputError
+from dmsopt import InputError, JournalError
 from dmsopt.interop import scipy_method
 
 
@@ -131,7 +140,6 @@ def test_our_options(tmp_path):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"options": {"maxfevs": 3}}, "Did you mean 'maxfev'"),
         ({"options": {"max_evals": 3}}, "same option"),
         ({"bounds": [(0, 1)] * 3}, "3 pairs"),
         ({"tol": -1}, "tol"),
@@ -152,3 +160,72 @@ def test_basinhopping_leaves_a_local_minimum():
     local = {"method": scipy_method, "bounds": [(-2, 2)], "options": {"maxfev": 25, "method": "mads"}}
     found = basinhopping(wells, [1.0], niter=6, stepsize=3, minimizer_kwargs=local, rng=0)
     assert found.x == pytest.approx([np.roots([4, 0, -4, 0.3]).min()], abs=2e-2)
+
+
+def test_the_options_of_other_methods_only_warn():
+    with pytest.warns(OptimizeWarning) as caught:
+        found = solve(options={"ftol": 1e-9, "maxfevs": 3, "maxiter": np.inf})
+    assert "ftol" in str(caught[0].message) and "'maxfev'" in str(caught[1].message)
+    assert found.fun == solve().fun
+    assert solve(tol=1e-2, options={"maxfev": np.inf}).status == 0
+
+
+def test_scipys_forms_of_workers():
+    assert solve(options={"workers": map}).fun == solve().fun
+    sizes, limit = [], {"type": "ineq", "fun": lambda x: 1 - x[0]}
+    with multiprocessing.pool.ThreadPool(2) as pool:
+        mapper = lambda f, points: (sizes.append(len(points)), pool.map(f, points))[1]  # noqa: E731
+        found = solve(constraints=limit, options={"workers": mapper, "batch_size": 4})
+    assert (sum(sizes), max(sizes)) == (found.nfev, 4)
+    assert found.fun == solve(constraints=limit, options={"batch_size": 4}).fun
+    assert solve(lambda x: x[0] ** 2, [1], options={"workers": -1, "maxfev": 2}).nfev == 2
+
+
+def test_an_inequality_may_hold_infinitely_well():
+    found = solve(constraints={"type": "ineq", "fun": lambda x: [np.inf, np.inf if x[0] < 0.5 else 1 - x[0]]})
+    assert found.success and found.x == pytest.approx([1, 1], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        LinearConstraint(np.ones(4), 1, 1),
+        [LinearConstraint(np.ones(4), ub=1), LinearConstraint(np.ones(4), lb=1)],
+    ],
+)
+def test_the_search_stays_inside_linear_equalities(constraints):
+    points, best = [], np.array([0.1, 0.2, 0.3, 0.4])
+    distance = recorded(points, lambda x: ((x - best) ** 2).sum())
+    found = solve(distance, np.ones(4), {"maxfev": 80}, bounds=[(0, 1)] * 4, constraints=constraints)
+    assert found.x == pytest.approx(best, abs=1e-2) and found.maxcv < 1e-12
+    assert np.sum(points, axis=1) == pytest.approx(1, abs=1e-12)
+
+
+def test_whole_numbers_keep_their_sum():
+    found = solve(
+        x0=[0, 0], constraints=LinearConstraint([1, 1], 7, 7), options={"integrality": [True, True]}
+    )
+    assert found.x.tolist() == [4, 3]
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"args": (5, np.ones(()))}, "args"),
+        ({"args": (1, np.zeros(()))}, "args"),
+        ({"constraints": {"type": "ineq", "fun": lambda x: 2 - x[0]}}, "a constraint"),
+        ({"constraints": NonlinearConstraint(lambda x: 3 - x[0], 1, np.inf)}, "a constraint"),
+    ],
+)
+def test_a_journal_serves_one_question(tmp_path, change, named):
+    def asked():
+        limit = {"type": "ineq", "fun": lambda x: 3 - x[0]}
+        return {
+            "args": (1, np.ones(())),
+            "constraints": limit,
+            "options": {"journal": tmp_path / "j", "maxfev": 9},
+        }
+
+    assert solve(**asked()).fun == solve(**asked()).fun
+    with pytest.raises(JournalError, match=f"{named} changed"):
+        solve(**asked() | change)
