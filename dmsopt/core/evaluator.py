@@ -10,6 +10,9 @@ from dmsopt.core.records import Outcome
 class Evaluator(Protocol):
     """Runs the blackbox at submitted points. Only the driver's thread calls it."""
 
+    eager: bool
+    """Whether it gains from having all of the solver's block at once, however wide that is."""
+
     def slots(self) -> int:
         """How many evaluations can run at once right now; 0 while a cluster has no worker. Cheap."""
 

@@ -13,7 +13,7 @@ def run(driver: Driver, evaluator: Evaluator, batch_size: int | None, stop: Call
     """Evaluate what the driver proposes until it has finished or ``stop()`` is true.
 
     ``stop`` is called after every evaluation, and several times a second while waiting.
-    With no ``batch_size``, the run follows the evaluator's width, and hands it each block whole.
+    With no ``batch_size``, the run follows the evaluator's width.
     """
     queued: deque[Trial] = deque()
     while not driver.finished and not stop():
@@ -22,7 +22,8 @@ def run(driver: Driver, evaluator: Evaluator, batch_size: int | None, stop: Call
             queued.extend(driver.propose(size))
             if stop():  # The solver may have taken a while.
                 break
-        while queued and (not batch_size or len(driver.pending) - len(queued) < batch_size):
+        whole = evaluator.eager and not batch_size
+        while queued and (whole or len(driver.pending) - len(queued) < size):
             trial = queued.popleft()
             evaluator.submit(trial.id, trial.x)
         if driver.pending:

@@ -36,6 +36,8 @@ class DaskEvaluator:
     address. Each thread of each worker is a slot, as far as the worker's ``resources`` go.
     """
 
+    eager = True
+
     def __init__(
         self,
         blackbox: Blackbox,

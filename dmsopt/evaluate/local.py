@@ -21,7 +21,7 @@ class InProcess:
     """
 
     def __init__(self, blackbox: Blackbox) -> None:
-        self._blackbox = blackbox
+        self._blackbox, self.eager = blackbox, blackbox.grouping.unlimited
         self._points: Block = []
         self._queue: deque[Block] = deque()
         self._running: tuple[Block, Future] | None = None

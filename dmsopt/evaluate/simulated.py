@@ -39,6 +39,8 @@ class SimulatedCluster:
         Seconds per evaluation: a number, or a function of a NumPy generator such as ``lognormal``.
     """
 
+    eager = False
+
     def __init__(
         self,
         blackbox: Blackbox,
