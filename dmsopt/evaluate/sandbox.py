@@ -22,8 +22,8 @@ KILLS = 3
 """A point fails once its process has been killed this often from outside."""
 KILLS_WHILE_LOADING = 10
 """The same before any point is at stake; more, because giving up ends the run."""
-REPORTING = 10.0
-"""Seconds given to the runner to report an executable's timeout itself, along with its stderr."""
+REPORTING = 600.0
+"""Seconds beyond a program's timeout, which the runner enforces, for copying its files and reading them."""
 
 
 class Closed(Exception):

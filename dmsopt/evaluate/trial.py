@@ -11,7 +11,7 @@ import numpy as np
 from dmsopt.core.arrays import Array
 from dmsopt.core.blocks import Block, columns, rows
 from dmsopt.core.description import Description
-from dmsopt.core.records import Outcome
+from dmsopt.core.records import Outcome, evaluation_seed
 from dmsopt.evaluate.executable import Executable
 from dmsopt.evaluate.values import TIMEOUT, CannotRun, Failure, read_returned
 
@@ -47,18 +47,16 @@ class Trial:
 
     def _call(self, block: Block) -> list[Any]:
         """For each point, what a function of that point would return, or its failure."""
-        fun, known, (id, x) = self.fun, self.description, block[0]
-        X = np.array([x for _, x in block], dtype=float)
+        fun, known, X = self.fun, self.description, np.array([x for _, x in block], dtype=float)
         if isinstance(fun, Executable):
-            if len(block) == 1:
-                return [fun._evaluate(x, id, known, self.timeout)]
-            timeout = self.timeout and self.timeout * len(block)
-            return self.fun._evaluate_block(X, [id for id, _ in block], known, timeout)
+            ids = [id for id, _ in block]
+            seeds = [evaluation_seed(self.seed, id) for id in ids]
+            return fun._evaluate_block(X, ids, known, self.timeout and self.timeout * len(block), seeds)
         try:
             if hasattr(fun, "_outputs"):  # a pymoo problem
                 return fun._outputs(X, known)
             if not self.vectorized:
-                return [fun(known.design(x) if known.named else X[0])]
+                return [fun(known.design(X[0]) if known.named else X[0])]
             returned = fun(columns(X, known) if known.named else X)
         except (CannotRun, Failure):  # from an Executable that the function calls
             raise
