@@ -1,6 +1,5 @@
 """The journal: an append-only record of every evaluation, from which a run resumes."""
 
-import errno
 import logging
 import math
 import os
@@ -12,9 +11,11 @@ from io import FileIO
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from dmsopt.core import atomic
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError, JournalError
+from dmsopt.core.makeup import Makeup, edited
 from dmsopt.core.records import Evaluation
 from dmsopt.io.journal_contents import Ask, Contents, Ending
 from dmsopt.io.journal_format import VERSION, encode, header_record, scan
@@ -50,7 +51,8 @@ class Journal:
     """Creates or resumes the journal at ``path``, and keeps other runs out until it is closed.
 
     The stored evaluations are seen as the problem of ``description`` sees them, whose cheap constraints
-    ``allow`` checks. A file that is refused, for whatever reason, is left as it was.
+    ``allow`` checks. ``makeup`` has digests of the blackbox's parts. A file that is refused, for whatever
+    reason, is left as it was.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class Journal:
         path: str | os.PathLike[str],
         description: Description,
         allow: Callable[[Array], bool] = lambda x: True,
+        makeup: Makeup | None = None,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}")
@@ -73,7 +76,7 @@ class Journal:
             self._file = FileIO(self.path, "a+")
             try:
                 self._lock()
-                self._load(description, allow)
+                self._load(description, allow, makeup or {})
             except BaseException:
                 self._release()
                 raise
@@ -138,7 +141,7 @@ class Journal:
         if not self._file.closed:
             with _explained("write", self.path):
                 try:
-                    _sync(self._file.fileno())
+                    atomic.sync(self._file.fileno())
                 finally:
                     self._release()
 
@@ -166,14 +169,15 @@ class Journal:
         unlock(self._file)
         self._file.close()
 
-    def _load(self, description: Description, allow: Callable[[Array], bool]) -> None:
+    def _load(self, description: Description, allow: Callable[[Array], bool], makeup: Makeup) -> None:
         with os.fdopen(self._file.fileno(), "rb", closefd=False) as reader:
             reader.seek(0)
             stored, self._size = scan(reader, self.path)
         if stored is None:
             self._contents, self._size = Contents(description, VERSION), 0
+            self._contents.makeup = makeup
             self._file.truncate(0)
-            self._write(encode(header_record(description, {}, [])), sync=True)
+            self._write(encode(header_record(self._contents, {})), sync=True)
             _sync_directory(self.path.parent)
             return
         try:
@@ -193,13 +197,21 @@ class Journal:
         if self._file.read(1) != b"\n":
             self._write(b"\n")
         was, now = (problem_record(c.description) | {"function": None} for c in (stored, self._contents))
-        if changes or was != now or stored.version < VERSION:
-            self._header = encode(header_record(self.description, renamed, self._contents.outside))
+        self._contents.makeup = makeup or stored.makeup
+        if changes or was != now or stored.version < VERSION or self._contents.makeup != stored.makeup:
+            self._header = encode(header_record(self._contents, renamed))
+        notes = []
         if changes:
             self._write(b"", sync=True)
             self._contents.ending = None
-            more = f"; and {len(changes) - 9} more" * (len(changes) > 9)
-            self.changed = f"The problem has changed: {'; '.join(changes[:8] + changes[8:][-1:])}{more}."
+            notes.append(f"The problem has changed: {_some(changes, '; ')}.")
+        if (parts := edited(stored.makeup, makeup)) and any(e.outcome.f for e in stored.evaluations):
+            notes.append(
+                f"The stored evaluations were made before a change to {_some(parts, ', ')}. "
+                "If that changes the outputs, this result is wrong: use another journal or output directory."
+            )
+        if notes:
+            self.changed = " ".join(notes)
             logging.getLogger("dmsopt").warning("%s: %s", self.path, self.changed)
 
     def _write(self, line: bytes, sync: bool = False) -> None:
@@ -215,7 +227,7 @@ class Journal:
                     self._file.truncate(self._size)
                 raise
             if sync or time.monotonic() - self._synced >= SYNC_SECONDS:
-                _sync(self._file.fileno())
+                atomic.sync(self._file.fileno())
                 self._synced = time.monotonic()
 
     def _another_problem(self, reason: str) -> JournalError:
@@ -231,12 +243,10 @@ def _explained(verb: str, path: Path) -> Iterator[None]:
         raise JournalError(f"cannot {verb} the journal {path}: {error.strerror or error}; {fix}") from None
 
 
-def _sync(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # Some mounts have no such call.
-            raise
+def _some(items: list[str], separator: str) -> str:
+    """The last is kept, since it may sum up the others."""
+    more = [f"and {len(items) - 9} more"] * (len(items) > 9)
+    return separator.join(items[:8] + items[8:][-1:] + more)
 
 
 def _sync_directory(directory: Path) -> None:

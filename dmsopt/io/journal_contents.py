@@ -45,7 +45,7 @@ class Ask(NamedTuple):
 
 @dataclass
 class Contents:
-    """``version`` is the format of the latest header."""
+    """``version`` and ``makeup`` are those of the latest header."""
 
     description: Description
     version: int
@@ -53,6 +53,7 @@ class Contents:
     asks: list[Ask] = field(default_factory=list)
     asked: dict[int, Ask] = field(default_factory=dict)
     ending: Ending | None = None
+    makeup: dict[str, str] = field(default_factory=dict)
 
     @property
     def outside(self) -> list[int]:

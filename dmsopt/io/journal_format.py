@@ -3,11 +3,10 @@
 import json
 import re
 from codecs import BOM_UTF8
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
 from dmsopt.io.journal_contents import Contents, Ending
 from dmsopt.io.journal_records import Record, problem_record, read_ask, read_evaluation, read_problem
@@ -24,14 +23,15 @@ def encode(record: Record) -> bytes:
     return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
 
-def header_record(known: Description, renamed: Mapping[str, str], outside: Sequence[int]) -> Record:
+def header_record(contents: Contents, renamed: Mapping[str, str]) -> Record:
     """``outside`` lists the earlier evaluations that it rules out; a reader cannot run cheap constraints."""
     return {
         "format": FORMAT,
         "version": VERSION,
-        "problem": problem_record(known),
+        "problem": problem_record(contents.description),
         "renamed": renamed,
-        "outside": outside,
+        "outside": contents.outside,
+        "makeup": contents.makeup,
     }
 
 
@@ -92,10 +92,12 @@ def _restated(record: Any, contents: Contents | None, path: Path) -> Contents:
         )
     known = read_problem(record["problem"])
     if contents is None:
-        return Contents(known, record["version"])
-    outside = set(record["outside"])
-    contents = contents.restated(known, dict(record["renamed"]), lambda e: e.id not in outside)
+        contents = Contents(known, record["version"])
+    else:
+        outside = set(record["outside"])
+        contents = contents.restated(known, dict(record["renamed"]), lambda e: e.id not in outside)
     contents.version, contents.ending = record["version"], None
+    contents.makeup = dict(record.get("makeup", {}))
     return contents
 
 

@@ -13,7 +13,7 @@ from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
 from dmsopt.core.history import History
 from dmsopt.core.records import Evaluation, Outcome
-from dmsopt.io.journal import Journal, _sync, read_journal
+from dmsopt.io.journal import Journal, read_journal
 from dmsopt.io.journal_contents import Ask
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.jsonl"
@@ -209,7 +209,7 @@ PRELUDE = """
 import os, sys
 from dmsopt.io.journal_contents import Ask
 from dmsopt.core.history import History
-from dmsopt.io.journal import Journal, _sync, read_journal
+from dmsopt.io.journal import Journal, read_journal
 stored = read_journal(sys.argv[1])
 journal = Journal(sys.argv[1], stored.description)
 """
@@ -272,11 +272,3 @@ def test_version_2_stays_readable():
 def test_a_line_past_the_limit_is_refused_by_name(path):
     path.write_bytes(path.read_bytes() + b'{"type":"' + b"x" * 2**24 + b'"}\n')
     refused(path, BEAM, "line 8 is longer than the limit of 16 MiB")
-
-
-@pytest.mark.skipif(not sys.platform.startswith("linux"), reason="needs a file that cannot be synced")
-def test_a_file_that_cannot_be_synced_is_still_written():
-    with Path(os.devnull).open("wb") as file:
-        with pytest.raises(OSError, match="Invalid argument"):
-            os.fsync(file.fileno())
-        _sync(file.fileno())
