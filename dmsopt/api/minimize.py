@@ -1,7 +1,7 @@
 """The main entry point."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
 from typing import Any
 
@@ -16,6 +16,7 @@ from dmsopt.api.simulator import CheapSimulator
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.core.evaluator import Evaluator
+from dmsopt.core.makeup import makeup
 from dmsopt.engine.steps import Method
 from dmsopt.evaluate.blackbox import Blackbox
 from dmsopt.io.journal import Journal
@@ -34,6 +35,7 @@ def minimize(
     seed: int = 0,
     workers: int | None = None,
     client: Any = None,
+    resources: Mapping[str, float] | None = None,
     batch_size: int | None = None,
     asynchronous: bool = False,
     simulate: Simulation | None = None,
@@ -68,6 +70,8 @@ def minimize(
     workers, client
         A number of local dask processes; or a ``distributed.Client`` or scheduler address, which is
         left open. By default the function runs in this process.
+    resources
+        With ``client``, the dask worker resources that one evaluation needs, as in ``{"GPU": 1}``.
     batch_size
         Evaluations to keep in flight; by default the number of workers. With it fixed, a
         synchronous run does not depend on the workers.
@@ -101,11 +105,16 @@ def minimize(
     asynchronous = checks.flag("asynchronous", asynchronous)
     if workers is not None and client is not None:
         raise InputError("give workers (a new local cluster) or client (an existing one), not both")
+    if resources and client is None:
+        raise InputError(
+            "resources are those that a cluster's workers declare, so they go with client or --scheduler; "
+            "on this machine, set workers to the number of GPUs or licences"
+        )
     if simulate is not None and (not isinstance(simulate, Simulation) or client is not None or journal):
         raise InputError(
             "simulate takes a dmsopt.Simulation, and goes with workers=N but no client or journal"
         )
-    blackbox = Blackbox(problem, timeout=timeout, retries=retries)
+    blackbox = Blackbox(problem, timeout=timeout, retries=retries, seed=setup.seed)
     known = [] if warm_start is None else read_warm_start(warm_start, problem)
 
     def start_evaluator(interrupts: Interrupts) -> Evaluator:
@@ -115,13 +124,13 @@ def minimize(
             return BreakableInProcess(blackbox, interrupts)
         from dmsopt.evaluate.cluster import DaskEvaluator
 
-        return DaskEvaluator(blackbox, workers=workers, client=client)
+        return DaskEvaluator(blackbox, workers=workers, client=client, resources=resources)
 
     with (
         closing(CheapSimulator(problem, timeout)) as simulator,
         nullcontext()
         if journal is None
-        else Journal(journal, problem.description, problem.constraints.allow) as book,
+        else Journal(journal, problem.description, problem.constraints.allow, makeup(problem.fun)) as book,
     ):
         if book and not any(e.outcome.f for e in book.evaluations):
             # They were kept in case the problem misnamed an output. It was the function that lacked one.

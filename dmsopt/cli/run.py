@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -41,6 +42,10 @@ def run(
     ] = None,
     workers: Annotated[int | None, Option(metavar="N", min=1, help="Start N local dask workers.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Join a running dask cluster.")] = None,
+    resource: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=N", help="A worker resource that one evaluation needs; may be repeated."),
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the journal, tables and plot; PROBLEM-run by default.")
     ] = None,
@@ -85,6 +90,7 @@ def run(
         "patience": patience,
         "workers": workers,
         "client": scheduler,
+        "resources": dict(map(_resource, resource)) if resource else None,
         "seed": seed,
         "batch_size": batch_size,
         "asynchronous": asynchronous,
@@ -106,8 +112,9 @@ def run(
     watchers = directory.watchers()
     if not quiet:
         watchers += default_watchers(None) + [Lines(sys.stdout)] * (not sys.stdout.isatty())
+    options["progress"] = watchers
     try:
-        result = dmsopt.minimize(problem, journal=journal, **options | {"progress": watchers})
+        result = dmsopt.minimize(problem, journal=journal, **options)
     except DmsoptError as error:
         if error.result is not None and len(error.result.X):
             directory.write_or_warn(error.result)  # On a full disk, the first error is the one to act on.
@@ -121,6 +128,14 @@ def run(
         raise typer.Exit(INTERRUPTED)
     if not len(result.X):
         raise DmsoptError(f"there is no front to write. {result.message}")
+
+
+def _resource(text: str) -> tuple[str, float]:
+    name, _, amount = text.rpartition("=")
+    with suppress(ValueError):
+        if name.strip():
+            return name.strip(), float(amount)
+    raise InputError(f"--resource takes a name and an amount, as in GPU=1, not {text!r}")
 
 
 def _discard_if_unused(path: Path, problem: Problem) -> None:

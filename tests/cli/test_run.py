@@ -203,3 +203,9 @@ def test_the_front_is_written_when_an_error_ends_the_run(cli, no_plot):
 def test_the_directory_of_a_run_is_not_a_source(cli, no_plot):
     cli("run model:problem --max-evals 2 --out first")
     assert "add --out first" in cli("run first")[2]
+
+
+@pytest.mark.parametrize(("given", "fix"), [("GPU", "as in GPU=1"), ("GPU=1", "--scheduler")])
+def test_a_resource_needs_an_amount_and_a_cluster(given, fix, cli):
+    status, _, err = cli(f"run model.py:problem --resource {given}")
+    assert status == 1 and fix in err
