@@ -28,6 +28,8 @@ def parameters(problem: Problem, budget: int, seed: int) -> list[str]:
         if np.isfinite(bounds).any():
             values = " ".join(repr(v) if np.isfinite(v) else "-" for v in bounds.tolist())
             lines.append(f"{keyword} ( {values} )")
+    if problem.granularity.any():
+        lines.append(f"GRANULARITY ( {' '.join(map(repr, problem.granularity.tolist()))} )")
     if q > 1:
         # DMulti-MADS does not support the default direction type and ordering, which need one objective.
         lines += ["DMULTIMADS_OPTIMIZATION yes", "DIRECTION_TYPE ORTHO N+1 NEG"]
