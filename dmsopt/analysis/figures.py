@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from dmsopt.analysis.text_table import printable
 from dmsopt.core.errors import InputError
+from dmsopt.core.export import write_file
 
 # The colour-blind-safe palette of Okabe and Ito, without its yellow. The three cycles have
 # different lengths, so that series differ in dashes or marker too, as they must in grey.
@@ -70,16 +71,13 @@ def _show_once(figure: Figure) -> None:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write the figure in the format of the path's extension (PNG if it has none)."""
+    """Write the figure in the format of the path's extension (PNG if it has none), whole or not at all."""
     file = Path(path).expanduser()
     extension = file.suffix[1:].lower() or "png"
     if extension not in FigureCanvasAgg.get_supported_filetypes():
         raise InputError(f"cannot save a plot as {file.name}; end the name with .png, .pdf or .svg")
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks is drawn as boxes, which says as much as the warning.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            figure.savefig(file, format=extension, dpi=200)
-    except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror or error}; choose another path") from None
+    with io.BytesIO() as picture, warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which says as much as the warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(picture, format=extension, dpi=200)
+        write_file(file, picture.getvalue())

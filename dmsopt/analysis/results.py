@@ -2,25 +2,25 @@
 
 import os
 import re
-import warnings
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmsopt.analysis.columns import COUNTERS, lettered, usable
 from dmsopt.analysis.contest import Run
 from dmsopt.analysis.profiles import Results
+from dmsopt.analysis.sources import COUNTERS, Source, line_up, read_sources
 from dmsopt.analysis.usage import running_times
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.atomic import write_whole
 from dmsopt.core.errors import InputError
+from dmsopt.core.export import write_csv
 from dmsopt.core.history import History
 from dmsopt.core.names import numbered
-from dmsopt.io.journal import read_journal
-from dmsopt.io.tables import read_table
+from dmsopt.io.columns import lettered
 
 LAYOUT = "RESULTS/solver/problem.csv or RESULTS/solver/problem.SEED.csv"
 EXTENSIONS = (".csv", ".tsv", ".jsonl")
@@ -58,16 +58,10 @@ def write_run(
     names = [
         n for key, part in parts.items() for n in ([key] if key in COUNTERS else numbered(key, part.shape[1]))
     ]
-    rows = (",".join(map(repr, row)) for row in np.hstack(list(parts.values())).tolist())
     stem = problem if seed is None else f"{problem}.{checks.whole('seed', seed, 0)}"
     path = Path(directory).expanduser() / solver / f"{stem}.csv"
-    try:
-        write_whole(path, "\n".join([",".join(names), *rows, ""]))
-        return path
-    except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}; check the path and the free space"
-        ) from None
+    write_csv(path, dict(zip(names, np.hstack(list(parts.values())).T.tolist(), strict=True)))
+    return path
 
 
 def read_results(directory: str | os.PathLike[str], *, tight: bool = False) -> Results:
@@ -80,46 +74,50 @@ def read_results(directory: str | os.PathLike[str], *, tight: bool = False) -> R
     solvers = sorted({solver for seeds in files.values() for group in seeds.values() for solver in group})
     runs = {}
     for problem, seeds in sorted(files.items()):
-        read = {path: read_run(path) for group in seeds.values() for path in group.values()}
-        _check_alike(read)
+        read = _read_runs([path for group in seeds.values() for path in group.values()])
         for seed in sorted(seeds.keys() - {-1}) or [-1]:
             group = seeds.get(-1, {}) | seeds[seed]
             runs[problem if seed < 0 else f"{problem}.{seed}"] = {s: read[path] for s, path in group.items()}
     return Results(runs, solvers, tight)
 
 
-def read_run(path: Path) -> Run:
-    """One table or journal. An empty file is a run that failed."""
-    if path.is_file() and not path.stat().st_size:
-        return Run.of_points(np.empty((0, 0)))
-    if path.suffix.lower() == ".jsonl":
-        return _from_history(History(*read_journal(path)[:2]))
-    names, values = read_table(path)
-    names = tuple(name.lower() for name in names or ())
-    x, f, g = (lettered(names, letter) for letter in "xfg")
-    if not f and len(values):
-        raise InputError(f"{path} has no objective; start it with a header row such as x1,x2,f1,f2,g1")
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{path} has two columns named {repeated[0]!r}; give each its own name")
-    if unknown := [name for j, name in enumerate(names) if j not in {*x, *f, *g} and name not in COUNTERS]:
-        known = f"x1, ..., f1, ..., g1, ..., {', '.join(COUNTERS)}"
-        warnings.warn(f"{path}: ignoring {', '.join(map(repr, unknown))}; columns are {known}", stacklevel=2)
-    if x:
+def _read_runs(paths: list[Path]) -> dict[Path, Run]:
+    """The runs on one problem, with their objectives in one order. An empty file is a run that failed."""
+    sources = read_sources([path for path in paths if path.stat().st_size], guess=False)
+    runs = dict.fromkeys(paths, Run.of_points(np.empty((0, 0))))
+    runs |= {s.path: _from_table(s) if s.history is None else _from_history(s.history) for s in sources}
+    _check_alike(runs)
+    if filled := [source for source in sources if source.F.size]:
+        for source, order in zip(filled, line_up(filled)[1], strict=True):
+            runs[source.path] = replace(runs[source.path], F=runs[source.path].F[:, order])
+    return runs
+
+
+def _from_table(source: Source) -> Run:
+    if (table := source.table) is None:
+        return Run.of_points(source.F)
+    if table.names is None:
+        raise InputError(f"{source.path} has no objective; start it with a header row such as x1,x2,f1,f2,g1")
+    F, names = source.F, [name.lower() for name in table.names]
+    if source.problem and not lettered(source.names, "f"):  # Columns f1, f2, ... are always minimized.
+        F = F * source.problem.signs
+    rows = np.arange(len(F))
+    if x := lettered(names, "x"):
         # A row without even a point, such as dashes in the place of units, is no evaluation.
-        values = values[~np.isnan(values).all(axis=1)]
-    good = usable(values[:, f], values[:, g])
+        rows = np.flatnonzero(~np.isnan(table.numbers(x)).all(axis=1) | ~np.isnan(F).all(axis=1))
+    good = ~np.isnan(F[rows]).any(axis=1)
+    own = {*source.problem.variables, *source.problem.needed} if source.problem else set()
     spent: dict[str, Array] = {}
-    for name in COUNTERS:
-        if name in names and not np.isnan(column := values[:, names.index(name)]).all():
+    for name in (name for name in COUNTERS if name in names and table.names[names.index(name)] not in own):
+        if not np.isnan(column := table.numbers([names.index(name)])[rows, 0]).all():
             if (bad := np.flatnonzero((column < 0) | (good & ~np.isfinite(column)))).size:
                 raise InputError(
-                    f"{path}: {name} is {column[bad[0]]} in data row {bad[0] + 1}; it must be ≥ 0"
+                    f"{source.path}: {name} is {column[bad[0]]} in data row {bad[0] + 1}; it must be ≥ 0"
                 )
             from_zero = name != "time" and np.nanmin(column) == 0
             spent[name] = np.where(np.isfinite(column), column + from_zero, 0)
-    evaluations = spent.get("evaluation", np.arange(1.0, len(values) + 1))
-    F = np.where(good[:, None], values[:, f], np.nan)
-    return Run(F, len(x), evaluations, spent.get("block", evaluations), spent.get("time"))
+    evaluations = spent.get("evaluation", np.arange(1.0, len(rows) + 1))
+    return Run(F[rows], source.n, evaluations, spent.get("block", evaluations), spent.get("time"))
 
 
 def _from_history(history: History) -> Run:

@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmsopt.analysis import choose
+from dmsopt.analysis.text_table import printable
 from dmsopt.analysis.usage import utilization
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
+from dmsopt.core.export import design_columns, front_columns, to_frame, write_csv
 from dmsopt.core.history import History
-from dmsopt.io.front import write_front
+from dmsopt.core.records import Evaluation
 from dmsopt.io.journal import read_journal
 
-_SHOWN_POINTS, _SHOWN_VARIABLES = 8, 6
+_SHOWN_POINTS, _SHOWN_VARIABLES, _SHOWN_CHARACTERS = 8, 6, 24
 
 
 class Status(StrEnum):
@@ -144,8 +146,15 @@ class Result:
         return plot_front(self.history, path, ax)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the front: one header row, then variables, objectives and constraints."""
-        write_front(path, self.description, self.X, self.F, self.G)
+        """Write the front: one header row, then variables, objectives, constrained and other outputs."""
+        write_csv(path, front_columns(self._front(), self.description), self.description)
+
+    def to_frame(self) -> Any:
+        """The columns of ``to_csv`` as a pandas DataFrame, whose index is the row in ``X`` and ``F``."""
+        return to_frame(design_columns(self._front(), self.description), self.description)
+
+    def _front(self) -> list[Evaluation]:
+        return [self.history.evaluations[row] for row in self.history.front.tolist()]
 
     def __repr__(self) -> str:
         table = self._table()
@@ -168,7 +177,7 @@ class Result:
         return rows[0] if len(rows) else np.full(max(rows.shape[1], 1), np.nan)
 
     def _summary(self) -> list[str]:
-        count, failed = len(self.history.front), int(self.history.failed.sum())
+        count, failed = len(self.history.front), int((self.history.failed & self.history.paid).sum())
         kind = "nondominated" if self.success else "infeasible"
         found = f"{count:,} {kind} point{'s' * (count != 1)}"
         if not count or (self.success and self.F.shape[1] == 1):
@@ -176,6 +185,8 @@ class Result:
         line = f"{found} from {self.nfev:,} evaluation{'s' * (self.nfev != 1)}"
         if failed:
             line += f", {failed:,} of which failed"
+        if warm := len(self.history) - self.nfev:
+            line += f", and {warm:,} known beforehand"
         if len(set(self.history.worker) - {""}) > 1 and np.isfinite(busy := self.utilization):
             line += f"; workers busy {busy:.0%} of the time"
         return [line + ".", self.message]
@@ -184,8 +195,17 @@ class Result:
         """A header and a few well-spread rows."""
         if not len(self.history.front):
             return []
-        names, more = self.description, ["..."] * (self.X.shape[1] > _SHOWN_VARIABLES)
-        header = ["row", *names.objectives, *names.variables[:_SHOWN_VARIABLES], *more]
-        values = np.hstack([self.F, self.X[:, :_SHOWN_VARIABLES]])
-        shown = choose.thin(self.F * names.signs, _SHOWN_POINTS).tolist()
-        return [header, *([str(i), *(f"{value:.6g}" for value in values[i]), *more] for i in shown)]
+        known, front = self.description, self._front()
+        shown = choose.thin(self.F * known.signs, _SHOWN_POINTS).tolist()
+        columns = design_columns([front[i] for i in shown], known)
+        names = [*known.objectives, *known.variables[:_SHOWN_VARIABLES]]
+        more = ["..."] * (len(known.variables) > _SHOWN_VARIABLES)
+        rows = ([str(i), *(_brief(columns[name][k]) for name in names), *more] for k, i in enumerate(shown))
+        return [["row", *names, *more], *rows]
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    text = "-" if value is None else printable(str(value))
+    return text if len(text) <= _SHOWN_CHARACTERS else text[: _SHOWN_CHARACTERS - 1] + "…"

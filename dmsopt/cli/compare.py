@@ -17,6 +17,10 @@ def compare(
         list[str] | None, typer.Option(metavar="NAME", help="An objective to maximize; repeat for each.")
     ] = None,
     out: Annotated[Path, typer.Option(help="The plot: a .png, .pdf or .svg file.")] = Path("compare.png"),
+    constraint: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A column that must be at most 0; repeat for each."),
+    ] = None,
 ) -> None:
     """Show the purity, hypervolume and spread of fronts side by side, and plot them."""
     import numpy as np
@@ -29,7 +33,7 @@ def compare(
     from dmsopt.analysis.text_table import printable, text_table
     from dmsopt.analysis.volume import MOST_EXACT
 
-    read = read_fronts(fronts, objective or (), maximize or ())
+    read = read_fronts(fronts, objective or (), maximize or (), constraint or ())
     signs = np.where(read.maximize, -1.0, 1.0)
     runs = {label: Run.of_points(F * signs) for label, F in read.points.items()}
     contest = Contest(runs)

@@ -1,11 +1,8 @@
 """All the evaluations of a run, as arrays."""
 
-import csv
 import os
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import moocore
@@ -13,6 +10,15 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.description import Description
+from dmsopt.core.export import (
+    RUN_COLUMNS,
+    Columns,
+    design_columns,
+    output_columns,
+    run_column,
+    to_frame,
+    write_csv,
+)
 from dmsopt.core.outputs import outputs_of
 from dmsopt.core.records import WARM_START, Evaluation
 
@@ -63,9 +69,7 @@ class History:
     @cached_property
     def outputs(self) -> dict[str, list[Any]]:
         """Every output by name, objectives first, with None where an evaluation did not give it."""
-        rows = [outputs_of(e.outcome, self.description) for e in self.evaluations]
-        names = dict.fromkeys(chain(self.description.needed, *rows))
-        return {name: [row.get(name) for row in rows] for name in names}
+        return output_columns(self.evaluations, self.description)
 
     def design(self, row: int) -> dict[str, Any]:
         """The active variables and all the outputs of one evaluation, by name."""
@@ -73,11 +77,12 @@ class History:
         return dict(e.inputs or self.description.design(e.x)) | outputs_of(e.outcome, self.description)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write every evaluation: variables, outputs and why it failed."""
-        with Path(path).open("w", newline="", encoding="utf-8") as file:
-            table = csv.DictWriter(file, [*self.description.variables, *self.outputs, "failure"])
-            table.writeheader()
-            table.writerows(self.design(row) | {"failure": why} for row, why in enumerate(self.failure))
+        """Write every evaluation: its variables and outputs, then how it came about and how it went."""
+        write_csv(path, history_columns(self), self.description)
+
+    def to_frame(self) -> Any:
+        """The columns of ``to_csv`` as a pandas DataFrame, whose index is the row in the arrays."""
+        return to_frame(history_columns(self), self.description)
 
     @cached_property
     def failure(self) -> list[str | None]:
@@ -175,6 +180,24 @@ class History:
             rows: Any = np.array([read(e) for e in new], dtype).reshape(len(new), *width)
             known = columns[key] = np.concatenate([known, rows])
         return known[: len(self)]
+
+
+def history_columns(history: History) -> Columns:
+    """The table of a whole history. Evaluations are numbered from 1, as in the report."""
+    columns = design_columns(history.evaluations, history.description)
+    timed = history.finished > 0
+    about_run = {
+        "evaluation": list(range(1, len(history) + 1)),
+        "feasible": history.feasible.tolist(),
+        "allowed": history.allowed.tolist(),
+        "failure": history.failure,
+        "step": history.step,
+        "block": history.block.tolist(),
+        "worker": [worker or None for worker in history.worker],
+        "started": np.where(timed, history.started, None).tolist(),  # type: ignore[call-overload]
+        "duration": np.where(timed, history.duration, None).tolist(),  # type: ignore[call-overload]
+    }
+    return columns | {run_column(name, columns): about_run[name] for name in RUN_COLUMNS}
 
 
 def arrived_after(history: History, count: int) -> tuple[Evaluation, ...]:

@@ -28,13 +28,13 @@ def match(names: Sequence[str], labels: Sequence[str], where: str) -> list[int |
     The same spelling goes first; then another case or spacing; then a unit in brackets on one side only.
     """
     found: list[int | None] = [None] * len(names)
-    for key in str, _folded, _without_unit:
+    for key in str, folded, without_unit:
         free: dict[str, list[int]] = {}
         for j in sorted(set(range(len(labels))) - set(found)):
             free.setdefault(key(labels[j]), []).append(j)
         for i, name in enumerate(names):
             fitting = [] if found[i] is not None else free.get(key(name), [])
-            if key is _without_unit and _UNIT.fullmatch(name.strip()):
+            if key is without_unit and _UNIT.fullmatch(name.strip()):
                 fitting = [j for j in fitting if not _UNIT.fullmatch(labels[j].strip())]
             if len(fitting) > 1:
                 listed = ", ".join(repr(labels[j]) for j in fitting)
@@ -49,13 +49,14 @@ def match(names: Sequence[str], labels: Sequence[str], where: str) -> list[int |
     return found
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """``name`` without what people do not tell apart: case, spacing, and underscores for spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     parts = _UNIT.fullmatch(name.strip())
-    return _folded(parts[1] if parts else name)
+    return folded(parts[1] if parts else name)
 
 
 def labelled(values: Any) -> Mapping[Any, Any] | None:
@@ -79,4 +80,9 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
     names = [str(one) for one in known]
     if close := get_close_matches(str(name), names, n=1):
         return f"did you mean {close[0]!r}?"
-    return f"there are only {', '.join(map(repr, names[:12]))}{', ...' * (len(names) > 12)}"
+    return f"there are only {listed(names)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few ``names``, for a message."""
+    return ", ".join(map(repr, names[:12])) + ", ..." * (len(names) > 12)

@@ -4,18 +4,21 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from dmsopt.core.cells import numeral, unguard
 from dmsopt.core.errors import InputError
-from dmsopt.io.cells import numeral
+from dmsopt.core.names import without_unit
 
 BLANKS = " "
 """The separator that stands for any run of spaces and tabs."""
 
 _SEPARATORS = "\t;,|" + BLANKS
-_UNIT = re.compile(r"\W*|[kMGmcµ]?(m|g|s|Pa|N|W|Wh|J|V|Hz)[23²³]?(/\S+)?|°.|deg|rad|bar|rpm|min|h|K|USD|EUR")
+_UNIT = re.compile(
+    r"\W*|[kMGmcµ]?(m|g|s|Pa|N|W|Wh|J|V|Hz|[$€£¥]|USD|EUR)[23²³]?(/\S+)?|°.|deg|rad|bar|rpm|min|h|K|[\[(].*[\])]"
+)
 """A cell that shows a second row of names to be a row of units."""
 _SAMPLE = 200
 """Rows that decide the separator and the header."""
@@ -54,8 +57,8 @@ def read_rows(text: str, separator: str, strict: bool = False) -> Iterator[Row]:
         raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
 
 
-def find_separator(text: str) -> str:
-    """The separator that turns the largest share of the first rows into numbers."""
+def find_separator(text: str, expected: Collection[str] = ()) -> str:
+    """The separator that shows the most ``expected`` names, or else turns the most cells into numbers."""
     sample = text[:200_000]
 
     def split(separator: str, strict: bool) -> list[Row]:
@@ -65,27 +68,41 @@ def find_separator(text: str) -> str:
         except InputError:
             return []
 
-    def score(separator: str) -> tuple[float, bool, bool]:
+    def score(separator: str) -> tuple[int, float, bool, bool]:
         rows = split(separator, False)
         share = sum(1 - row.tally()[1] / sum(map(bool, row.cells)) for row in rows)
-        return share, bool(split(separator, True)), bool(rows)
+        return _named_header(rows, separator, expected)[0], share, bool(split(separator, True)), bool(rows)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
     lines = [line.strip() for line in sample.split("\n", _SAMPLE)[:_SAMPLE]]
     alone = sum(numeral(line) is not None for line in lines if line and not re.search("[, ]", line))
-    return best if scores[best][0] >= alone or (best == "," and scores[best][0]) else "\t"
+    named, share = scores[best][:2]
+    return best if named or share >= alone or (best == "," and share) else "\t"
 
 
-def split_header(rows: list[Row], separator: str) -> tuple[Row | None, list[Row]]:
+def split_header(
+    rows: list[Row], separator: str, expected: Collection[str] = (), labels: Collection[str] = ()
+) -> tuple[Row | None, list[Row]]:
     """The header and the data, without titles and comments.
 
-    The header is the last full row of names above the first full row of numbers.
+    The header is the row with the most ``expected`` names, or else the last full row of names above the
+    first full row of numbers. A row under it that has no number and none of the ``labels`` holds units.
     """
     top = rows[:_SAMPLE]
+    if header := _named_header(top, separator, expected)[1]:
+        data = [r for r in rows if r.line > header.line and not r.is_comment() and r.cells != header.cells]
+        if data and not data[0].tally()[0] and _may_be_units(data[0], labels):
+            del data[0]
+        return header, data
     numeric = [row for row in top if not row.is_comment() and (row.tally()[0] or not row.tally()[1])]
     if not numeric:
         rows = [row for row in rows if not row.is_comment()]
+        if len(top) == _SAMPLE and (len(rows) > 1 or any(row.line > top[-1].line for row in rows)):
+            raise InputError(
+                f"line {top[-1].line}: no row of numbers within the limit of {_SAMPLE} rows; "
+                "delete the text above the header"
+            )
         if len(rows) > 1:
             raise InputError(f"line {rows[1].line}: no row of numbers was found; is this the right file?")
         return (rows[0] if rows else None), []
@@ -97,7 +114,7 @@ def split_header(rows: list[Row], separator: str) -> tuple[Row | None, list[Row]
     headers = [names for row in above if (names := _as_header(row, model, separator))]
     header = headers[-1] if headers else None
     if header:
-        skipped = [row for row in above if row.line <= header.line or _holds_units(row)]
+        skipped = [row for row in above if row.line <= header.line or _holds_units(row) or _only_units(row)]
         if (
             len(headers) > 1
             and headers[-2].line == header.line - 1
@@ -113,12 +130,42 @@ def split_header(rows: list[Row], separator: str) -> tuple[Row | None, list[Row]
     return header, data
 
 
-def _as_header(row: Row, model: Row, separator: str) -> Row | None:
+def _named_header(top: list[Row], separator: str, expected: Collection[str]) -> tuple[int, Row | None]:
+    """The first row with the most ``expected`` names, and their count. One name may be a title."""
+    keys, best = set(map(without_unit, expected)), None
+    most = 1
+    for row in top if keys else ():
+        names = _as_names(row, separator)
+        numbers, texts = names.tally()
+        if numbers > 2 and not texts and not row.is_comment():  # The data have begun.
+            break
+        count = 0 if numbers else len(keys & {without_unit(unguard(cell)) for cell in names.cells})
+        if count > most or (count == most and best and not row.is_comment() and best[1]):
+            most, best = count, (names, row.is_comment())
+    return (most, best[0]) if best else (0, None)
+
+
+def _as_names(row: Row, separator: str) -> Row:
     cells = row.cells
     if row.is_comment():  # as numpy.savetxt writes it
         first = cells[0].lstrip("# ")
         cells = cells[1:] if separator == BLANKS and not first else [first, *cells[1:]]
-    names = Row(row.line, cells)
+    if separator == BLANKS and not _holds_units(row):  # A unit belongs to the name before it.
+        cells = re.sub(r"\0(?=[\[(][^\0]*[\])](\0|$))", " ", "\0".join(cells)).split("\0")
+    return Row(row.line, cells)
+
+
+def _may_be_units(row: Row, labels: Collection[str]) -> bool:
+    """A failed design may have only choices, and no number."""
+    return not any(unguard(cell) in labels for cell in row.cells if cell)
+
+
+def _only_units(row: Row) -> bool:
+    return all(map(_UNIT.fullmatch, row.cells))
+
+
+def _as_header(row: Row, model: Row, separator: str) -> Row | None:
+    names = _as_names(row, separator)
     numbers, texts = names.tally()
     exact = separator == BLANKS or row.is_comment()
     fits = names.span() == model.span() if exact else names.span() >= model.span()

@@ -1,15 +1,21 @@
-"""Numeric tables as programs and spreadsheets save them."""
+"""Tables as programs and spreadsheets save them."""
 
+import math
 import os
 import re
 import warnings
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.core.cells import numeral, proves_decimal, to_float, unguard
+from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
-from dmsopt.io.cells import numeral, proves_decimal, to_float, unguard
 from dmsopt.io.rows import BLANKS, Row, find_separator, read_rows, split_header
 from dmsopt.io.text import read_text
 
@@ -18,19 +24,125 @@ MAX_CELLS = 5_000_000
 
 _QUANTITY = re.compile(r"[-+($€£¥ ]*\d[\d.,]*+\D*")
 _GROUPING = "a thousands separator; save the table with one decimal mark and no thousands separators"
+_TRUTH = {"true": True, "false": False}
 
 
-class Table(NamedTuple):
-    """Column names (None without a header row) and values (rows, columns), NaN in empty cells."""
+@dataclass(frozen=True)
+class Table:
+    """Columns of cells, and their ``names`` if there is a header. ``where`` names the source in messages.
 
+    A file's cells are text, and ``lines`` and ``positions`` say where each row and column stood in it.
+    Other cells are Python values, with None for an empty one. A column becomes numbers only on request,
+    so that those nobody needs may hold anything. A run's own table has its ``description``.
+    """
+
+    where: str
     names: tuple[str, ...] | None
-    values: Array
+    columns: Sequence[Sequence[Any]]
+    lines: Sequence[int] = ()
+    positions: Sequence[int] = ()
+    separator: str = ""
+    description: Description | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @property
+    def values(self) -> Array:
+        """Every column as numbers."""
+        return self.numbers(range(len(self.columns)))
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """(rows, columns), with NaN in empty cells. Raises if a cell holds anything else."""
+        values = np.empty((len(self), len(columns)))
+        for k, j in enumerate(columns):
+            values[:, k] = self._numbers(j)
+        return values
+
+    def entries(self, j: int) -> Sequence[Any]:
+        """A column as Python values: numbers, truth values, texts, and None where it is empty."""
+        return [self._entry(cell) for cell in self.columns[j]] if self.lines else self.columns[j]
+
+    def is_text(self, j: int) -> bool:
+        """Whether a column holds labels. Numbers with a unit, such as 3 kg or $5, are a mistake instead."""
+        cells = {str(cell) for cell in self.columns[j] if cell is not None}
+        labels = all(numeral(cell) in (None, "nan") and not _QUANTITY.fullmatch(cell) for cell in cells)
+        return labels and None in map(numeral, cells)
+
+    def row(self, i: int) -> str:
+        """Where a row is, for a message."""
+        return f"line {self.lines[i]}" if self.lines else f"row {i + 1}"
+
+    def _cell(self, i: int, j: int) -> str:
+        column = self.positions[j] + 1 if self.positions else repr(self.names[j]) if self.names else j + 1
+        return f"{self.row(i)}, column {column}: {str(self.columns[j][i])[:40]!r}"
+
+    def _numbers(self, j: int) -> list[float]:
+        cells, decimal = self.columns[j], self._decimal
+        if decimal == "." and not any(type(cell) is str and "_" in cell for cell in cells):
+            with suppress(TypeError, ValueError, OverflowError):
+                return [math.nan if cell is None or cell == "" else float(cell) for cell in cells]
+        values = [_number(cell, decimal) for cell in cells]
+        if None in values:
+            # A word is the likelier mistake, and may have kept the column from showing its decimal mark.
+            i = next((i for i, c in enumerate(cells) if c and numeral(str(c)) is None), values.index(None))
+            raise InputError(
+                f"{self.where}, {self._cell(i, j)} is not a number; correct it or leave the cell empty"
+            )
+        return values  # type: ignore[return-value]
+
+    def _entry(self, cell: str) -> Any:
+        if re.fullmatch(r"-?[0-9]{1,300}", cell):
+            return int(cell) if str(int(cell)) == cell else cell  # 007 is a label
+        if (number := _number(cell, self._decimal)) is None:
+            return _TRUTH.get(cell.lower(), unguard(cell))
+        return number if cell else None
+
+    @cached_property
+    def _decimal(self) -> str:
+        """The decimal mark of the columns of numbers. Raises where a cell could mean two numbers."""
+        texts = [[cell for cell in column if type(cell) is str] for column in self.columns]
+        if not any("," in "".join(cells) and all(map(numeral, cells)) for cells in texts):
+            return "."
+        numeric = [j for j, cells in enumerate(texts) if all(map(numeral, cells))]
+        cells = ((i, j, self.columns[j][i]) for i in range(len(self)) for j in numeric)
+        numerals = {(i, j): numeral(cell) or "" for i, j, cell in cells if type(cell) is str}
+        point, comma = (next((k for k, t in numerals.items() if proves_decimal(t, m)), None) for m in ".,")
+        commas = [k for k, text in numerals.items() if "," in text]
+        decimal = "," if comma or (not point and self.separator == ";") else "."
+        unsure = next((k for k, text in numerals.items() if "." in text), None)
+        if point and comma:
+            fault = f"{self._cell(*comma)} and {self._cell(*point)} have different decimal marks; use one"
+        elif decimal == "," and unsure and not any("." in numerals[k] for k in commas):
+            fault = f"{self._cell(*unsure)} may hold a decimal point or {_GROUPING}"
+        elif decimal == "." and not point:
+            fault = f"{self._cell(*commas[0])} may hold a decimal comma or {_GROUPING}"
+        else:
+            return decimal
+        raise InputError(f"{self.where}, {fault}")
 
 
-def read_table(path: str | os.PathLike[str], *, failures_after: int | None = None) -> Table:
-    """Read a table, whatever its encoding, separator and decimal mark.
+def _number(cell: Any, decimal: str) -> float | None:
+    try:
+        if isinstance(cell, str):
+            return to_float(numeral(cell.strip()) or "?", decimal)
+        return math.nan if cell is None else float(cell)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None
 
-    Title rows, comments and blank lines are skipped; so is a named column of text, with a warning.
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    failures_after: int | None = None,
+    expected: Collection[str] = (),
+    labels: Collection[str] = (),
+) -> Table:
+    """Read a table, whatever its encoding, separator and decimal mark, without titles and comments.
+
+    The ``expected`` names tell the header from other text, and the ``labels`` of choices tell data from it.
     ``failures_after`` admits the failed evaluations of a NOMAD history: in a blank-separated table
     without header, whatever follows that many numbers in an incomplete row is read as NaN.
     """
@@ -38,23 +150,37 @@ def read_table(path: str | os.PathLike[str], *, failures_after: int | None = Non
     if declared := re.match(r'"?sep=(.)"?[^\S\n]*(?=\n)', text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = find_separator(text)
+        separator = find_separator(text, expected)
     cells = len(text.split(None, MAX_CELLS)) if separator == BLANKS else text.count(separator)
     if cells + (separator != BLANKS) * text.count("\n") > MAX_CELLS:
         raise InputError(f"{path} has more than the limit of {MAX_CELLS:,} cells")
     try:
-        header, rows = split_header(list(read_rows(text, separator)), separator)
-        if header is None and separator == BLANKS and failures_after:
+        header, rows = split_header(list(read_rows(text, separator)), separator, expected, labels)
+        if header is None and separator == BLANKS and failures_after and not labels:
             rows = _blank_failures(rows, failures_after)
-        names, columns = _columns(header, rows)
-        if header and (texts := [j for j in columns if _is_text(rows, j)]):
-            listed = ", ".join(repr(names[j]) for j in texts)
-            warnings.warn(f"{path}: ignoring the text in column {listed}", stacklevel=2)
-            columns = [j for j in columns if j not in texts]
-        values = _values(rows, columns, separator)
+        names, kept = _columns(header, rows)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
-    return Table(tuple(names[j] for j in columns) if header else None, values)
+    if header is None and separator == "," and _numbers_its_columns(rows):
+        if rows[0].cells[0]:
+            warnings.warn(
+                f"{path}: line {rows[0].line} is read as values; if it numbers the columns, delete it",
+                stacklevel=2,
+            )
+        else:
+            rows, kept = rows[1:], kept[1:]
+    columns = [[row.cells[j] for row in rows] for j in kept]
+    named = tuple(names[j] for j in kept) if header else None
+    return Table(str(path), named, columns, [row.line for row in rows], kept, separator)
+
+
+def _numbers_its_columns(rows: list[Row]) -> bool:
+    """Whether the first row looks like the 0,1,2 or ,0,1,2 that pandas writes above unnamed floats."""
+    if len(rows) < 2:
+        return False
+    first = not rows[0].cells[0]
+    counts = rows[0].cells[first:] == [str(j) for j in range(len(rows[0].cells) - first)]
+    return counts and (first or not any(cell.isdigit() for row in rows[1:] for cell in row.cells))
 
 
 def _blank_failures(rows: list[Row], n: int) -> list[Row]:
@@ -83,46 +209,3 @@ def _columns(header: Row | None, rows: list[Row]) -> tuple[list[str], list[int]]
     if header and not names[0] and 0 in columns:  # the row labels that pandas and R write
         columns.remove(0)
     return names, columns
-
-
-def _is_text(rows: list[Row], j: int) -> bool:
-    """Whether a column holds labels. Numbers with a unit, such as 3 kg or $5, are a mistake instead."""
-    cells = [row.cells[j] for row in rows]
-    labels = all(numeral(cell) in (None, "nan") and not _QUANTITY.fullmatch(cell) for cell in cells)
-    return labels and None in map(numeral, cells)
-
-
-def _values(rows: list[Row], columns: list[int], separator: str) -> Array:
-    shape = len(rows), len(columns)
-    cells = [row.cells[j] for row in rows for j in columns]
-    try:
-        if not any("_" in cell for cell in cells):
-            return np.array([float(cell or "nan") for cell in cells]).reshape(shape)
-    except ValueError:
-        pass
-
-    def place(k: int) -> str:
-        i, j = divmod(k, len(columns))
-        return f"line {rows[i].line}, column {columns[j] + 1}: {cells[k][:40]!r}"
-
-    numerals = [numeral(cell) or "?" for cell in cells]
-    point, comma = (next((k for k, t in enumerate(numerals) if proves_decimal(t, m)), None) for m in ".,")
-    if point is not None and comma is not None:
-        raise InputError(f"{place(comma)} and {place(point)} have different decimal marks; use one")
-    decimal = "," if comma is not None or (point is None and separator == ";") else "."
-    commas = [k for k, text in enumerate(numerals) if "," in text]
-    if not commas:
-        decimal = "."
-    elif decimal == "," and not any("." in numerals[k] for k in commas):
-        unsure = next((k for k, text in enumerate(numerals) if "." in text), None)
-        if unsure is not None:
-            raise InputError(f"{place(unsure)} may hold a decimal point or {_GROUPING}")
-    elif point is None and comma is None:
-        raise InputError(f"{place(commas[0])} may hold a decimal comma or {_GROUPING}")
-    values = np.empty(len(cells))
-    for k, text in enumerate(numerals):
-        try:
-            values[k] = to_float(text, decimal)
-        except ValueError:
-            raise InputError(f"{place(k)} is not a number; correct it or leave the cell empty") from None
-    return values.reshape(shape)

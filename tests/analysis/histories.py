@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmsopt import Result, Status
 from dmsopt.core.description import Description
 from dmsopt.core.history import History
 from dmsopt.core.names import numbered
@@ -45,6 +46,10 @@ def sphere_history(N, q, seed=0, **options):
     F[rng.random(N) < 0.05] = np.nan
     F *= np.where(options.get("maximize", False), -1, 1)
     return make_history(F, rng.random((N, 1)) - 0.8, **options)
+
+
+def write_front(path, history):
+    Result(history, Status.MAX_EVALS, "", 0).to_csv(path)
 
 
 def write_journal(path, history, finished=True):

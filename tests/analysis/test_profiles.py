@@ -139,9 +139,25 @@ def test_mistakes_in_files(name, text, message, put, tmp_path):
 
 def test_an_unknown_column_is_reported(tmp_path):
     (tmp_path / "a").mkdir()
-    (tmp_path / "a" / "p.csv").write_text("x,f,feasible\n1,2,0\n")
-    with pytest.warns(UserWarning, match="ignoring 'feasible'"):
+    (tmp_path / "a" / "p.csv").write_text("x,f,CV\n1,2,0\n")
+    with pytest.warns(UserWarning, match="ignoring 'CV'"):
         read_results(tmp_path)
+
+
+def test_named_objectives_are_lined_up_across_solvers(tmp_path):
+    run = make_history([[1, 10]], objectives=("mass", "yield"), maximize=(False, True))
+    write_journal(tmp_path / "ours" / "p.jsonl", run)
+    write_journal(
+        tmp_path / "turned" / "p.jsonl",
+        make_history([[9, 2]], objectives=("yield", "mass"), maximize=(True, False)),
+    )
+    (tmp_path / "table").mkdir()
+    (tmp_path / "table" / "p.csv").write_text("Yield (%),Mass (kg),feasible\n8,3,yes\n99,0,no\n")
+    assert read_results(tmp_path).metric("purity") == {
+        "ours": {"p": 1},
+        "turned": {"p": 0},
+        "table": {"p": 0},
+    }
 
 
 def test_the_writer_refuses_what_would_not_read_back(put, tmp_path):

@@ -79,7 +79,8 @@ def test_a_pymoo_problem(cli):
     status, out, err = cli("run pymoo:bnh --max-evals 30")
     assert (status, err) == (0, "")
     assert "30 evaluations" in out
-    names, values = read_table("bnh-run/front.csv")
+    table = read_table("bnh-run/front.csv")
+    names, values = table.names, table.values
     assert names == ("x1", "x2", "f1", "f2", "g1", "g2")
     assert len(values) > 1
     assert values[:, 2] == pytest.approx(4 * (values[:, :2] ** 2).sum(axis=1))

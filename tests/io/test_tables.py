@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
-from dmsopt.io.front import write_front
+from dmsopt.core.export import write_csv
 from dmsopt.io.tables import MAX_CELLS, MAX_MEGABYTES, read_table
 
 CLEAN = "largeur é,f1,f2\n0.5,-1250.25,3\n2,,0.001\n"
@@ -47,6 +46,8 @@ def read(tmp_path):
         "Results,,\n" + CLEAN,
         "# " + CLEAN + "# the end\n",
         CLEAN.replace("f2\n", "f2\nmm,€,-\n"),
+        CLEAN.replace("f2\n", "f2\n,$,\n"),
+        CLEAN.replace("f2\n", "f2\n[m],$/kg,k$\n"),
         "Trial,of,today\n" + CLEAN,
         CLEAN.replace("f2\n", "f2\n[m],[kg],[-]\n"),
         '"largeur é","f1","f2"\n"0,5","-1250,25","3"\n"2","","0,001"\n',
@@ -58,9 +59,9 @@ def read(tmp_path):
     ],
 )
 def test_as_people_save_it(read, content):
-    names, values = read(content)
-    assert names == NAMES
-    assert_array_equal(values, VALUES)
+    for table in read(content), read(content, expected=NAMES):
+        assert table.names == NAMES
+        assert_array_equal(table.values, VALUES)
 
 
 @pytest.mark.parametrize(
@@ -84,15 +85,20 @@ def test_without_header(read, content, values):
 
 def test_empty_tables(read):
     assert read("").values.shape == (0, 0)
-    names, values = read("f1,f2\n")
-    assert (names, values.shape) == (("f1", "f2"), (0, 2))
+    table = read("f1,f2\n")
+    assert (table.names, table.values.shape) == (("f1", "f2"), (0, 2))
 
 
-@pytest.mark.parametrize("rows", ["first,1,ok\nsecond,2,\n", "first,1,ok\nsecond,2,bad\n"])
-def test_columns_of_text_are_left_out(read, rows):
-    with pytest.warns(UserWarning, match="'design', 'note'"):
-        names, values = read("design,f1,note\n" + rows)
-    assert (names, values.tolist()) == (("f1",), [[1], [2]])
+def test_other_columns_may_hold_anything(read):
+    table = read("design;f1;note\nfirst;1,5;3 tries\n007;2;\n'7;3;TRUE\n")
+    assert table.numbers([1]).tolist() == [[1.5], [2], [3]]
+    assert [table.entries(0), table.entries(2)] == [["first", "007", "7"], ["3 tries", None, True]]
+
+
+def test_the_numbers_that_pandas_gives_to_columns_are_no_point(read):
+    assert read(",0,1\n0,0.5,2.0\n").values.tolist() == [[0.5, 2]]
+    with pytest.warns(UserWarning, match="if it numbers the columns"):
+        read("0,1\n0.5,2.0\n")
 
 
 @pytest.mark.parametrize(
@@ -116,10 +122,12 @@ def test_columns_of_text_are_left_out(read, rows):
 )
 def test_what_is_unclear_is_refused(read, content, match):
     with pytest.raises(InputError, match=match):
-        read(content)
+        _ = read(content).values
 
 
 def test_limits(read, tmp_path):
+    with pytest.raises(InputError, match="limit of 200 rows"):
+        read("a remark\n" * 200 + CLEAN)
     with pytest.raises(InputError, match="limit of 5,000,000 cells"):
         read("1,2,3,4\n" * (MAX_CELLS // 4 + 1))
     with (tmp_path / "huge").open("wb") as file:
@@ -139,22 +147,10 @@ NAME = st.text("ab1.,;=+-@#'\"()[]\t\n é", min_size=1, max_size=5).filter(lambd
 def test_a_front_reads_back_exactly_and_holds_no_formula(tmp_path_factory, names, rows):
     path = tmp_path_factory.getbasetemp() / "front.csv"
     values = np.array(rows).reshape(-1, 2)
-    description = Description((names[0],), (0.0,), (1.0,), (0.0,), (names[1],), (False,))
-    write_front(path, description, values[:, :1], values[:, 1:], values[:, :0])
+    write_csv(path, dict(zip(names, values.T.tolist(), strict=True)))
     table = read_table(path)
     assert table.names == tuple(names)
     assert table.values.tobytes() == values.tobytes()
     with path.open(encoding="utf-8", newline="") as file:
         header = next(csv.reader(file))
     assert not any(part.lstrip().startswith(tuple("=+-@")) for cell in header for part in cell.split(";"))
-
-
-def test_front_file(tmp_path):
-    description = Description(("n", "x"), (0.0, 0.0), (9.0, 9.0), (1.0, 0.0), constraints=("g1",))
-    arrays = np.array([[3.0, 2.0]]), np.array([[0.1 + 0.2]]), np.array([[-1e-30]])
-    write_front(tmp_path / "front.csv", description, *arrays)
-    assert (tmp_path / "front.csv").read_text() == "n,x,f1,g1\n3,2.0,0.30000000000000004,-1e-30\n"
-    (tmp_path / "taken").mkdir()
-    with pytest.raises(InputError, match="cannot write"):
-        write_front(tmp_path / "taken", description, *arrays)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["front.csv", "taken"]

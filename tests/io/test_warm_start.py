@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,6 @@ from dmsopt.core.errors import InputError
 from dmsopt.core.history import History
 from dmsopt.core.problem import Problem
 from dmsopt.evaluate.executable import Executable
-from dmsopt.io.front import write_front
 from dmsopt.io.journal import read_journal
 from dmsopt.io.warm_start import read_warm_start
 
@@ -46,7 +46,14 @@ def test_arrays():
 
 
 def test_a_repeated_point_keeps_its_first_success():
-    assert rows(([[0.0], [-0.0], [0.0]], [None, 2, 3]), Problem(sum, BOX[:1])) == [[0, 2]]
+    assert rows(([[0.0], [-0.0], [0.0]], [None, 2, 2]), Problem(sum, BOX[:1])) == [[0, 2]]
+
+
+def test_repeated_points_that_disagree_are_reported_or_replicates():
+    known, source = Problem(sum, BOX[:1]).description, ([[0.5]] * 3, [-1, 5, 5])
+    with pytest.warns(UserWarning, match="row 1 and row 2.*noisy=True"):
+        assert rows(source, known) == [[0.5, -1]]
+    assert rows(source, replace(known, noisy=True)) == [[0.5, -1], [0.5, 5], [0.5, 5]]
 
 
 @pytest.mark.parametrize(
@@ -66,11 +73,11 @@ def test_wrong_sources(source, match):
         read_warm_start(source, NAMED)
 
 
-def test_points_that_the_problem_forbids_go_with_one_warning():
+def test_points_that_the_problem_forbids_are_kept_with_one_warning():
     problem = Problem(sum, BOX, granularity=[0.1, 0], constraints=lambda x: x[1] - 4)
-    X = [[0.1 + 0.2, 1], [0.35, 1], [1, -1], [np.nan, 1], [1, 4.5], [1e308, 1]]
-    with pytest.warns(UserWarning, match="5 of the 6 points") as caught:
-        assert rows((X, np.arange(6)), problem) == [[0.3, 1, 0]]
+    X = [[0.1 + 0.2, 1], [0.35, 1], [1, -1], [1, 4.5], [1e308, 1]]
+    with pytest.warns(UserWarning, match="4 of the 5 points.*first row 2") as caught:
+        assert [row[:2] for row in rows((X, np.arange(5)), problem)] == [[0.3, 1], *X[1:]]
     assert len(caught) == 1
 
 
@@ -78,7 +85,7 @@ def test_points_that_the_problem_forbids_go_with_one_warning():
     "text",
     [
         "Stress,trial,COST,b,=a\n-1,7,3.5,2,1\n0,8,1e20,4,3\n",
-        "one;two;three;four\n1;2;3,5;-1\n3;4;;\n",
+        "x1;x2;f1;g1\n1;2;3,5;-1\n3;4;;\n",
         "1,2,3.5,-1\n3,4,0,1.00000002e20\n",
         "1 2 3.5 -1\n3 4\n",
         "3 4 simulation did not converge\n1 2 3.5 -1\n",
@@ -98,8 +105,8 @@ def test_the_table_tells_the_number_of_objectives(saved, header):
     [
         ("", "holds no points"),
         ("1,2,3\n", "3 columns, but the problem has 2 variables, 1 objectives and 1 constraints"),
-        ("=a,b,cost\n1,2,3\n", "no column is named 'stress'"),
-        ("b,=a,price,stress\n1,2,3,4\n", "'=a' in column 2 instead of 1, and no column named 'cost'"),
+        ("=a,b,cost\n1,2,3\n", "no column 'stress'"),
+        ("b,=a,price,stress\n1,2,3,4\n", "no column 'cost'; not matched: 'price'"),
         ("=a,b,cost,cost,stress\n1,2,3,4,5\n", "2 columns named 'cost'"),
     ],
 )
@@ -108,13 +115,12 @@ def test_wrong_tables(saved, text, match):
         read_warm_start(saved(text), NAMED)
 
 
-def test_a_history_is_in_the_programs_order_and_our_front_is_not(saved, tmp_path):
+def test_a_history_is_in_the_programs_order_and_our_front_is_not(saved):
     program = Executable("sim", outputs=["constraint", "objective 2", "objective 1"], failure_value=-999)
     problem = Problem(program, BOX, n_obj=2, n_con=1)
     expected = [[1, 2, 1e20, 20, -1]]
     assert rows(saved("1 2 -1 20 1e20\n3 4 0 -999 0\n"), problem) == [*expected, [3, 4]]
-    write_front(tmp_path / "front.csv", problem.description, *np.split(np.array(expected), [2, 4], axis=1))
-    assert rows(tmp_path / "front.csv", problem) == expected
+    assert rows(saved("x1,x2,f1,f2,g1\n1,2,1e20,20,-1\n"), problem) == expected
 
 
 def test_journals_and_histories(tmp_path):
@@ -122,5 +128,5 @@ def test_journals_and_histories(tmp_path):
     (tmp_path / "journal.jsonl").write_bytes(JOURNAL.read_bytes())
     for source in JOURNAL, tmp_path, History(*read_journal(JOURNAL)[:2]):
         assert rows(source, PLAIN) == expected
-    with pytest.raises(InputError, match="2 variables and 1 constraints"):
+    with pytest.raises(InputError, match="has 1 constraints"):
         read_warm_start(JOURNAL, Problem(sum, BOX))

@@ -12,8 +12,8 @@ from dmsopt.analysis.indicators import unit_box
 from dmsopt.analysis.usage import running_times, utilization
 from dmsopt.analysis.volume import MOST_EXACT, running_volume
 from dmsopt.core.arrays import Indices
+from dmsopt.core.cells import guard
 from dmsopt.core.history import History
-from dmsopt.io.cells import guard
 from dmsopt.io.journal_format import Ending
 
 MAX_VALUES = 2_000_000

@@ -8,6 +8,7 @@ from string import Template
 from dmsopt.analysis.report.content import content
 from dmsopt.core.atomic import write_whole
 from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.core.export import write_file
 from dmsopt.core.history import History
 from dmsopt.io.journal import read_journal
 
@@ -33,13 +34,8 @@ def write_report(source: Path) -> Path:
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
         script="\n".join(map(_asset, SCRIPTS)),
     )
-    try:
-        write_whole(path, page)
-        return path
-    except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}; copy the journal to another place"
-        ) from None
+    write_file(path, page)
+    return path
 
 
 def _asset(name: str) -> str:

@@ -1,6 +1,9 @@
-"""Single cells of a table: numbers as locales spell them, and names that spreadsheets must not run."""
+"""Single cells of a table: numbers as locales spell them, and text that spreadsheets must not run."""
 
 import re
+
+FAILURE = 1e20
+"""Simulators written for NOMAD print this for a failure."""
 
 _MISSING = {"", "-", "NA", "N/A", "n/a", "#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "None", "null", "NULL"}
 _NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity|nan)", re.ASCII)
@@ -41,15 +44,19 @@ def to_float(text: str, decimal: str) -> float:
     return float(text.replace(decimal, "."))
 
 
+def _is_value(text: str) -> bool:
+    return numeral(text.strip()) is not None or text.strip().lower() in ("true", "false")
+
+
 def guard(name: str) -> str:
-    """``name`` with an apostrophe wherever a spreadsheet would see a formula or a number."""
-    if numeral(name.strip()) is not None:
+    """``name`` with an apostrophe wherever a spreadsheet would see a formula, a number or a truth value."""
+    if _is_value(name):
         return f"'{name}"
     return re.sub(_CELL_START + _FORMULA, r"\1'", name)
 
 
 def unguard(cell: str) -> str:
     """The name that ``guard`` was given."""
-    if cell.startswith("'") and numeral(cell[1:].strip()) is not None:
+    if cell.startswith("'") and _is_value(cell[1:]):
         return cell[1:]
     return re.sub(_CELL_START + "'" + _FORMULA, r"\1", cell)
