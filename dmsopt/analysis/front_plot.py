@@ -1,7 +1,7 @@
 """Plots of fronts, for any number of objectives."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dmsopt.analysis.figures import COLOURS, GREY, figure_for, plain, save, series_style
+from dmsopt.analysis.figures import COLOURS, GREY, MARKERS, figure_for, plain, save, series_style
+from dmsopt.analysis.groups import Groups, by_choice
 from dmsopt.core.arrays import Array
 from dmsopt.core.history import History
 
@@ -22,14 +23,16 @@ def plot_front(
 
     One objective gives the best value over evaluations; two, the front over the dominated points;
     three, a 3-D view beside the three pairs (on a 2-D ``ax``, colour for the third); more, parallel
-    coordinates. With neither ``path`` nor ``ax`` the figure is pyplot's, for ``plt.show()`` or a notebook.
+    coordinates. Where the designs differ in a choice, the first such choice gives the colours.
+    With neither ``path`` nor ``ax`` the figure is pyplot's, for ``plt.show()`` or a notebook.
     """
     description = history.description
     labels = objective_labels(description.objectives, description.maximize)
     q, front = len(labels), _values(history)[history.front]
+    groups = by_choice(history, len(COLOURS))
     figure = figure_for(ax, _size(q if len(front) else 0), shown=path is None)
     if ax is None and q == 3 and len(front):
-        _four_views(figure, front, labels)
+        _four_views(figure, front, labels, groups)
         figure.suptitle(_title(history))
     else:
         ax = ax or figure.add_subplot()
@@ -39,11 +42,14 @@ def plot_front(
             ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
             ax.set(xticks=[], yticks=[])
         elif q == 1:
-            _progress(ax, history, labels[0])
+            _progress(ax, history, labels[0], groups)
         elif q == 2:
-            _plane(ax, history, labels)
+            _plane(ax, history, labels, groups)
         elif q == 3:
             _coloured(ax, front, labels)
+        elif groups:
+            lines = _parallel(ax, [front[rows] for rows in groups.values()], labels, description.maximize)
+            ax.legend(lines, map(_short, groups), loc="upper left", bbox_to_anchor=(1, 1))
         else:
             _parallel(ax, [front], labels, description.maximize)
     if path is not None:
@@ -101,7 +107,7 @@ def _title(history: History) -> str:
     return f"{plain(name, 50)}\n{summary}" if name else summary[0].upper() + summary[1:]
 
 
-def _progress(ax: Axes, history: History, label: str) -> None:
+def _progress(ax: Axes, history: History, label: str, groups: Groups) -> None:
     """One objective: every value, and the best so far."""
     f, sign = _values(history)[:, 0], history.description.signs[0]
     count = np.arange(1, len(history) + 1)
@@ -114,18 +120,20 @@ def _progress(ax: Axes, history: History, label: str) -> None:
             ax.set_yscale("log")
         else:
             ax.set_ylim(*_limits(known, f[~history.failed]))
-    ax.plot(count[history.front], f[history.front], "o", **_front_style(history, "best"))
+    _front(ax, history, np.column_stack([count, f]), "best", groups, 6)
+    _limit_lines(ax, history, [ax.axhline])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     _finish(ax, "evaluations", label)
 
 
-def _plane(ax: Axes, history: History, labels: Sequence[str]) -> None:
+def _plane(ax: Axes, history: History, labels: Sequence[str], groups: Groups) -> None:
     """Two objectives: the front, and the other points near it."""
     F = _values(history)
     front, others = F[history.front], F[~history.failed]
     _background(ax, history, F, "dominated")
-    ax.plot(*front.T, "o", markersize=4.5, **_front_style(history, "nondominated"))
+    _front(ax, history, F, "nondominated", groups, 4.5)
     ax.set(xlim=_limits(front[:, 0], others[:, 0]), ylim=_limits(front[:, 1], others[:, 1]))
+    _limit_lines(ax, history, [ax.axvline, ax.axhline])
     _finish(ax, *labels)
 
 
@@ -133,16 +141,42 @@ def _background(ax: Axes, history: History, points: Array, label: str) -> None:
     rest = ~history.failed
     rest[history.front] = False
     for rows, name, marker, colour in (
-        (rest & ~history.feasible, "infeasible", "x", "#E8BFA0"),
+        (rest & ~history.allowed, "ruled out", "+", "#CDBFE0"),
+        (rest & history.allowed & ~history.feasible, "infeasible", "x", "#E8BFA0"),
         (rest & history.feasible, label, ".", GREY),
     ):
         if rows.any():
             ax.plot(*points[rows].T, marker, color=colour, ms=4, label=name, rasterized=rows.sum() > 5000)
 
 
-def _front_style(history: History, label: str) -> dict[str, Any]:
-    feasible = history.feasible.any()
-    return {"color": COLOURS[0 if feasible else 1], "label": label if feasible else "least infeasible"}
+def _front(ax: Axes, history: History, points: Array, label: str, groups: Groups, size: float) -> None:
+    front, feasible = points[history.front], history.feasible.any()
+    if not groups or not feasible:
+        label = label if feasible else "least infeasible"
+        ax.plot(*front.T, "o", color=COLOURS[0 if feasible else 1], label=label, markersize=size)
+        return
+    for k, (name, rows) in enumerate(groups.items()):
+        ax.plot(*front[rows].T, linestyle="none", markersize=size, **_group_style(k, name))
+
+
+def _group_style(k: int, name: str) -> dict[str, Any]:
+    return {"color": COLOURS[k], "marker": MARKERS[k], "label": _short(name)}
+
+
+def _short(name: str) -> str:
+    """A legend leaves out the labels that begin with an underscore."""
+    return plain(name, 36).replace("_", " _", name.startswith("_"))
+
+
+def _limit_lines(ax: Axes, history: History, draw: Sequence[Callable[..., Any]]) -> None:
+    """The limits on the objectives, each drawn by its own function, where they are in view."""
+    known, view = history.description, {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    for name, line in zip(known.objectives, draw, strict=True):
+        low, high = view["xlim" if line == ax.axvline else "ylim"]
+        for side, (output, _, bound) in zip(known.constraints, known.sides, strict=True):
+            if output == name and low <= bound <= high:
+                line(bound, color="black", linestyle="--", linewidth=0.8, label=_short(side))
+    ax.set(**view)
 
 
 def _limits(wanted: Array, others: Array) -> tuple[float, float]:
@@ -170,10 +204,15 @@ def _coloured(ax: Any, front: Array, labels: Sequence[str]) -> None:
     ax.set(xlabel=labels[0], ylabel=labels[1])
 
 
-def _four_views(figure: Figure, front: Array, labels: Sequence[str]) -> None:
+def _four_views(figure: Figure, front: Array, labels: Sequence[str], groups: Groups) -> None:
     """Three objectives: in space and by pairs. A point has the same colour in every view."""
     space: Any = figure.add_subplot(2, 2, 2, projection="3d")
-    _coloured(space, front, labels)
+    styles: list[tuple[Array, dict[str, Any]]] = [(front, {"c": front[:, 2]})]
+    if groups:
+        styles = [(front[rows], _group_style(k, name)) for k, (name, rows) in enumerate(groups.items())]
+    for F, style in styles:
+        space.scatter(*F.T, s=14, depthshade=False, **style)
+    space.set(xlabel=labels[0], ylabel=labels[1], zlabel=labels[2])
     space.view_init(elev=25, azim=35)
     space.set_box_aspect(None, zoom=0.85)
     space.locator_params(nbins=4)
@@ -183,9 +222,12 @@ def _four_views(figure: Figure, front: Array, labels: Sequence[str]) -> None:
         axis.labelpad = -8
     for place, (i, j) in ((1, (0, 1)), (3, (0, 2)), (4, (1, 2))):
         ax = figure.add_subplot(2, 2, place)
-        ax.scatter(front[:, i], front[:, j], c=front[:, 2], s=14)
+        for F, style in styles:
+            ax.scatter(F[:, i], F[:, j], s=14, **style)
         ax.set(xlabel=labels[i], ylabel=labels[j])
         ax.grid(alpha=0.25)
+    if groups:
+        figure.legend(*space.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
 def _parallel(

@@ -15,7 +15,6 @@ from dmsopt.analysis.sources import COUNTERS, Source, line_up, read_sources
 from dmsopt.analysis.usage import running_times
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
-from dmsopt.core.atomic import write_whole
 from dmsopt.core.errors import InputError
 from dmsopt.core.export import write_csv
 from dmsopt.core.history import History

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dmsopt import Result, Status
+from dmsopt import Choice, Problem, Real, Result, Status
 from dmsopt.core.description import Description
 from dmsopt.core.history import History
 from dmsopt.core.names import numbered
+from dmsopt.core.outputs import outcome_of
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.io.journal import Journal
 
@@ -59,3 +60,29 @@ def write_journal(path, history, finished=True):
         if finished:
             journal.finish("max_evals", "The budget is spent.", 1)
     return path
+
+
+def named_history(q=2, N=60, levels=("steel", "<b>oak</b>", "=$a$")):
+    """Designs of every kind of variable and output. Every tenth is ruled out, and would beat all the rest."""
+    known = Problem(
+        dict,
+        variables={
+            "alloy": Choice(levels),
+            "damping": Real(1e-6, 1, log=True),
+            "coat": Real(0, 1, when={"alloy": levels[:1]}),
+        },
+        objectives=dict.fromkeys(["mass", "cost", "drag", "noise"][:q], "minimize"),
+        limits={"stress": (None, 250), "mass": (None, 0.9)},
+    ).description
+    rng, evaluations = np.random.default_rng(0), []
+    for i in range(N):
+        f, allowed = np.abs(rng.normal(size=4)), i % 10 < 9
+        f *= (1 + rng.exponential(0.05)) / np.linalg.norm(f[: max(q, 2)]) * (1 if allowed else 0.5)
+        outputs = dict(zip(known.objectives, f.tolist(), strict=False))
+        outputs |= {"stress": rng.uniform(100, 280), "cells": "n/a" if i == 1 else 900 + i}
+        outputs |= {"mesh": ("fine", "@coarse")[i % 2]} if i % 7 else {}
+        x = np.array([i % len(levels), 10 ** rng.uniform(-6, 0) if allowed else 2.0, rng.random()])
+        evaluations.append(
+            Evaluation(i, known.canonical(x), outcome_of(outputs, known), "poll", allowed=allowed)
+        )
+    return History(known, evaluations)

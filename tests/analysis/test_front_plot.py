@@ -6,8 +6,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from dmsopt.analysis.front_plot import plot_front
+from dmsopt.analysis.groups import by_choice
 from dmsopt.core.errors import InputError
-from tests.analysis.histories import make_history, sphere_history
+from tests.analysis.histories import make_history, named_history, sphere_history
 
 
 def drawn(history):
@@ -76,3 +77,23 @@ assert [plot_front(make_history([[1, 2]])).number] == plt.get_fignums()
 """
     subprocess.run([sys.executable, "-c", script], cwd=pytestconfig.rootpath, check=True)
     assert (tmp_path / "front.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_choices_limits_and_ruled_out_points():
+    history = named_history()
+    ax = Figure().add_subplot()
+    plot_front(history, ax=ax)
+    lines, frame = {line.get_label(): line.get_xydata() for line in ax.lines}, history.to_frame()
+    front = frame.iloc[history.front]
+    assert (
+        lines["alloy = steel"].tolist() == front[front["alloy"] == "steel"][["mass", "cost"]].values.tolist()
+    )
+    assert lines["ruled out"].tolist() == history.F[9::10].tolist()
+    assert lines["mass <= 0.9"][:, 0].tolist() == [0.9, 0.9]
+
+
+def test_the_rarest_of_many_choices_share_a_colour():
+    history = named_history(3, levels=range(200))
+    groups = by_choice(history, 7)
+    assert list(groups)[6:] == [f"{len(history.front) - 6} other values of alloy"]
+    assert (sum(groups.values()) == 1).all()

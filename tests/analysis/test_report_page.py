@@ -9,8 +9,9 @@ from playwright.sync_api import expect
 
 from dmsopt.analysis.report.page import write_report
 from dmsopt.io.tables import read_table
+from dmsopt.io.warm_start import read_warm_start
 from tests.analysis.browser import CHROMIUM, offline_browser, settle
-from tests.analysis.histories import make_history, sphere_history, write_journal
+from tests.analysis.histories import make_history, named_history, sphere_history, write_journal
 
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="chromium is not installed")
 expect.set_options(timeout=30_000)
@@ -122,6 +123,39 @@ def test_names_and_errors_stay_text(show):
     assert page.locator("b, i").count() == 0
     with download(page).open(encoding="utf-8-sig", newline="") as file:
         assert next(csv.reader(file))[2:] == [markup, f"'{formula}"]
+
+
+def test_choices_log_scales_other_outputs_and_ruled_out_points(show):
+    history = named_history()
+    frame, page = history.to_frame(), show(history)
+    count, allowed = page.locator("#count"), frame[frame["allowed"]]
+    expect(page.locator("#ranges")).to_contain_text("stress≤ 250")
+    page.select_option("#population", "all")
+    expect(count).to_have_text("54 of 54 points")
+    page.select_option("#across", label="damping")
+    page.select_option("#up", label="alloy")
+    settle(page)
+    expect(page.locator("#front .ytick")).to_have_text(["steel", "<b>oak</b>", "=$a$"])
+    drag(page, "#front", (-4, 0.5), (-2, 2.05))  # The range of a log axis is in decades.
+    chosen = allowed[allowed["damping"].between(1e-4, 1e-2) & (allowed["alloy"] != "steel")]
+    expect(count).to_have_text(f"{len(chosen)} of 54 points")
+
+    page.click("#reset")
+    page.get_by_label("values of mesh").select_option(index=0)
+    expect(count).to_have_text(f"{(allowed['mesh'] == '@coarse').sum()} of 54 points")
+    page.get_by_label("least coat").fill("0")
+    page.keyboard.press("Enter")
+    expect(count).to_have_text(
+        f"{((allowed['mesh'] == '@coarse') & allowed['coat'].notna()).sum()} of 54 points"
+    )
+
+    page.click("#reset")
+    expect(count).to_have_text("54 of 54 points")
+    read = {x.tobytes(): outcome for x, outcome in read_warm_start(download(page), history.description)}
+    assert read == {e.x.tobytes(): e.outcome for e in history.evaluations if e.allowed}
+    assert page.locator("b").count() == 0
+    page.select_option("#population", "out")
+    expect(page.locator("tbody tr.out")).to_have_count(6)
 
 
 def test_a_crowded_run_draws_a_part_but_selects_among_all(show):

@@ -9,11 +9,18 @@ const points = data.points;
 const ofKind = (kind) => data.columns.filter((column) => column.kind === kind);
 const objectives = ofKind("objective");
 const numbers = { name: "evaluation", kind: "number", values: points.number };
-const columns = [...objectives, ...ofKind("variable"), ...ofKind("constraint"), numbers];
+const columns = [...objectives, ...ofKind("variable"), ...ofKind("constraint"), ...ofKind("output"), numbers];
+
+// Where each value lies on a linear axis; null if it has no place, as for an inactive variable.
+for (const column of columns) {
+  column.places = column.log ? column.values.map((value) => (value > 0 ? Math.log10(value) : null)) : column.values;
+}
+const valueAt = (column, place) => (column.log ? 10 ** place : place);
 
 const BLUE = "#0072b2";
 const ORANGE = "#d55e00";
 const GREY = "#c4c8cd";
+const DARK_GREY = "#7d858e";
 const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e8d621"];
 
 function element(tag, properties, ...children) {
@@ -37,10 +44,33 @@ function format(value, digits = 6) {
 const count = (n) => n.toLocaleString("en");
 const axisTitle = (column) => plain(column.name) + (column.maximized ? " (maximized)" : "");
 
+// A text of the column as [shown, CSV cell], or undefined for a number or an empty cell.
+const textOf = (column, i) => column.labels?.[column.values[i]] ?? column.texts?.[i];
+
+function shown(column, i, asText = format) {
+  const value = column.values[i];
+  return textOf(column, i)?.[0] ?? (value === null ? "–" : asText(value));
+}
+
+function limitText({ limit }) {
+  const [low, high] = limit.map((end) => (end === null ? null : format(end, 12)));
+  return low === null ? `≤ ${high}` : high === null ? `≥ ${low}` : `from ${low} to ${high}`;
+}
+
+const standing = (i) => (!points.allowed[i] ? "ruled out" : points.feasible[i] ? "" : "infeasible");
+
+// Ticks for the labels that occur in these rows.
+function labelTicks(column, rows, most) {
+  const present = new Set(rows.map((i) => column.values[i]));
+  const tickvals = sample([...column.labels.keys()].filter((k) => present.has(k)), most);
+  return { tickvals, ticktext: tickvals.map((k) => plain(column.labels[k][0], 20)) };
+}
+
 function extent(values, rows) {
   let low = Infinity;
   let high = -Infinity;
   for (const i of rows) {
+    if (values[i] === null) continue;
     low = Math.min(low, values[i]);
     high = Math.max(high, values[i]);
   }

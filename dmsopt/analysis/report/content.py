@@ -9,10 +9,11 @@ import numpy as np
 
 from dmsopt.analysis.choose import compromise
 from dmsopt.analysis.indicators import unit_box
+from dmsopt.analysis.report.columns import page_columns
 from dmsopt.analysis.usage import running_times, utilization
 from dmsopt.analysis.volume import MOST_EXACT, running_volume
 from dmsopt.core.arrays import Indices
-from dmsopt.core.cells import guard
+from dmsopt.core.export import design_columns
 from dmsopt.core.history import History
 from dmsopt.io.journal_format import Ending
 
@@ -22,24 +23,29 @@ MAX_VALUES = 2_000_000
 MAX_REASONS = 30
 CHECKPOINTS = 150
 
-UNFINISHED = "Still running, or interrupted. Run dmsopt report again to bring this page up to date."
+UNFINISHED = "Still running, or interrupted. Reload this page, or run dmsopt report again, for the latest."
 
 
 def content(history: History, ending: Ending | None, directory: str) -> dict[str, Any]:
     """Evaluations are numbered from 1, in the order of the history."""
-    rows = _included(history)
+    rows, known = _included(history), history.description
     notes = [ending.message if ending else UNFINISHED]
     if history.front.size and not history.feasible.any():
         notes.append("No point is feasible: the least infeasible ones stand in for the front.")
+    if ruled_out := int((~history.allowed & ~history.failed).sum()):
+        notes.append(
+            f"Stored points that the present bounds, choices or cheap constraints rule out ({ruled_out:,}) "
+            "show only under Points: ruled out."
+        )
     if len(rows) < (succeeded := int((~history.failed).sum())):
         notes.append(
             f"To limit its size, this page holds {len(rows):,} of {succeeded:,} points, with all the front."
         )
     return {
-        "title": history.description.name or directory,
+        "title": known.name or directory,
         "notes": notes,
         "facts": _facts(history),
-        "columns": _columns(history, rows),
+        "columns": page_columns(design_columns([history.evaluations[i] for i in rows], known), known),
         "points": _points(history, rows),
         "progress": _progress(history),
         "failures": _failures(history),
@@ -50,6 +56,7 @@ def content(history: History, ending: Ending | None, directory: str) -> dict[str
 def _included(history: History) -> Indices:
     rows = np.flatnonzero(~history.failed)
     values = len(rows) * (history.X.shape[1] + history.F.shape[1] + history.G.shape[1])
+    values += sum(len(history.evaluations[i].outcome.outputs) for i in rows)
     return np.union1d(rows[:: math.ceil(values / MAX_VALUES) or 1], history.front)
 
 
@@ -74,22 +81,6 @@ def _time_unit(seconds: float) -> tuple[str, int]:
     return ("seconds", 1) if seconds < 300 else ("minutes", 60) if seconds < 18000 else ("hours", 3600)
 
 
-def _columns(history: History, rows: Indices) -> list[dict[str, Any]]:
-    """In the order of front.csv. ``header`` is the name made safe for a spreadsheet."""
-    known = history.description
-    maximized = {name for name, up in zip(known.objectives, known.maximize, strict=True) if up}
-    groups = (
-        ("variable", known.variables, history.X),
-        ("objective", known.objectives, history.F),
-        ("constraint", known.constraints, history.G),
-    )
-    return [
-        {"name": name, "header": guard(name), "kind": kind, "maximized": name in maximized, "values": values}
-        for kind, names, table in groups
-        for name, values in zip(names, table[rows].T.tolist(), strict=True)
-    ]
-
-
 def _points(history: History, rows: Indices) -> dict[str, Any]:
     """``front`` and ``suggested`` are positions among the included rows."""
     front = np.searchsorted(rows, history.front)
@@ -100,6 +91,7 @@ def _points(history: History, rows: Indices) -> dict[str, Any]:
         "number": (rows + 1).tolist(),
         "step": [history.step[i] for i in rows],
         "feasible": history.feasible[rows].astype(int).tolist(),
+        "allowed": history.allowed[rows].astype(int).tolist(),
         "front": front.tolist(),
         "suggested": suggested,
     }
@@ -139,7 +131,8 @@ def _failures(history: History) -> list[dict[str, Any]]:
     failures = []
     for pattern, rows in ranked:
         first, alike = rows[0], len({history.failure[i] for i in rows}) == 1
-        point = zip(history.description.variables, history.X[first].tolist(), strict=True)
+        e = history.evaluations[first]
+        point = (e.inputs or history.description.design(e.x, labels=True)).items()
         place = f"Evaluation {first + 1}, at {', '.join(f'{name} = {value}' for name, value in point)}"
         example = f"{place}\n{history.failure[first]}\n{history.detail[first]}".rstrip()
         failures.append(

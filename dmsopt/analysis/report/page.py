@@ -6,13 +6,12 @@ from pathlib import Path
 from string import Template
 
 from dmsopt.analysis.report.content import content
-from dmsopt.core.atomic import write_whole
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.core.export import write_file
 from dmsopt.core.history import History
 from dmsopt.io.journal import read_journal
 
-SCRIPTS = ("common.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
+SCRIPTS = ("common.js", "filters.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
 
 
 def write_report(source: Path) -> Path:

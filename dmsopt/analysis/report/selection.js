@@ -7,50 +7,29 @@ const state = {
   population: [],
   selected: [],
   picked: points.suggested,
-  ranges: new Map(), // column -> its two input boxes
+  filters: new Map(), // by column
   axes: new Set([...objectives, ...firstVariables]),
 };
 
-// An empty box is no bound. So is one that holds no number, which is marked.
-function bound(input, none) {
-  const text = input.value.trim().replace("−", "-");
-  const value = text === "" ? none : Number(text);
-  input.setAttribute("aria-invalid", Number.isNaN(value));
-  input.title = Number.isNaN(value) ? "Ignored: type a number such as 0.5 or 2e-3" : "";
-  return Number.isNaN(value) ? none : value;
-}
-
-function rangeOf(column) {
-  const [low, high] = state.ranges.get(column);
-  return [bound(low, -Infinity), bound(high, Infinity)];
-}
-
-// Rounded outwards, to a thousandth of the range or finer, so that no point dragged over is lost.
 function setRange(column, ends) {
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
-  if (low === high) return;
-  const step = 10 ** Math.floor(Math.log10(high - low) - 3);
-  const rounded = [Math.floor(low / step) * step, Math.ceil(high / step) * step];
-  state.ranges.get(column).forEach((input, k) => (input.value = Number(rounded[k].toPrecision(15))));
+  if (low < high) state.filters.get(column).keep(low, high);
 }
 
 function choosePopulation() {
-  const all = points.number.map((_, i) => i);
-  const choices = { front: points.front, feasible: all.filter((i) => points.feasible[i]), all };
-  state.population = choices[byId("population").value];
-  for (const [column, inputs] of state.ranges) {
-    const ends = extent(column.values, state.population);
-    inputs.forEach((input, k) => (input.placeholder = Number.isFinite(ends[k]) ? format(ends[k], 4) : ""));
-  }
+  const where = (wanted) => [...points.number.keys()].filter(wanted);
+  state.population = {
+    front: points.front,
+    feasible: where((i) => points.feasible[i]),
+    all: where((i) => points.allowed[i]),
+    out: where((i) => !points.allowed[i]),
+  }[byId("population").value];
+  for (const filter of state.filters.values()) filter.hint(state.population);
 }
 
 function select() {
-  state.selected = state.population;
-  for (const column of columns) {
-    const [low, high] = rangeOf(column);
-    if (low === -Infinity && high === Infinity) continue;
-    state.selected = state.selected.filter((i) => low <= column.values[i] && column.values[i] <= high);
-  }
+  const tests = [...state.filters.values()].map((filter) => filter.test()).filter(Boolean);
+  state.selected = state.population.filter((i) => tests.every((test) => test(i)));
 }
 
 function rangeRow(column, changed) {
@@ -59,21 +38,19 @@ function rangeRow(column, changed) {
     state.axes[tick.checked ? "add" : "delete"](column);
     changed();
   };
-  const inputs = ["least", "greatest"].map((end) => {
-    const input = element("input", { type: "text", autocomplete: "off", onchange: changed });
-    input.setAttribute("aria-label", `${end} ${column.name}`);
-    return input;
-  });
-  state.ranges.set(column, inputs);
-  const label = element("label", { title: column.name }, tick, " ", column.name);
-  return element("div", { className: "range" }, label, ...inputs);
+  const filter = filterFor(column, changed);
+  state.filters.set(column, filter);
+  const limit = column.limit ? [element("small", { title: limitText(column) }, limitText(column))] : [];
+  const label = element("label", { title: column.name }, tick, " ", column.name, ...limit);
+  return element("div", { className: "range" }, label, ...filter.inputs);
 }
 
 function setUpSelection(changed) {
   const headings = {
     objective: "Objectives",
     variable: "Variables",
-    constraint: "Constraints (feasible when ≤ 0)",
+    constraint: "Constraints",
+    output: "Other outputs",
     number: "Run",
   };
   for (const [kind, heading] of Object.entries(headings)) {
@@ -81,6 +58,7 @@ function setUpSelection(changed) {
     if (rows.length) byId("ranges").append(element("h3", {}, heading), ...rows);
   }
   const population = byId("population");
+  if (!points.allowed.includes(0)) population.options[3].remove();
   const feasible = points.feasible.includes(1);
   if (!feasible) population.options[0].text = "least infeasible";
   else if (objectives.length === 1) population.options[0].text = "the best";
@@ -90,7 +68,10 @@ function setUpSelection(changed) {
     changed();
   };
   byId("reset").onclick = () => {
-    for (const inputs of state.ranges.values()) inputs.forEach((input) => (input.value = ""));
+    for (const input of [...state.filters.values()].flatMap((filter) => filter.inputs)) {
+      if (input.multiple) input.selectedIndex = -1;
+      else input.value = "";
+    }
     changed();
   };
   choosePopulation();

@@ -7,7 +7,8 @@ const table = { by: objectives[0], descending: objectives[0]?.maximized, page: 0
 function sortTable() {
   const { values } = table.by;
   const sign = table.descending ? -1 : 1;
-  table.rows = [...state.selected].sort((i, j) => sign * (values[i] - values[j]));
+  const empty = (i) => values[i] === null; // last, either way
+  table.rows = [...state.selected].sort((i, j) => empty(i) - empty(j) || sign * (values[i] - values[j]));
   table.page = 0;
 }
 
@@ -17,13 +18,14 @@ function turnToPicked() {
 }
 
 function tableRow(i, pick) {
-  const cells = tableColumns.map(({ values }) => element("td", { title: values[i] }, format(values[i])));
+  const cells = tableColumns.map((column) => element("td", { title: shown(column, i, String) }, shown(column, i)));
   const row = element("tr", { tabIndex: 0, onclick: () => pick(i) }, ...cells, element("td", {}, points.step[i]));
   row.onkeydown = (event) => {
     if (event.key === "Enter") pick(i);
   };
   row.classList.toggle("picked", i === state.picked);
-  row.classList.toggle("infeasible", !points.feasible[i]);
+  row.classList.toggle("infeasible", standing(i) === "infeasible");
+  row.classList.toggle("out", !points.allowed[i]);
   return row;
 }
 
@@ -46,21 +48,24 @@ function describePicked() {
   const i = state.picked;
   if (i === null) return;
   const suggestion = objectives.length > 1 ? ", a suggested compromise" : ", the best";
-  const remark = i === points.suggested ? suggestion : points.feasible[i] ? "" : ", infeasible";
+  const remark = i === points.suggested ? suggestion : standing(i) && `, ${standing(i)}`;
   const outside = state.selected.includes(i) ? "" : " (outside the filter)";
-  const values = columns.slice(0, -1).map((column) => `${column.name} = ${column.values[i]}`);
+  const given = columns.slice(0, -1).filter((column) => column.values[i] !== null || textOf(column, i));
+  const values = given.map((column) => `${column.name} = ${shown(column, i, String)}`);
   const heading = element("strong", {}, `Evaluation ${points.number[i]}${remark}${outside}: `);
   byId("picked").replaceChildren(heading, values.join(", "));
 }
 
-// The columns of front.csv. Names are the only text, and arrive guarded against formulas.
+// The columns of front.csv. Names and texts arrive guarded against formulas.
 function download() {
-  const header = data.columns.map((column) => `"${column.header.replaceAll('"', '""')}"`);
-  const lines = [header, ...table.rows.map((i) => data.columns.map((column) => column.values[i]))];
+  const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
+  const cell = (column, i) => (textOf(column, i) ? quoted(textOf(column, i)[1]) : (column.values[i] ?? ""));
+  const header = data.columns.map((column) => quoted(column.header));
+  const lines = [header, ...table.rows.map((i) => data.columns.map((column) => cell(column, i)))];
   const text = lines.map((cells) => cells.join(",") + "\r\n").join("");
   // The byte-order mark tells Excel that the file is UTF-8.
   const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
-  element("a", { href, download: "selected.csv" }).click();
+  element("a", { href, download: byId("population").value === "out" ? "ruled-out.csv" : "selected.csv" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
@@ -72,7 +77,7 @@ function setUpTable(pick) {
       sortTable();
       drawTable(pick);
     };
-    return element("th", {}, element("button", { onclick }, column.name));
+    return element("th", {}, element("button", { onclick, title: column.name }, column.name));
   };
   byId("table").tHead.append(element("tr", {}, ...tableColumns.map(heading), element("th", {}, "proposed by")));
   for (const [id, step] of [["previous", -1], ["next", 1]]) {

@@ -3,14 +3,16 @@
 const MAX_MARKERS = 1500;
 const MAX_LINES = 400;
 const HOVER_LINES = 14;
+const NO_VALUE = -0.18; // the height, under a parallel axis, of the points that have no value on it
+const SYMBOLS = { "": "circle", infeasible: "x", "ruled out": "square-open" };
 
 const chosen = (id) => columns[byId(id).value];
 
 function hoverText(i, first) {
-  const shown = [...new Set([...first, ...columns])].filter((column) => column && column !== numbers);
-  const lines = shown.slice(0, HOVER_LINES).map((c) => `${plain(c.name, 40)} = ${format(c.values[i])}`);
-  const heading = `<b>Evaluation ${points.number[i]}</b>${points.feasible[i] ? "" : " (infeasible)"}`;
-  return [heading, ...lines, ...(shown.length > HOVER_LINES ? ["…"] : [])].join("<br>");
+  const named = [...new Set([...first, ...columns])].filter((column) => column && column !== numbers);
+  const lines = named.slice(0, HOVER_LINES).map((c) => `${plain(c.name, 40)} = ${plain(shown(c, i), 40)}`);
+  const heading = `<b>Evaluation ${points.number[i]}</b>${standing(i) && ` (${standing(i)})`}`;
+  return [heading, ...lines, ...(named.length > HOVER_LINES ? ["…"] : [])].join("<br>");
 }
 
 // One point per cell of the finest grid that leaves few enough, so that isolated points always show.
@@ -29,9 +31,42 @@ function leftOut() {
   return state.population.filter((i) => !selected.has(i));
 }
 
-function drawnNote(drawn) {
-  const total = state.selected.length;
+function drawnNote(drawn, total) {
   return drawn < total ? ` ${count(drawn)} of the ${count(total)} selected points are drawn; filter to see the rest.` : "";
+}
+
+function frontAxis(column, uirevision, mostLabels) {
+  const axis = { title: { text: axisTitle(column) }, type: column.log ? "log" : "linear", uirevision };
+  const [low, high] = extent(column.places, state.population);
+  if (column.log && high - low > 2) axis.dtick = Math.ceil((high - low) / 8);
+  return column.labels ? { ...axis, ...labelTicks(column, state.population, mostLabels) } : axis;
+}
+
+// Dashed lines at the limits, except those so far away that they would squeeze the points.
+function limitLines(column, along, other) {
+  const [low, high] = extent(column.values, state.population);
+  const near = (column.limit ?? []).filter((end) => end !== null && Math.abs(2 * end - low - high) <= 2 * (high - low));
+  return near.map((end) => ({
+    type: "line",
+    line: { color: ORANGE, width: 1, dash: "dash" },
+    [`${along}0`]: end,
+    [`${along}1`]: end,
+    [`${other}ref`]: "paper",
+    [`${other}0`]: 0,
+    [`${other}1`]: 1,
+  }));
+}
+
+function colouring(colour, rows) {
+  const [cmin, cmax] = extent(colour.places, state.population);
+  const colorbar = { title: { text: axisTitle(colour), side: "right" }, thickness: 12, exponentformat: "e" };
+  if (colour.labels) Object.assign(colorbar, labelTicks(colour, state.population, 12));
+  if (colour.log) {
+    colorbar.tickvals = [0, 1, 2, 3, 4].map((k) => cmin + (k * (cmax - cmin)) / 4);
+    colorbar.ticktext = colorbar.tickvals.map((place) => format(valueAt(colour, place), 3));
+  }
+  const colorscale = VIRIDIS.map((tint, k) => [k / (VIRIDIS.length - 1), tint]);
+  return { cmin, cmax, colorscale, colorbar, color: rows.map((i) => colour.places[i]) };
 }
 
 function drawFront() {
@@ -46,36 +81,49 @@ function drawFront() {
     marker,
     unselected: { marker: { opacity: 1 } },
   });
-  const shown = declutter(state.selected, across.values, up.values, MAX_MARKERS);
-  const rest = declutter(leftOut(), across.values, up.values, MAX_MARKERS / 3);
-  const style = { size: shown.length > 500 ? 5 : 8, color: BLUE };
-  if (shown.some((i) => !points.feasible[i])) style.symbol = shown.map((i) => (points.feasible[i] ? "circle" : "x"));
-  if (colour) {
-    [style.cmin, style.cmax] = extent(colour.values, state.population);
-    style.color = shown.map((i) => colour.values[i]);
-    style.colorscale = VIRIDIS.map((tint, k) => [k / (VIRIDIS.length - 1), tint]);
-    style.colorbar = { title: { text: axisTitle(colour), side: "right" }, thickness: 12, exponentformat: "e" };
-  }
+  const placed = (rows) => rows.filter((i) => across.places[i] !== null && up.places[i] !== null);
+  const selected = placed(state.selected);
+  const drawn = declutter(selected, across.places, up.places, MAX_MARKERS);
+  const rest = declutter(placed(leftOut()), across.places, up.places, MAX_MARKERS / 3);
+  const style = (rows, color) => ({
+    size: drawn.length > 500 ? 5 : 8,
+    color,
+    symbol: rows.every((i) => points.feasible[i]) ? "circle" : rows.map((i) => SYMBOLS[standing(i)]),
+  });
+  const hasColour = (i) => !colour || colour.places[i] !== null;
+  const [coloured, uncoloured] = [drawn.filter(hasColour), drawn.filter((i) => !hasColour(i))];
   const ring = { size: 16, symbol: "circle-open", color: ORANGE, line: { width: 3 } };
-  const picked = state.selected.includes(state.picked) ? [state.picked] : [];
+  const traces = [
+    markers(rest, { size: 5, color: GREY }),
+    markers(uncoloured, style(uncoloured, DARK_GREY)),
+    markers(coloured, { ...style(coloured, BLUE), ...(colour && colouring(colour, coloured)) }),
+    markers(selected.includes(state.picked) ? [state.picked] : [], ring),
+  ];
   // A zoom lasts until one of these changes.
   const uirevision = ["across", "up", "population"].map((id) => byId(id).value).join();
-  byId("front-note").textContent = "Drag a box to filter. Click a point to pick it." + drawnNote(shown.length);
-  return draw("front", [markers(rest, { size: 5, color: GREY }), markers(shown, style), markers(picked, ring)], {
+  const absent = state.selected.length - selected.length;
+  byId("front-note").textContent =
+    "Drag a box to filter. Click a point to pick it." +
+    drawnNote(drawn.length, selected.length) +
+    (absent ? ` Not drawn, for lack of a value on an axis: ${count(absent)}.` : "") +
+    (uncoloured.length ? ` Dark grey points have no ${colour.name}.` : "");
+  return draw("front", traces, {
     dragmode: "select",
-    xaxis: { title: { text: axisTitle(across) }, uirevision },
-    yaxis: { title: { text: axisTitle(up) }, uirevision },
+    xaxis: frontAxis(across, uirevision, 20),
+    yaxis: frontAxis(up, uirevision, 16),
+    shapes: [...limitLines(across, "x", "y"), ...limitLines(up, "y", "x")],
   });
 }
 
-// Each axis maps the population's values onto [0, 1]; a constant column sits at 0.5.
+// Each axis maps the population's places onto [0, 1]; a constant column sits at 0.5.
 function parallelAxes() {
   if (!state.population.length) return [];
   return columns
     .filter((column) => state.axes.has(column))
     .map((column) => {
-      const [low, high] = extent(column.values, state.population);
-      return { column, low, high, place: (value) => (high > low ? (value - low) / (high - low) : 0.5) };
+      const [low, high] = extent(column.places, state.population);
+      const height = (place) => (place === null ? NO_VALUE : high > low ? (place - low) / (high - low) : 0.5);
+      return { column, low, high, height, gaps: state.population.some((i) => column.places[i] === null) };
     });
 }
 
@@ -84,7 +132,7 @@ function polylines(axes, rows, line, hoverinfo = "text") {
   for (const i of rows) {
     const text = hoverinfo === "text" ? hoverText(i, axes.map((axis) => axis.column)) : "";
     trace.x.push(...axes.keys(), null);
-    trace.y.push(...axes.map((axis) => axis.place(axis.column.values[i])), null);
+    trace.y.push(...axes.map((axis) => axis.height(axis.column.places[i])), null);
     trace.text.push(...Array(axes.length + 1).fill(text));
     trace.customdata.push(...Array(axes.length + 1).fill(i));
   }
@@ -92,44 +140,63 @@ function polylines(axes, rows, line, hoverinfo = "text") {
 }
 
 function axisShapes(axis, k) {
-  const [low, high] = rangeOf(axis.column);
+  const filter = state.filters.get(axis.column);
   const line = (y0, y1, color, width) => ({ type: "line", x0: k, x1: k, y0, y1, line: { color, width } });
-  const clamp = (value) => Math.min(1, Math.max(0, axis.place(value)));
-  const limited = low > -Infinity || high < Infinity;
-  return [line(0, 1, "#1f2328", 1), ...(limited ? [line(clamp(low), clamp(high), ORANGE, 6)] : [])];
+  const clamp = (place) => Math.min(1, Math.max(0, axis.height(place)));
+  const spans = filter.test() ? filter.spans() : [];
+  return [line(0, 1, "#1f2328", 1), ...spans.map(([low, high]) => line(clamp(low), clamp(high), ORANGE, 6))];
+}
+
+function axisLabels({ column, low, high, height, gaps }, x) {
+  const label = (y, text, yanchor, more) => ({ x, y, text, yanchor, showarrow: false, ...more });
+  const none = gaps ? [label(NO_VALUE, column.kind === "variable" ? "inactive" : "none", "top")] : [];
+  if (low > high) return none;
+  if (!column.labels) {
+    const [bottom, top] = [low, high].map((place) => format(valueAt(column, place), 4));
+    return [...none, label(0, bottom, "top"), label(1, top, "bottom")];
+  }
+  const { tickvals, ticktext } = labelTicks(column, state.population, 10);
+  const labels = [];
+  tickvals.map(height).forEach((y, k) => {
+    const overlaps = labels.length && y - labels.at(-1).y < 0.08;
+    if (!overlaps) labels.push(label(y, ticktext[k], "middle", { bgcolor: "#ffffffd0" }));
+  });
+  return [...none, ...labels];
 }
 
 function drawParallel() {
   const axes = parallelAxes();
-  const shown = sample(state.selected, MAX_LINES);
+  const drawn = sample(state.selected, MAX_LINES);
   const colour = chosen("colour") ?? objectives[0];
-  const [low, high] = extent(colour.values, state.population);
-  const band = (i) => Math.round(((VIRIDIS.length - 1) * (colour.values[i] - low)) / (high - low || 1));
-  const width = shown.length > 100 ? 0.8 : 1.4;
+  const [low, high] = extent(colour.places, state.population);
+  const share = (i) => (colour.places[i] - low) / (high - low || 1);
+  const tint = (i) => (colour.places[i] === null ? DARK_GREY : VIRIDIS[Math.round((VIRIDIS.length - 1) * share(i))]);
+  const width = drawn.length > 100 ? 0.8 : 1.4;
   const traces = [
     polylines(axes, sample(leftOut(), MAX_LINES / 4), { color: "#e2e4e8", width: 1 }, "skip"),
-    ...VIRIDIS.map((color, k) => polylines(axes, shown.filter((i) => band(i) === k), { color, width })),
+    ...[DARK_GREY, ...VIRIDIS].map((color) => polylines(axes, drawn.filter((i) => tint(i) === color), { color, width })),
     polylines(axes, state.selected.includes(state.picked) ? [state.picked] : [], { color: ORANGE, width: 3.5 }),
     // Plotly offers box selection only to a plot that has markers.
     { mode: "markers", x: [0], y: [0], hoverinfo: "skip", opacity: 0 },
   ];
-  const end = (x, y, value, yanchor) => ({ x, y, yanchor, text: format(value, 4), showarrow: false });
-  const ticktext = axes.map(({ column }) => plain(column.name, 20) + (column.maximized ? "<br>(maximized)" : ""));
-  byId("parallel-note").textContent = "Drag along an axis to filter." + drawnNote(shown.length);
+  const remark = (column) => (column.maximized ? "<br>(maximized)" : column.log ? "<br>(log scale)" : "");
+  const ticktext = axes.map(({ column }) => plain(column.name, 20) + remark(column));
+  byId("parallel-note").textContent = "Drag along an axis to filter." + drawnNote(drawn.length, state.selected.length);
   return draw("parallel", traces, {
     dragmode: "select",
     selectdirection: "d", // or a thin box along one axis would become a band across them all
     margin: { l: 10, r: 10, t: 28, b: 45 },
     xaxis: { tickvals: [...axes.keys()], ticktext, range: [-0.4, axes.length - 0.6], showgrid: false },
-    yaxis: { visible: false, range: [-0.09, 1.09] },
+    yaxis: { visible: false, range: [axes.some((axis) => axis.gaps) ? NO_VALUE - 0.1 : -0.09, 1.09] },
     shapes: axes.flatMap(axisShapes),
-    annotations: axes.flatMap((axis, k) => [end(k, 0, axis.low, "top"), end(k, 1, axis.high, "bottom")]),
+    annotations: axes.flatMap(axisLabels),
   });
 }
 
 function setUpViews(changed) {
   const [first, second, third] = objectives;
   const defaults = second ? { across: first, up: second, colour: third } : { across: numbers, up: first };
+  defaults.colour ??= ofKind("variable").find((column) => column.labels);
   byId("colour").append(new Option("none", "-1"));
   for (const id of ["across", "up", "colour"]) {
     byId(id).append(...columns.map((column, k) => new Option(column.name, k)));
@@ -157,7 +224,7 @@ function listenToViews(changed, pick) {
     const crossed = axes.filter((_, k) => left <= k && k <= right);
     const nearest = axes.filter((_, k) => k === Math.round((left + right) / 2));
     for (const { column, low, high } of crossed.length ? crossed : nearest) {
-      setRange(column, y.map((place) => low + place * (high - low)));
+      setRange(column, y.map((height) => valueAt(column, low + height * (high - low))));
     }
   });
   for (const id of ["front", "parallel"]) byId(id).on("plotly_click", (event) => pick(event.points[0].customdata));
