@@ -1,11 +1,14 @@
 """The coordinates that solvers work in."""
 
+import hashlib
 import math
 from fractions import Fraction
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from dmsopt.core.arrays import Array, Mask
+from dmsopt.core.arrays import Array, Indices, Mask
+from dmsopt.core.kinds import Label
 from dmsopt.core.problem import Problem
 from dmsopt.engine.polytope import Polytope
 
@@ -13,6 +16,7 @@ QUANTUM = 2.0**-46
 """Scaled coordinates are multiples of this, so that stepping away and back returns to the same floats."""
 
 _NO_BOUND = 1e20  # Many users write "no bound" this way; such a bound holds, but sets no scale.
+_LEVEL_GAP = 1 / 3  # Between any two levels: the mean gap between two random values of a scaled number.
 
 
 class Space:
@@ -20,12 +24,15 @@ class Space:
 
     With ``scaled``, a bounded variable runs over [0, 1] and the unit of any other is the size of its
     starting value (1 if that is 0). Otherwise u is x without the fixed variables. A variable on a log
-    scale counts as log₁₀ x and a choice as its index. Each linear equality takes one variable away.
+    scale counts as log₁₀ x and an ordered choice as its index. Each linear equality takes one variable away.
+
+    The values of an unordered choice, its levels, are numbered by a digest of their names. So the order in
+    which they were listed has no effect on any method, and their coordinate is only a label.
 
     ``lower``, ``upper`` and ``granule`` (0 if continuous) are (n,). ``box`` is a pair of finite
     bounds to sample in, and ``starts`` (k, n) holds the user's starting points. ``levels`` (n,) is the number
-    of values of an unordered choice, and 0 for any other variable. ``A`` u ≤ ``b`` are the inequalities
-    that are linear in u.
+    of values of an unordered choice, and 0 for any other variable; ``choices`` (n,) marks those that have
+    some. ``A`` u ≤ ``b`` are the inequalities that are linear in u.
     """
 
     def __init__(self, problem: Problem, scaled: bool) -> None:
@@ -39,6 +46,9 @@ class Space:
         low, high = self._straightened(reduction.lower), self._straightened(reduction.upper)
         steps = problem.granularity[free]
         self.levels = np.array([len(known.choices[i]) * (not known.ordered[i]) for i in free], dtype=int)
+        self.choices: Mask = self.levels > 0
+        self._listed = {i: _by_digest(known.labels[i]) for i in free[self.choices].tolist()}
+        self._numbered = {i: np.argsort(indices) for i, indices in self._listed.items()}
         self.bounded: Mask = (np.abs(low) < _NO_BOUND) & (np.abs(high) < _NO_BOUND)
 
         start = 0.0 if problem.x0 is None else self._straightened(reduction.reduce(problem.x0[0]))
@@ -93,7 +103,38 @@ class Space:
             return np.ones(np.shape(U), bool)
         Z = np.tile(self._reduction.lower, (*np.shape(U)[:-1], 1))
         Z[..., self._free] = np.rint(self.origin + self.unit * U)  # Conditions are on whole numbers.
-        return self._known.active(Z)[..., self._free]
+        return self._known.active(_renumbered(Z, self._listed))[..., self._free]
+
+    def numbers(self, u: Array) -> Mask:
+        """The variables that a step from ``u`` can move along: those that exist there and have an order."""
+        return self.active(u) & ~self.choices
+
+    def level(self, U: Array) -> Indices:
+        """The number of each choice's level, (..., choices), at points (..., n)."""
+        return np.rint(U[..., self.choices] / self.granule[self.choices]).astype(np.intp)
+
+    def with_levels(self, U: Array, given: Array, otherwise: Array) -> Array:
+        """``U`` with the levels of the points ``given``.
+
+        Arithmetic on levels means nothing. Where it has led between or beyond them, ``otherwise`` counts.
+        """
+        if not self._listed:
+            return U
+        count = given / np.where(self.choices, self.granule, 1)
+        exact = (np.abs(count - np.rint(count)) < 1e-6) & (count > -0.5) & (count < self.levels - 0.5)
+        return np.where(self.choices, np.where(exact, given, otherwise), U)
+
+    def gaps(self, U: Array, u: Array) -> Array:
+        """|U − u| along each variable, with all levels equally far apart."""
+        gaps = np.abs(U - u)
+        return np.where(self.choices, _LEVEL_GAP * (gaps > self.granule / 2), gaps) if self._listed else gaps
+
+    def distances(self, A: Array, B: Array) -> Array:
+        """(len(A), len(B)): the Euclidean lengths of the ``gaps`` between points."""
+        if not self._listed:
+            return cdist(A, B)
+        squares = len(self._listed) * _LEVEL_GAP**2 * cdist(self.level(A), self.level(B), "hamming")
+        return np.sqrt(squares + cdist(A * ~self.choices, B * ~self.choices, "sqeuclidean"))
 
     def _on_grid(self, U: Array) -> Array:
         U = np.array(U, dtype=float)
@@ -156,7 +197,8 @@ class Space:
         return values
 
     def _coordinates(self, x: Array) -> Array:
-        return self.round((self._straightened(self._reduction.reduce(x)) - self.origin) / self.unit)
+        z = _renumbered(self._reduction.reduce(x), self._numbered)
+        return self.round((self._straightened(z) - self.origin) / self.unit)
 
     def _values(self, u: Array) -> Array:
         values = self.origin + self.unit * u
@@ -171,4 +213,18 @@ class Space:
     def _point(self, values: Array, clip: bool = True) -> Array:
         z = self._reduction.lower.copy()
         z[self._free] = values
-        return self._reduction.expand(self._known.canonical(z), clip) + 0.0
+        return self._reduction.expand(self._known.canonical(_renumbered(z, self._listed)), clip) + 0.0
+
+
+def _by_digest(labels: tuple[Label, ...]) -> Indices:
+    """The indices of the labels, in an order that has nothing to do with their places or their meaning."""
+    digests = [hashlib.sha256(str(label).encode(errors="replace")).hexdigest() for label in labels]
+    return np.argsort(digests, kind="stable")
+
+
+def _renumbered(Z: Array, tables: dict[int, Indices]) -> Array:
+    """``Z`` with each column that has a table looked up in it."""
+    Z = Z.copy() if tables else Z
+    for i, table in tables.items():
+        Z[..., i] = table.take(np.rint(np.nan_to_num(Z[..., i])).astype(np.intp), mode="clip")
+    return Z

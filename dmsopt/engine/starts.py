@@ -27,27 +27,39 @@ def latin_hypercube(rng: np.random.Generator, count: int, lower: Array, upper: A
     return lower + (slices + rng.random(slices.shape)) / max(count, 1) * (upper - lower)
 
 
+def even_levels(state: State, points: Array) -> Array:
+    """The points (k, n) with new random levels, so that those of each choice occur equally often."""
+    space, rng, points = state.space, state.rng, points.copy()
+    for i in np.flatnonzero(space.choices).tolist():
+        levels = np.resize(rng.permutation(space.levels[i]), len(points))
+        points[:, i] = rng.permutation(levels) * space.granule[i]
+    return points
+
+
 def sample(state: State, count: int) -> Array:
     """A Latin hypercube of the box in which each value of a granular variable has the same chance.
 
     Points beyond a linear inequality are replaced by random ones inside.
     """
     (lower, upper), half = state.box, state.space.granule / 2
-    points = latin_hypercube(state.rng, count, lower - half, upper + half)
+    points = even_levels(state, latin_hypercube(state.rng, count, lower - half, upper + half))
     if state.space.polytope:
         points = state.space.polytope.scatter(state.rng, points, state.box)
     return state.space.clip(points)
 
 
 def single_point(state: State) -> Array:
-    """The user's starting points, or else the centre of the box or of the linear inequalities."""
+    """The user's starting points, or else the centre of the box or of the linear inequalities.
+
+    A choice has no centre, and gets a random level.
+    """
     space = state.space
     if len(space.starts):
         return space.starts
     centre = np.mean(space.box, axis=0)[None]
     if space.polytope.holds(centre).all():
-        return centre
-    return space.clip(sample(state, 10 * space.n).mean(axis=0, keepdims=True))
+        return even_levels(state, centre)
+    return even_levels(state, space.clip(sample(state, 10 * space.n).mean(axis=0, keepdims=True)))
 
 
 def diagonal(state: State) -> Array:
@@ -55,9 +67,8 @@ def diagonal(state: State) -> Array:
     space = state.space
     if len(space.starts):
         return space.starts
-    return np.vstack(
-        [space.clip(np.linspace(*space.box, space.n if space.n > 1 else 0)), single_point(state)]
-    )
+    along = space.clip(np.linspace(*space.box, space.n if space.n > 1 else 0))
+    return even_levels(state, np.vstack([along, single_point(state)]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,8 +105,9 @@ def new_points(state: State, count: int) -> Array:
     for attempt in range(2 if space.size <= _TINY_SPACE else 20):
         points = sample(state, count if attempt == 0 else max(count, 50))
         if len(space.starts) and not state.cache.usable.any():
-            near = points[::2]
-            near[:] = space.starts[0] + (near - space.starts[0]) * 10 ** rng.uniform(-2, 0, (len(near), 1))
+            near, start, shares = points[::2], space.starts[0], 10 ** rng.uniform(-2, 0, (len(points[::2]), 1))
+            levels = np.where(rng.random(near.shape) < shares, near, start) if space.choices.any() else near
+            near[:] = np.where(space.choices, levels, start + (near - start) * shares)
         if not space.bounded.all():  # The box of an unbounded variable is only a guess.
             points[:, ~space.bounded] *= 4 ** rng.uniform(
                 0, min(len(state.cache) / 20 + attempt, 10), (len(points), 1)
@@ -119,7 +131,7 @@ def new_points(state: State, count: int) -> Array:
 def _nearest_allowed(space: Space, u: Array) -> Array:
     """A point just inside the cheap constraints, for when they leave too little room to hit by chance."""
     inside = {"type": "ineq", "fun": lambda v: -space.problem.constraints.excess(space.to_user(v)) - 1e-6}
-    bounds = list(zip(space.lower, space.upper, strict=True))
+    bounds = list(zip(*np.where(space.choices, u, [space.lower, space.upper]), strict=True))
     with warnings.catch_warnings(action="ignore"):
         found = minimize(
             lambda v: np.sum((v - u) ** 2), u, method="SLSQP", bounds=bounds, constraints=inside
