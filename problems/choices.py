@@ -54,7 +54,7 @@ def _tabled(name: str, tables: dict[tuple[int, ...], Array]) -> Mixed:
             x[list(group)] = lower[list(group)] + table[int(level)] * (upper - lower)[list(group)]
         return problem.fun(x) if problem.n_con else (problem.fun(x), ())
 
-    kinds = [*map(len, tables.values()), *((float(lower[i]), float(upper[i])) for i in rest)]
+    kinds: list[Any] = [*map(len, tables.values()), *((float(lower[i]), float(upper[i])) for i in rest)]
     return Mixed(fun, kinds, problem.n_obj or 1, problem.n_con, parent=name)
 
 
@@ -95,7 +95,6 @@ def unrelated(name: str, levels: int, own: bool = False) -> Mixed:
 
 def summed(name: str, choices: int, levels: int) -> Mixed:
     """Choices alone. Each level adds random amounts to two objectives, so the front is found exactly."""
-
 
     amounts, front = _random(name).rand(choices, levels, 2), np.zeros((1, 2))
     for table in amounts:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import dmsopt
 from dmsopt.core.arrays import Array
-from dmsopt.io.atomic import write_whole
+from dmsopt.core.atomic import write_whole
 from problems import choices
 from problems.cat_suite import CAT_SUITE
 from problems.choices import Mixed
@@ -52,7 +52,8 @@ def ours(method: Any, coding: str, problem: Mixed, evaluate: mixed.Evaluate, bud
         if isinstance(kind, int):
             variables[f"x{i}"] = dmsopt.Choice(range(kind), ordered=coding != "choice", when=when)
         else:
-            variables[f"x{i}"] = (dmsopt.Integer if isinstance(kind[0], int) else dmsopt.Real)(*kind, when=when)
+            number: Any = dmsopt.Integer if isinstance(kind[0], int) else dmsopt.Real
+            variables[f"x{i}"] = number(*kind, when=when)
     objectives, limited = [f"f{j}" for j in range(problem.n_obj)], [f"g{j}" for j in range(problem.n_con)]
 
     def fun(design: dict[str, Any]) -> dict[str, float]:
@@ -87,7 +88,12 @@ SOLVERS: dict[str, Callable[[Mixed, mixed.Evaluate, int, int], None]] = {
 
 def size(problem: Mixed) -> int:
     """n + 1, counting the variables that can exist together."""
-    return len(problem.kinds) - len(problem.when) + len(problem.when) // max(len({*problem.when.values()}), 1) + 1
+    return (
+        len(problem.kinds)
+        - len(problem.when)
+        + len(problem.when) // max(len({*problem.when.values()}), 1)
+        + 1
+    )
 
 
 def score(problem: Mixed, F: Array) -> float | None:
@@ -130,14 +136,18 @@ def run(path: Path, wanted: dict[str, Mixed], seeds: int, budget: int, again: bo
     path.parent.mkdir(parents=True, exist_ok=True)
     for name, seed in keys:
         if again or str(budget) not in kept.get((name, seed), ()):
-            kept[name, seed] = {"problem": name, "seed": seed} | measure(path.stem, wanted[name], seed, budget)
+            kept[name, seed] = {"problem": name, "seed": seed} | measure(
+                path.stem, wanted[name], seed, budget
+            )
             write_whole(path, "".join(json.dumps(record) + "\n" for record in kept.values()))
     return {key: kept[key] for key in keys}
 
 
 def fronts_table(results: dict[str, Records], budgets: list[str]) -> list[list[str]]:
     """Mean scores, the first solver's lead over each other one, and the share of the gap that is closed."""
-    scores = {(s, k): {key: r[k] for key, r in records.items()} for s, records in results.items() for k in budgets}
+    scores = {
+        (s, k): {key: r[k] for key, r in records.items()} for s, records in results.items() for k in budgets
+    }
     first = next(iter(results))
     rows = [["Solver", *(f"{k}(n+1)" for k in budgets), *(f"Lead of {first}, {k}" for k in budgets), "ms"]]
     for solver, records in results.items():
@@ -177,13 +187,23 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     wanted, budgets = SETS[options.set], [str(k) for k in BUDGETS if k <= options.budget]
     results = {
-        s: run(options.root / options.set / f"{s}.jsonl", wanted, options.seeds, options.budget, s in options.rerun)
+        s: run(
+            options.root / options.set / f"{s}.jsonl",
+            wanted,
+            options.seeds,
+            options.budget,
+            s in options.rerun,
+        )
         for s in options.solvers
     }
     tables = [problems_table(results, wanted, k) for k in budgets]
     for head, *rows in tables + ([] if wanted is CAT_SUITE else [fronts_table(results, budgets)]):
         lines = [head, ["---"] * len(head), *rows]
-        print(*(f"| {' | '.join(line)} |".replace(" -", " −").replace("−--", "---") for line in lines), "", sep="\n")
+        print(
+            *(f"| {' | '.join(line)} |".replace(" -", " −").replace("−--", "---") for line in lines),
+            "",
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":

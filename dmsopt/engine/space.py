@@ -48,7 +48,7 @@ class Space:
         self.levels = np.array([len(known.choices[i]) * (not known.ordered[i]) for i in free], dtype=int)
         self.choices: Mask = self.levels > 0
         self._listed = {i: _by_digest(known.labels[i]) for i in free[self.choices].tolist()}
-        self._numbered = {i: np.argsort(indices) for i, indices in self._listed.items()}
+        self._numbered: dict[int, Indices] = {i: np.argsort(indices) for i, indices in self._listed.items()}
         self.bounded: Mask = (np.abs(low) < _NO_BOUND) & (np.abs(high) < _NO_BOUND)
 
         start = 0.0 if problem.x0 is None else self._straightened(reduction.reduce(problem.x0[0]))
@@ -112,6 +112,10 @@ class Space:
     def level(self, U: Array) -> Indices:
         """The number of each choice's level, (..., choices), at points (..., n)."""
         return np.rint(U[..., self.choices] / self.granule[self.choices]).astype(np.intp)
+
+    def same_levels(self, U: Array, u: Array) -> Mask:
+        """Whether each point (..., n) has the levels of ``u``."""
+        return np.asarray((self.level(U) == self.level(u)).all(axis=-1))
 
     def with_levels(self, U: Array, given: Array, otherwise: Array) -> Array:
         """``U`` with the levels of the points ``given``.

@@ -105,7 +105,11 @@ def new_points(state: State, count: int) -> Array:
     for attempt in range(2 if space.size <= _TINY_SPACE else 20):
         points = sample(state, count if attempt == 0 else max(count, 50))
         if len(space.starts) and not state.cache.usable.any():
-            near, start, shares = points[::2], space.starts[0], 10 ** rng.uniform(-2, 0, (len(points[::2]), 1))
+            near, start, shares = (
+                points[::2],
+                space.starts[0],
+                10 ** rng.uniform(-2, 0, (len(points[::2]), 1)),
+            )
             levels = np.where(rng.random(near.shape) < shares, near, start) if space.choices.any() else near
             near[:] = np.where(space.choices, levels, start + (near - start) * shares)
         if not space.bounded.all():  # The box of an unbounded variable is only a guess.

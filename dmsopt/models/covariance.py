@@ -6,8 +6,8 @@ The correlation is (1 + s + s²/3) exp(−s), with s² = 5 Σⱼ dⱼ² / ℓⱼ
 - a conditional number lies on an arc of radius 1 and one radian where it is active, and at the arc's
   centre where it is not, so that a value it does not use plays no part;
 - two different levels a and b of a choice have dⱼ² = ‖z_a − z_b‖² + v_a + v_b. The position z of each
-  level in a plane is learnt, and v = 1 / (1 + its number of points) stands for what is not yet known of it.
-  Being inactive is one more level.
+  level in a plane is learnt, from all outputs together. v stands for what is not yet known of it: the
+  prior's variance over the square of its number of points. Being inactive is one more level.
 
 Each is a Euclidean distance, so the kernel is positive definite.
 """
@@ -19,6 +19,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 
 _PLANE = 2  # Coordinates of a level. On a line, levels could not pass each other while they are fitted.
+_POSITION_SPREAD = 0.4  # The prior's, along each: levels differ somewhat more than a number's values do.
 _LOG_SCALES = np.log(0.01), np.log(100.0)  # From rougher than a few hundred points resolve, to flat.
 _SCALE_SPREAD = 1.0  # The prior's standard deviation of log ℓ: a factor of 7 either way is plausible.
 
@@ -54,9 +55,12 @@ class Kernel:
         self._offsets = np.cumsum([0, *map(len, self._seen)])
         self._size = self._offsets[-1]  # Also the slot of every level that was not seen.
         self._counts = np.bincount(self.read(X, active).slots.ravel(), minlength=self._size + 1)
-        # A level with few points could be placed so as to explain them away, and the model would grow
-        # sure of itself. So it is held near the origin, and one seen once stays there.
-        self._freedom = (np.maximum(self._counts - 1, 0) / (self._counts + 1))[:, None]
+        self._among: tuple[Inputs, Array] | None = None  # A fit asks for the same ``_unknown`` at each step.
+        # A level seen once could be placed so as to explain its point away, and the model would grow
+        # sure of itself. So it stays at the origin, with all the prior's variance, like one never seen.
+        unknown = 1 / np.maximum(self._counts, 1) ** 2
+        self._freedom = _POSITION_SPREAD * (1 - unknown)[:, None]
+        self._variances = _PLANE * _POSITION_SPREAD**2 * unknown
         # Distances in the box grow like √n, so length scales are expected to as well.
         self._log_scale = np.log(0.5 * np.sqrt(self.n))
 
@@ -66,16 +70,27 @@ class Kernel:
         scaled[:, self._arcs] = np.sin(scaled[:, self._arcs])
         levels = np.where(active, X, np.inf)[:, self._choices]
         slots = np.empty(levels.shape, dtype=np.intp)
-        for j, seen in enumerate(self._seen):
-            at = np.minimum(seen.searchsorted(levels[:, j]), len(seen) - 1)
-            slots[:, j] = np.where(seen[at] == levels[:, j], self._offsets[j] + at, self._size)
+        for j, column in enumerate(levels.T):
+            slots[:, j] = self._slots(j, column)
         return Inputs(np.hstack([scaled[:, self._numbers], across]), levels, slots)
 
-    def start(self, inputs: Inputs, y: Array) -> Array:
-        """Parameters to begin from: each level is placed by the mean and the spread of its values ``y``."""
-        moments = np.repeat(np.column_stack([y, np.abs(y) - np.abs(y).mean()]), len(self._choices), axis=0)
+    def start(self, inputs: Inputs, Y: Array) -> Array:
+        """Parameters to begin from, for standardized outputs ``Y``, (p,) or (k, p).
+
+        Each level is placed by the means and the spreads of its values, along their principal axes.
+        """
+        if not self._size:
+            return np.full(self.n, self._log_scale)
+        moments = np.vstack([Y, np.abs(Y) - np.abs(Y).mean(axis=-1, keepdims=True)]).T
+        axes = np.linalg.eigh(moments.T @ moments)[1][:, -_PLANE:]
+        moments = np.repeat(moments @ axes, len(self._choices), axis=0)
         positions = self._sum_by_level(inputs, moments) / (1 + self._counts[:-1, None])
         return np.concatenate([np.full(self.n, self._log_scale), positions.ravel()])
+
+    def positions(self, parameters: Array, i: int, levels: Array) -> tuple[Array, Array]:
+        """z (m, 2) and v (m,) of some ``levels`` of variable ``i``."""
+        slots = self._slots(int(self._choices.searchsorted(i)), levels)
+        return self._placed(parameters[None])[0, slots], self._variances[slots]
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -127,24 +142,35 @@ class Kernel:
         """(k, m, ·) coordinates in which distances are s, but for the terms in v."""
         k, features = len(parameters), A.numbers[None]
         if self._size:
-            positions = np.hstack([parameters[:, self.n :], np.zeros((k, _PLANE))]).reshape(k, -1, _PLANE)
-            placed = (positions * self._freedom)[:, A.slots].reshape(
+            placed = self._placed(parameters)[:, A.slots].reshape(
                 k, len(A.slots), _PLANE * len(self._choices)
             )
             features = np.concatenate([np.repeat(features, k, axis=0), placed], axis=2)
         return features * (np.sqrt(5) * np.exp(-parameters[:, None, self._owner]))
 
+    def _slots(self, j: int, levels: Array) -> Indices:
+        seen = self._seen[j]
+        at = np.minimum(seen.searchsorted(levels), len(seen) - 1)
+        return np.where(seen[at] == levels, self._offsets[j] + at, self._size)
+
+    def _placed(self, parameters: Array) -> Array:
+        """(k, slots, 2) positions. A level that was not seen lies at the origin."""
+        positions = np.hstack([parameters[:, self.n :], np.zeros((len(parameters), _PLANE))])
+        return self._freedom * positions.reshape(len(parameters), -1, _PLANE)
+
     def _unknown(self, A: Inputs, B: Inputs) -> Array:
         """(choices, len(A) × len(B)): v_a + v_b where the levels differ, else 0."""
-        a, b = (1 / (1 + self._counts[inputs.slots.T]) for inputs in (A, B))
+        if self._among and A is B is self._among[0]:
+            return self._among[1]
+        a, b = (self._variances[inputs.slots.T] for inputs in (A, B))
         differ = A.levels.T[:, :, None] != B.levels.T[:, None, :]
-        return (differ * (a[:, :, None] + b[:, None, :])).reshape(len(differ), -1)
+        sums = (differ * (a[:, :, None] + b[:, None, :])).reshape(len(differ), -1)
+        self._among = (A, sums) if A is B else self._among
+        return sums
 
     def _sum_by_level(self, A: Inputs, values: Array) -> Array:
         """``values`` has a row for each point and choice; the result has one for each level seen."""
-        sums = np.zeros((self._size, _PLANE))
-        np.add.at(sums, A.slots.ravel(), values)
-        return sums
+        return np.column_stack([np.bincount(A.slots.ravel(), column, self._size) for column in values.T])
 
 
 def _matern(squares: Array) -> tuple[Array, Array, Array]:
