@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.evaluate.printed import number
+from dmsopt.io.nomad_keywords import CONSTRAINTS
 from dmsopt.io.text import read_text
 
 MAX_MEGABYTES = 200
@@ -51,6 +52,18 @@ def read_cache(path: Path, known: Description) -> list[dict[str, Any]]:
         elif row.status == "FAILED":  # After any other status, NOMAD too evaluates the point again.
             designs.append(design | dict.fromkeys(names, math.nan) | {"failure": f"failed in {path.name}"})
     return designs
+
+
+def best_point(path: Path, types: Sequence[str]) -> tuple[float, ...] | None:
+    """Of least violation, and then of least objectives. None if the cache has no values of these types."""
+    ranked = []
+    for row in _rows(read_text(path, MAX_MEGABYTES) if path.exists() else "", path):
+        values = list(zip(types, map(number, row.outputs), strict=False))
+        f = [v for kind, v in values if kind == "OBJ"]
+        g = [v and (abs(v) if kind == "EQPB" else max(v, 0)) for kind, v in values if kind in CONSTRAINTS]
+        if row.status == "OK" and len(row.outputs) == len(types) and all(map(_is_value, f + g)):
+            ranked.append((math.hypot(*filter(None, g)), f, row.x))
+    return min(ranked)[2] if ranked else None
 
 
 def merged_cache(
@@ -100,6 +113,10 @@ def _foreign(path: Path, why: str) -> InputError:
 
 def _choices(known: Description) -> list[str]:
     return [name for name, values in zip(known.variables, known.choices, strict=True) if values]
+
+
+def _is_value(value: float | None) -> bool:
+    return value is not None and abs(value) < 1e20  # which marks a failure
 
 
 def _value(word: str) -> float | str:

@@ -12,7 +12,8 @@ from dmsopt.evaluate.printed import number
 
 T = TypeVar("T")
 
-_TOKEN = re.compile(r"""\s*(?:(#.*)|"([^"]*)"|'([^']*)'|(\S+))""")
+# NOMAD's MATLAB example has comments after %, which also begins a format such as %.2fOBJ.
+_TOKEN = re.compile(r"""\s*(?:(#.*|^%.*|%(?:\s.*)?$)|"([^"]*)"|'([^']*)'|(\S+))""")
 _INDICES = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
 _TRUTH = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(["no", "n", "false", "0"], False)
 
@@ -24,6 +25,10 @@ class Line(NamedTuple):
     number: int
     keyword: str
     values: list[str]
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.values)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.number}: {self.keyword[:40]}: {message}")
@@ -37,19 +42,22 @@ class Line(NamedTuple):
             raise self.error(str(error)) from None
 
     def flag(self) -> bool:
-        if (word := " ".join(self.values).lower()) not in _TRUTH:
+        if (word := self.text.lower()) not in _TRUTH:
             raise self.error(f"write yes or no, not {word!r}")
         return _TRUTH[word]
 
+    def is_off(self) -> bool:
+        return bool(re.fullmatch(r"no?|false|0(\.0*)?|-1?|\+?inf", self.text.lower()))
+
     def whole(self, least: int) -> int:
-        value = number(word := " ".join(self.values))
+        value = number(word := self.text)
         if value is None or not value.is_integer() or value < least:
             raise self.error(f"write a whole number of at least {least}, not {word!r}")
         return int(value)
 
     def tokens(self) -> list[str]:
         """The values, with brackets and stars set apart even where they touch a number."""
-        return re.findall(r"[()\[\]*]|[^\s()\[\]*]+", " ".join(self.values))
+        return re.findall(r"[()\[\]*]|[^\s()\[\]*]+", self.text)
 
 
 def read_lines(text: str, path: Path) -> list[Line]:
@@ -63,8 +71,8 @@ def read_lines(text: str, path: Path) -> list[Line]:
 
 
 def real(word: str) -> float | None:
-    """A number, or None for NOMAD's undefined value."""
-    if word == "-":
+    """A number, or None for NOMAD's undefined value: ``-`` or NaN."""
+    if word == "-" or word.lower() == "nan":
         return None
     value = number(word)
     if value is None or math.isnan(value):
@@ -82,6 +90,15 @@ def indices(word: str, n: int) -> range | None:
     if not first <= last < n:
         raise InputError(f"{word} is not among the indices 0 to {n - 1}; put a list of values in ( )")
     return range(first, last + 1)
+
+
+def reals(line: Line, count: int) -> list[float]:
+    """Exactly ``count`` finite numbers, with or without brackets."""
+    with line.blamed():
+        values = [real(token) for token in line.tokens() if token not in "()[]"]
+    if len(values) != count or not all(v is not None and math.isfinite(v) for v in values):
+        raise line.error(f"write {count} finite number{'s' * (count > 1)}, not {line.text[:40]!r}")
+    return [v for v in values if v is not None]
 
 
 def array(tokens: Sequence[str], n: int, read: Callable[[str], T | None]) -> dict[int, T]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dmsopt.core.errors import InputError
+from dmsopt.core.errors import BlackboxError, InputError
 from dmsopt.io.problem_file import load_problem
 
 INF = np.inf
@@ -56,6 +56,8 @@ def test_a_whole_file(load, home):
         ("X0 1 * 1\nX0 0 ( 1 2 3 )", [[1, 2, 3], [1, 1, 1]]),
         ("X0 0-1 5\nX0 2 1D-1", [[5, 5, 0.1]]),
         ("X0 1 0-2 5", [[5, 5, 5]]),
+        ("X0 0 0-1 1\nX0 0 2 3", [[1, 1, 3]]),
+        ("% A comment\nX0 * 2 % another", [[2, 2, 2]]),
         ("X0 points.txt", [[1, 2, 8], [4, 5, 6]]),
         ('X0 "./points.txt"', [[1, 2, 8], [4, 5, 6]]),
     ],
@@ -107,12 +109,89 @@ def test_output_file(load, home):
 
 
 def test_one_warning_lists_what_is_ignored(load):
-    with pytest.warns(UserWarning, match="DISPLAY_STATS, MAX_SIM_BB_EVAL, SEED -1, CNT_EVAL") as caught:
-        _, options = load(
-            BASE.replace(" - ", " CNT_EVAL ")
-            + "display_stats bbe ( sol )\nMAX_SIM_BB_EVAL 5\nSEED -1\nMAX_BB_EVAL INF"
-        )
+    with pytest.warns(UserWarning, match="keywords DISPLAY_STATS, VNS_MADS_OPTIMIZATION$") as caught:
+        _, options = load(BASE + "display_stats bbe ( sol )\nVNS_MADS_OPTIMIZATION yes\nMAX_BB_EVAL INF")
     assert (len(caught), options) == (1, {})
+
+
+@pytest.mark.parametrize(
+    ("text", "match"),
+    [
+        (BASE + "L_CURVE_TARGET 10", "line 4: .* will not stop the run"),
+        (BASE + "MULTI_NB_MADS_RUNS 3", "line 4: .* only with several objectives"),
+        (BASE + "LH_SEARCH 5 0", "line 4: .* both bounds"),
+        (BASE + "STATS_FILE s.txt BBE MESH_SIZE", "line 4: .* no value for MESH_SIZE"),
+    ],
+)
+def test_what_cannot_be_honoured_has_a_warning_of_its_own(load, text, match):
+    with pytest.warns(UserWarning, match=match):
+        load(text)
+
+
+def test_a_seed_left_to_chance_differs_and_is_told(load):
+    with pytest.warns(UserWarning, match="the seed drawn is") as caught:
+        seeds = [load(BASE + "SEED -1")[1]["seed"] for _ in range(3)]
+    assert len(set(seeds)) > 1
+    assert str(caught[0].message).endswith(f" {seeds[0]}")
+
+
+def test_defaults_and_undefined_values(load):
+    problem, _ = load("DIMENSION 3\nBB_EXE bb.sh\nUPPER_BOUND ( 5 NaN NaN )")
+    assert (problem.n_obj, problem.n_con, problem.upper.tolist()) == (1, 0, [5, INF, INF])
+    assert load(BASE.replace(" - ", " BBO_UNDEFINED "))[0].n_con == 2
+
+
+@pytest.mark.parametrize(
+    ("lines", "budget"),
+    [
+        ("MAX_BB_EVAL 5\nMULTI_OVERALL_BB_EVAL 40", 40),
+        ("MAX_BB_EVAL 5\nMULTI_NB_MADS_RUNS 3", 15),
+        ("MAX_BB_EVAL 5\nMULTI_NB_MADS_RUNS 30\nMULTI_OVERALL_BB_EVAL 40", 40),
+        ("MAX_BB_EVAL 5", 5),
+        ("MAX_SIM_BB_EVAL 7\nMAX_EVAL 9", 7),
+    ],
+)
+def test_the_budget_of_a_front(load, lines, budget):
+    assert load(BASE.replace(" - ", " OBJ ") + lines)[1] == {"max_evals": budget}
+
+
+@pytest.mark.parametrize(
+    ("lines", "tolerance"), [("H_MIN 0.5", 0.5), ("H_MIN 0.5\nH_NORM L1", 0.25), ("H_MIN 2\nH_NORM Linf", 2)]
+)
+def test_h_min_is_shared_among_the_relaxable_constraints(load, lines, tolerance):
+    with pytest.warns(UserWarning, match=f"off by over {tolerance}$"):
+        known = load(BASE.replace(" - ", " EQPB ") + lines)[0].description
+    assert list(known.limits.values()) == [(-INF, 0), (-INF, tolerance), (-tolerance, tolerance)]
+    assert known.unrelaxable == (True, False, False, False)
+
+
+@pytest.mark.parametrize("lines", ["CAT_GROUP 0 2", "CAT_GROUP 0-0\nCAT_GROUP 2", "BB_INPUT_TYPE ( C R C )"])
+def test_categories_are_the_values_between_the_bounds(load, lines):
+    known = load(f"{BASE}LOWER_BOUND ( 0 0 2 )\nUPPER_BOUND * 3\n{lines}")[0].description
+    assert (known.choices, any(known.ordered)) == (((0, 1, 2, 3), (), (2, 3)), False)
+
+
+def test_one_program_for_each_output(load, home):
+    script(home / "a.sh", "echo 1; echo 2")
+    script(home / "b.sh", 'cut -d" " -f"$1" "$2"')
+    problem, _ = load(BASE.replace("bb.sh", "a.sh a.sh 'b.sh $1' 'b.sh $3'"))
+    assert [part.tolist() for part in problem.fun([7, 8, 9])] == [[2], [1, 9]]
+    problem, _ = load("DIMENSION 1\nBB_EXE a.sh bb.sh\nBB_OUTPUT_TYPE OBJ PB")
+    with pytest.raises(BlackboxError, match="sh printed 2 words instead of 1"):
+        problem.fun([0])
+
+
+@pytest.mark.parametrize("command", ["$sh a.sh", "sh a.sh", "/bin/sh a.sh", "'a.sh bb.sh'"])
+def test_two_words_may_still_be_one_command(load, home, command):
+    script(home / "a.sh", "echo 1 2")
+    problem, _ = load(f"DIMENSION 1\nBB_EXE {command}\nBB_OUTPUT_TYPE OBJ OBJ")
+    assert problem.fun([0]).tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("command", ["$OMP_NUM_THREADS=1 bb.sh", "bb.sh $2>/dev/null"])
+def test_there_is_no_shell(load, command):
+    with pytest.raises(InputError, match=r"line 2: BB_EXE: .*shell"):
+        load(BASE.replace("bb.sh", f'"{command}"'))
 
 
 @pytest.mark.parametrize(
@@ -127,7 +206,20 @@ def test_one_warning_lists_what_is_ignored(load):
         ("LOWER_BOUND 3 1", "indices 0 to 2"),
         ("LOWER_BOUND ( 0,5 1 2 )", "'0,5' is not a number"),
         ("UPPER_BOUND * 0\nLOWER_BOUND * 1", "lower ≤ upper"),
-        ("BB_INPUT_TYPE ( R C R )", "categorical variables are not supported"),
+        ("CAT_GROUP 0", "give it a LOWER_BOUND and an UPPER_BOUND"),
+        ("CAT_GROUP 3", "indices 0 to 2"),
+        ("CAT_GROUP first", "list the indices"),
+        ("NEIGHBORS_EXE n.exe", "CAT_GROUP"),
+        ("MAX_ITERATION 5", "did you mean MAX_ITERATIONS"),
+        ("LH_EVAL 5", "needs a LOWER_BOUND"),
+        ("LH_EVAL 1e9\nLOWER_BOUND * 0\nUPPER_BOUND * 1", "fewer points"),
+        ("F_TARGET ( 1 2 )", "write 1 finite number"),
+        ("STAT_SUM_TARGET 5", "no output is a STAT_SUM"),
+        ("MIN_FRAME_SIZE r0.1", "only between bounds"),
+        ("H_MIN -1", "negative"),
+        ("HISTORY_FILE param.txt\nADD_SEED_TO_FILE_NAMES no", "would overwrite"),
+        ("SOLUTION_FILE bb.sh\nADD_SEED_TO_FILE_NAMES no", "would overwrite"),
+        ("CACHE_FILE ..", "is a directory"),
         ("GRANULARITY * -1", "not negative"),
         ("X0 * 2\nUPPER_BOUND * 1", "outside its bounds"),
         ("X0 ( 1 - 3 )", "index 1 has no value"),
