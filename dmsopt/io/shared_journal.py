@@ -10,6 +10,7 @@ from pathlib import Path
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
+from dmsopt.core.makeup import Makeup
 from dmsopt.io.journal import Journal
 
 LOCK_SECONDS = 30.0
@@ -47,12 +48,12 @@ class SharedJournal(Journal):
             time.sleep(0.02)
         return super()._lock()
 
-    def _load(self, description: Description, allow: Callable[[Array], bool]) -> None:
+    def _load(self, description: Description, allow: Callable[[Array], bool], makeup: Makeup) -> None:
         previous, self._previous = self._previous, None
         if previous and previous._stamp == self._file_stamp():
             self._contents, self._size, self._header = previous._contents, previous._size, previous._header
             return
         with warnings.catch_warnings():  # The function is never called, so its name says nothing.
             warnings.filterwarnings("ignore", "the journal .* was written for the function")
-            super()._load(description, allow)
+            super()._load(description, allow, makeup)
         self.was_read = True
