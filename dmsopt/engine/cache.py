@@ -6,18 +6,16 @@ from scipy.spatial.distance import cdist
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.records import Outcome
 from dmsopt.engine.space import Space
-
-_HUGE = 1e100  # Values are clipped here so that models and norms can square them.
+from dmsopt.engine.violation import HUGE, Violation
 
 
 class Cache:
     """One row per point, in the order proposed.
 
     ``U`` (N, n) holds working coordinates, ``F`` (N, q) the objectives to minimize and ``G`` (N, m)
-    the constraints. ``h`` = Σ max(g / unit, 0)² is the violation: 0 if feasible, and infinite for a point
-    that is pending, failed or violates an unrelaxable constraint. Only rows with finite ``h`` hold
-    values that a model may use. The units are 1, unless ``relax`` has been called. ``q`` is 0 until an
-    evaluation has succeeded.
+    the constraints. ``h`` is their ``violation``: 0 if feasible, and infinite for a point that is pending,
+    failed, or breaks an unrelaxable constraint and is not believed. Only rows with finite ``h`` hold
+    values that a model may use. ``q`` is 0 until an evaluation has succeeded.
 
     Points within ``tolerance`` of each other in the max norm are the same point.
     """
@@ -31,12 +29,7 @@ class Cache:
         """The rows in flight, oldest first."""
         self.X: list[Array] = []
         """The points as the blackbox gets them."""
-        self._unrelaxable = np.flatnonzero(space.problem.description.unrelaxable).tolist()
-        self.pass_or_fail = np.zeros(space.problem.n_con, dtype=bool)
-        """The constraints that have been 0, and otherwise only one positive value: they have no slope."""
-        self._levels: dict[int, set[float]] = {j: set() for j in range(space.problem.n_con)}
-        self._units = np.ones(space.problem.n_con)
-        self._beyond: set[bytes] | None = None  # If relaxed: the F of points that broke an unrelaxable one.
+        self.violation = Violation(space.problem.description)
         self._rows: dict[bytes, int] = {}
         self._U = np.empty((64, space.n))
         self._F = np.empty((64, 0))
@@ -112,49 +105,21 @@ class Cache:
             self.q = len(outcome.f)
             self._signs = self.space.problem.description.with_objectives(self.q).signs.tolist()
             self._F = np.full((len(self._h), self.q), np.nan)
-        self._F[row] = [max(-_HUGE, min(s * f, _HUGE)) for s, f in zip(self._signs, outcome.f, strict=True)]
-        self._G[row] = g = [max(-_HUGE, min(value, _HUGE)) for value in outcome.g]
-        for j, levels in list(self._levels.items()):
-            levels.add(g[j])
-            self.pass_or_fail[j] = len(levels) <= 2 and min(levels) == 0
-            if len(levels) > 2:
-                del self._levels[j]
-        if all(g[j] <= 0 for j in self._unrelaxable) or self._is_meaningful(row):
-            if not self._units.all():
-                self._units = np.where(self._units > 0, self._units, np.abs(g))
-            self._h[row] = self.violation(self._G[row]) if max(g, default=0) > 0 else 0
+        self._F[row] = [max(-HUGE, min(s * f, HUGE)) for s, f in zip(self._signs, outcome.f, strict=True)]
+        self._G[row] = g = [max(-HUGE, min(value, HUGE)) for value in outcome.g]
+        if self.violation.note(g) or (self.violation.relaxed and self._believed(row)):
+            self._h[row] = self.violation.measure(self._G[row]) if g else 0
 
-    def violation(self, G: Array) -> Array:
-        """h for values or predictions (..., m) of the constraints. Those without a unit yet do not count."""
-        with np.errstate(over="ignore"):
-            excess = np.clip(G / np.where(self._units > 0, self._units, np.inf), 1 / _HUGE, _HUGE)
-        return np.square(excess * (G > 0)).sum(axis=-1)
-
-    def relax(self) -> None:
-        """From now on, measure each constraint in a unit of its own, and treat all as relaxable.
-
-        The unit is the size of its first value other than 0, until ``calibrate`` is called.
-        """
-        self._units[:], self._beyond = 0, set()
+    def _believed(self, row: int) -> bool:
+        u = self._U[row]
+        near = self.nearest(u, min(2 * self.space.n + 2, 30))[0]
+        return self.violation.believed(u, self._F[row], self._U[near], self._F[near])
 
     def calibrate(self) -> None:
-        """Make each constraint's unit the median size of its values other than 0, and update ``h``."""
+        """Learn the constraints' units from the points so far, and update ``h``."""
         usable = self.usable
-        G = self.G[usable]
-        self._units = np.array([np.median(np.abs(g[g != 0])) if g.any() else 0.0 for g in G.T])
-        self.h[usable] = self.violation(G)
-
-    def _is_meaningful(self, row: int) -> bool:
-        """Whether to believe the values of a point that breaks an unrelaxable constraint.
-
-        A simulator that gives up there prints a placeholder, which shows by repeating itself.
-        So the first such point is not believed, nor any whose objectives have been seen before.
-        """
-        if self._beyond is None:
-            return False
-        seen = len(self._beyond)
-        self._beyond.add(self._F[row].tobytes())
-        return len(self._beyond) > seen > 0
+        self.violation.calibrate(self.G[usable])
+        self.h[usable] = self.violation(self.G[usable])
 
     def distances(self, u: Array) -> Array:
         """The Euclidean distance from ``u`` to every row."""

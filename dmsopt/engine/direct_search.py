@@ -109,7 +109,7 @@ class DirectSearchSolver:
         self.state = State(context, method.mesh, method.barrier != "extreme")
         self._uncalibrated = method.barrier == "relaxed"
         if self._uncalibrated:
-            context.cache.relax()
+            context.cache.violation.relax()
         self.lockstep = method.poll_when is None
         self._started = False
         self._incumbents: tuple[int, int] | None = None

@@ -32,7 +32,15 @@ class Centre:
 
 
 class State:
-    """The incumbents of one direct search with their frames, over a cache that others may share."""
+    """The incumbents of one direct search with their frames, over a cache that others may share.
+
+    A part of your own may rely on these members, and on no others:
+
+    - ``rng``, ``iteration``, ``batch_size``, ``box``, ``memory`` and ``evaluate``;
+    - ``cache.U``, ``.F``, ``.G``, ``.h``, ``.usable``, ``.allowed`` and ``.nearest``;
+    - ``barrier.feasible``, with its length, ``.rows``, ``.F`` and ``.sizes``;
+    - ``space.n``, ``.lower``, ``.upper``, ``.granule``, ``.levels``, ``.to_user`` and ``.from_user``.
+    """
 
     def __init__(self, context: Context, mesh: Sizing, progressive: bool) -> None:
         self.context, self.mesh = context, mesh

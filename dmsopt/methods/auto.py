@@ -17,6 +17,7 @@ from dmsopt.engine.steps import Attempt, Batch, Gain
 from dmsopt.methods.mads import mads
 from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.local.evolution import EvolutionSearch
+from dmsopt.search.local.front import EndSearch, GapSearch
 from dmsopt.search.local.incumbent import IncumbentSearch
 from dmsopt.search.local.mutation import MutationSearch
 from dmsopt.search.local.restarts import RestartSearch
@@ -27,7 +28,7 @@ from dmsopt.search.portfolio import Portfolio, Prior, fading
 
 Searches = dict[str, tuple[Search, Prior]]
 
-_INCUMBENT = IncumbentSearch()
+_INCUMBENT, _ENDS = IncumbentSearch(), EndSearch()
 _CONVERGING = 0.03
 _LEFT_OVER = 1e-4
 
@@ -50,6 +51,11 @@ def _coarse_prior(state: State, turns: int) -> float:
     return 0.3 if turns < 12 else _LEFT_OVER
 
 
+def _end_prior(state: State, turns: int) -> float:
+    """As much as filling a gap of 3% of the front: an end adds little hypervolume, but users want it."""
+    return 1e-3 if _ENDS.converging(state) else 0
+
+
 def _global_prior(state: State, turns: int) -> float:
     return 0.1 / (1 + turns) ** 2 if state.space.bounded.any() and len(state.cache) > 2 * state.space.n else 0
 
@@ -64,7 +70,10 @@ ONE_OBJECTIVE: Searches = {
     "mutation": (MutationSearch(), partial(_left_over, smooth=1.5, kinked=1, noisy=1, discrete=5)),
     "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
 }
-SEVERAL_OBJECTIVES: Searches = MOVES
+SEVERAL_OBJECTIVES: Searches = MOVES | {
+    "end": (_ENDS, _end_prior),
+    "gap": (GapSearch(), fading(1e-3, decay=1)),
+}
 
 
 def auto(**parts: Any) -> DirectSearch:

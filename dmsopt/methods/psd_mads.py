@@ -20,7 +20,8 @@ from dmsopt.core import checks
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.core.errors import InputError
 from dmsopt.engine.direct_search import DirectSearch
-from dmsopt.engine.directions import coordinate, ortho_2n
+from dmsopt.engine.directions import ortho_2n
+from dmsopt.engine.discrete import single_steps
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.starts import Start, single_point
 from dmsopt.engine.state import Centre
@@ -123,7 +124,7 @@ class _Manager:
         level = int(np.clip(self._levels[free].min() - 1, 0, floor))
         tried, heading = 0, None
         while tried < self._method.evaluations and level <= floor:
-            polled, moves, heading = centre.row, self._poll_moves(free, level, heading), None
+            polled, moves, heading = centre.row, self._poll_moves(centre, free, level, heading), None
             for move in moves:
                 if not centre.secondary and self._rank(state.barrier.best) < self._rank(centre.row):
                     centre = state.centre(state.barrier.best)  # The cache search.
@@ -149,12 +150,15 @@ class _Manager:
             chosen.add(self._turns.popleft())
         return np.array(sorted(chosen))
 
-    def _poll_moves(self, free: Indices, level: int, heading: Array | None) -> Array:
-        """Those nearest to the last success come first. Rounding would spoil oblique moves of a granule."""
-        space, frame = self._state.space, self._frame(level)[free]
-        directions = ortho_2n if (frame > space.granule[free]).all() else coordinate
-        moves = np.zeros((2 * len(free), space.n))
-        moves[:, free] = directions(self._state.rng, len(free)) * frame
+    def _poll_moves(self, centre: Centre, free: Indices, level: int, heading: Array | None) -> Array:
+        """Those nearest to the last success come first. Choices and moves of one granule go on their own."""
+        state, frame = self._state, self._frame(level)
+        chosen = np.isin(np.arange(len(frame)), free)
+        alone = chosen & ((frame <= state.space.granule) | (state.space.levels > 0))
+        moves = np.zeros((2 * np.count_nonzero(together := chosen & ~alone), len(frame)))
+        if together.any():
+            moves[:, together] = ortho_2n(state.rng, len(moves) // 2) * frame[together]
+        moves = np.vstack([moves, single_steps(state, centre, alone)])
         return moves if heading is None else moves[np.argsort(-moves @ heading, kind="stable")]
 
     def _try(self, centre: Centre, move: Array, level: int, step: str) -> Generator[Batch, Reply, Reply]:

@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from dmsopt.core.arrays import Array
+from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.front import front_margin
 from dmsopt.engine.state import State
 
@@ -21,6 +21,8 @@ class Progress:
         self._cache, self._barrier, self._front = state.cache, state.barrier, state.barrier.feasible
         self._version, self._next_nadir = -1, 0
         self._first: float | None = None
+        self.margins: dict[int, float] = {}
+        """How far beyond the front its latest points lay, until a front search takes note."""
 
     @staticmethod
     def of(state: State) -> "Progress":
@@ -43,8 +45,13 @@ class Progress:
             return float((best - F[row, 0]) / (self._first - F[row, 0]))
         self.refresh()
         margin, depth = (min(float(r[0]), 1.0) for r in front_margin(self.Z, self.normalized(F[[row]])))
+        self.margins[row] = margin
         # A point that fills a gap adds a small box. One that dominates counts for more: others will follow.
         return (margin**2 if self._cache.q == 2 else 3 * margin**3) + depth * margin**0.5 / 2
+
+    def margin(self, rows: Indices | list[int]) -> Array:
+        """How far beyond the front these rows lie."""
+        return front_margin(self.Z, self.normalized(self._cache.F[rows]))[0]
 
     def normalized(self, F: Array) -> Array:
         return (F - self.ideal) / self.scale

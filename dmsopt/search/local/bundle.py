@@ -105,7 +105,7 @@ class Bundle(LocalSearch):
         drop = lowered(self.y - Y - np.einsum("ikn,in->ik", J, back), back, slopes, near)
         margin = (np.minimum(0.5 * self._error / slopes, 0.02 * near) + 1e-5 * near) * J.any(axis=(0, 2))
         faces, room = halfspaces(space, self.u, variables)
-        d = np.append(((self.y - drop) / slopes + margin)[:, 1:], -room / radius)
+        d = np.append(((self.y - drop + self.goal.inside(margin * slopes)) / slopes)[:, 1:], -room / radius)
         A = np.vstack([(J / slopes[:, None])[:, 1:].reshape(-1, n), faces])
         close, multipliers = d > -3, np.zeros(len(d))
         z, multipliers[close] = proximal_step(

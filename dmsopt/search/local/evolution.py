@@ -62,7 +62,7 @@ class _Run:
         """Feasible points rank by f, then the others by violation. Those without values are no parents."""
         cache, drawn, self._generation = self.state.cache, self._generation, []
         rows = np.array([row for row in drawn if row is not None and cache.h[row] < np.inf], dtype=int)
-        f, G = cache.F[rows] @ self.goal.weights, cache.G[rows]
+        f, G = cache.F[rows, 0], cache.G[rows]
         if rows.size:
             # Each constraint is measured against its mean size in this generation.
             violation = (np.maximum(G, 0) / np.maximum(np.abs(G).mean(axis=0), 1e-300)).sum(axis=1)
@@ -82,7 +82,7 @@ class _Run:
         self._seen = seen = [*self._seen, *rows.tolist()][-max(2 * terms, len(rows)) :]
         if n > self.settings.most_modelled or len(seen) < 1.3 * terms + 2 or cache.G.size:
             return
-        Z, f = distribution.whiten(cache.U[seen]), cache.F[seen] @ self.goal.weights
+        Z, f = distribution.whiten(cache.U[seen]), cache.F[seen, 0]
         model = Quadratic().fit(Z, f, centre=np.zeros(n))
         unexplained = np.var(model.predict(Z) - f) * len(f) / (len(f) - terms)
         if unexplained < np.var(f) / 2:

@@ -10,16 +10,19 @@ from dmsopt.engine.steps import Batch, Gain, Reply
 
 
 class Goal:
-    """Minimize f = ``weights`` · F under the problem's constraints; by default, the first objective.
+    """Minimize f = F[``objective``] under the problem's constraints, with the others below a ``ceiling``.
 
-    ``settled`` is a best point that a local search has found or begun at, and so needs no new one.
+    Gains under ``resolution`` are of no use. ``settled`` is a best point that a local search has found or
+    begun at, and so needs no new one.
     """
 
-    def __init__(self, state: State, weights: Array | None = None) -> None:
-        self.state = state
-        self.weights = np.eye(state.cache.q)[0] if weights is None else weights
+    def __init__(self, state: State, objective: int = 0, ceiling: Array | None = None) -> None:
+        self.state, self.objective, self.resolution = state, objective, 0.0
+        self.ceiling = np.full(state.cache.q, np.inf) if ceiling is None else ceiling
         self.settled: int | None = None
-        self._best = -1, -1
+        self._capped, self._best = np.isfinite(self.ceiling), (-1, -1)
+        self.measured = 1 + state.space.problem.n_con + int(self._capped.sum())
+        """The number of ``outputs`` that come from the blackbox."""
 
     @staticmethod
     def of(state: State) -> "Goal":
@@ -32,21 +35,30 @@ class Goal:
         if len(front) < 2:
             return self.state.barrier.best
         if self._best[0] != front.version:
-            self._best = front.version, int(front.rows[np.argmin(front.F @ self.weights)])
+            order = np.lexsort((front.F[:, self.objective], (self.ceiling < front.F).any(axis=1)))
+            self._best = front.version, int(front.rows[order[0]])
         return self._best[1]
 
     def value(self, row: int) -> float:
-        return float(self.state.cache.F[row] @ self.weights)
+        return float(self.state.cache.F[row, self.objective])
 
     def outputs(self, row: int | None) -> Array | None:
-        """y = (f, the blackbox's constraints, the curved cheap ones) of a row, if it has values.
+        """y = (f, the blackbox's constraints, F − ceiling, the curved cheap constraints), if it has values.
 
         A pass-or-fail constraint has no slope to model, so to break it counts as a failure.
         """
         cache = self.state.cache
-        if row is None or cache.h[row] == np.inf or cache.G[row, cache.pass_or_fail].any():
+        if row is None or cache.h[row] == np.inf or (cache.G[row, cache.violation.pass_or_fail] > 0).any():
             return None
-        return np.concatenate([[self.value(row)], cache.G[row], self.curved(cache.X[row])])
+        above = (cache.F[row] - self.ceiling)[self._capped]
+        return np.concatenate([[self.value(row)], cache.G[row], above, self.curved(cache.X[row])])
+
+    def inside(self, margins: Array) -> Array:
+        """How far inside its limit to aim each output: at most a quarter of a two-sided limit's range."""
+        width = self.state.cache.violation.width
+        return np.minimum(
+            margins, np.concatenate([[0], width / 4, np.full(len(margins) - 1 - len(width), np.inf)])
+        )
 
     def curved(self, x: Array) -> Array:
         """The values of the cheap constraints that need a model, since they are not half-spaces."""

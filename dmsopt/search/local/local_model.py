@@ -125,8 +125,8 @@ class LocalModel:
         if self._plane:
             A, b = np.vstack([A, self._plane[0]]), np.append(b, max(self._plane[1], 0))
         least, most = np.outer(self.settings.margins, self.slopes * g.any(axis=1))
-        c = self._y + least + np.minimum(self.settings.margin * self._error * region.radius**2, most)
-        cheap = slice(1 + space.problem.n_con, None)
+        margins = least + np.minimum(self.settings.margin * self._error * region.radius**2, most)
+        c, cheap = self._y + self.goal.inside(margins), slice(self.goal.measured, None)
         for _ in range(3):
             z, multipliers = constrained_step(c, g, H, A, b, radius)
             if space.granule[region.variables].any():

@@ -57,7 +57,9 @@ class LocalSearch:
     @property
     def slow(self) -> bool:
         long = self.spent > self.patience.long_turn * (len(self.variables) + 1)
-        return long or self.pace * self.spent < self.patience.negligible * self.gained
+        return long or self.pace * self.spent < max(
+            self.patience.negligible * self.gained, self.goal.resolution
+        )
 
     @property
     def behind(self) -> float:

@@ -82,7 +82,7 @@ class CrossEntropySearch:
 
     def _elites(self, state: State) -> Array | None:
         """The elite points (Nₑ, n), or None while fewer than Nₑ or n points have values."""
-        cache, usable = state.cache, state.cache.usable
+        cache, usable = state.cache, state.cache.usable & state.cache.allowed
         if np.count_nonzero(usable) < max(self.elites, state.space.n):
             return None
         return cache.U[best_rows(cache, int(self.elites), usable)]

@@ -46,6 +46,7 @@ def padded(state: State, centre: Centre, points: Array) -> Array:
 
 def best_rows(cache: Cache, count: int, among: Mask) -> Indices:
     """Up to ``count`` rows of a mask, by least h, then least f, then age: Best of Audet and Tribes (2018)."""
+    among = among & cache.allowed
     feasible = smallest(cache.F[:, 0], count, among & (cache.h == 0))
     if len(feasible) == count:
         return feasible

@@ -58,6 +58,9 @@ class FrontState:
         if len(self.radius) < len(self.cache):
             self.expected_gain = np.append(self.expected_gain, np.ones(len(self.cache)))
             self.radius = np.append(self.radius, np.full(len(self.cache), FIRST_RADIUS))
+        while self.progress.margins:
+            row, margin = self.progress.margins.popitem()
+            self.expected_gain[row] = margin
 
     def most_promising(self) -> int:
         """A front point within a tenth of the greatest expected gain; or else the least infeasible point."""

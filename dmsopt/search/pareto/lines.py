@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmsopt.engine.front import front_margin
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
 from dmsopt.search.pareto.front_state import FrontState, gain_of
@@ -22,8 +21,7 @@ class _Line:
     def __init__(self, offset: float) -> None:
         self.base: int | None = None
         self.values: dict[float, float] = {}
-        self.scale = np.ones(0)
-        self.used = 0
+        self.scale, self.lower, self.length, self.used = np.ones(0), 0.0, 1.0, 0
         self._offset, self._explored = offset, 0
 
     def next(self) -> float:
@@ -63,25 +61,19 @@ class LineSearch:
 
     stale: float = 0.1  # A line moves on when the front has left its base so far behind: it then misleads.
     others: float = 0.2  # Beside the worst change of an objective, the weight of their sum, to break ties.
-    varied: float = (
-        0.2  # A variable with this deviation spans the front (0.29 if uniform) and gets few tries.
-    )
+    varied: float = 0.2  # A variable with this deviation spans the front (0.29 if uniform): few tries.
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
-        shared, cache, step, (lower, upper) = (
-            FrontState.of(state),
-            state.cache,
-            "line search",
-            state.space.box,
-        )
+        shared, cache, step = FrontState.of(state), state.cache, "line search"
         lines = state.memory(self, lambda: [_Line(t) for t in state.rng.random(state.space.n).tolist()])
         line = lines[i := self._variable(shared, lines)]
         if line.base is None or self._is_stale(shared, line.base):
             line.base, line.scale = self._middle_point(shared), shared.progress.scale
-            line.values = {(cache.U[line.base, i] - lower[i]) / (upper[i] - lower[i]): 0.0}
+            line.lower, line.length = state.box[0][i], state.box[1][i] - state.box[0][i]
+            line.values = {(cache.U[line.base, i] - line.lower) / line.length: 0.0}
         base, values, scale, t = line.base, line.values, line.scale, line.next()
         u = cache.U[base].copy()
-        u[i] = lower[i] + t * (upper[i] - lower[i])
+        u[i] = line.lower + t * line.length
         values.setdefault(t, math.inf)
         finding = yield from shared.evaluate(u, base, step)
         if finding is None or cache.h[finding.row] > 0:
@@ -107,10 +99,7 @@ class LineSearch:
     def _is_stale(self, shared: FrontState, base: int) -> bool:
         if not shared.front or shared.cache.h[base] > 0:
             return base != shared.most_promising()
-        return (
-            front_margin(shared.progress.Z, shared.progress.normalized(shared.cache.F[[base]]))[0][0]
-            < -self.stale
-        )
+        return shared.progress.margin([base])[0] < -self.stale
 
     def _middle_point(self, shared: FrontState) -> int:
         """A front point away from the ends, where an objective may not depend on some variables."""

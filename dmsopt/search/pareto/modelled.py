@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmsopt.engine.front import front_margin
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Batch, Gain, Reply
 from dmsopt.search.pareto.candidates import best_candidates
@@ -56,6 +55,8 @@ def _correct(shared: FrontState, base: int, row: int, step: str) -> Generator[Ba
     cache = shared.cache
     if not shared.front or not 0 < cache.h[row] < np.inf or shared.front.covers(cache.F[row]):
         return None
+    if (cache.G[row, cache.violation.pass_or_fail] > 0).any():  # Nothing says that it missed narrowly.
+        return None
     shared.radius[row] = np.abs(cache.U[row] - cache.U[base]).max() / 4
     return (yield from advance(shared, row, step)).finding
 
@@ -76,7 +77,7 @@ def repair(state: State, centre: Centre) -> Attempt:
     if not state.barrier.feasible or not len(rows):
         return Gain.NONE
     shared, rows = FrontState.of(state), rows[state.rng.integers(len(rows), size=SETTINGS.group)]
-    margins = front_margin(shared.progress.Z, shared.progress.normalized(state.cache.F[rows]))[0]
+    margins = shared.progress.margin(rows)
     if margins.max() <= 0:
         return Gain.NONE
     base = int(rows[(np.minimum(margins, 1) * shared.expected_gain[rows]).argmax()])

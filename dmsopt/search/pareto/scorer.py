@@ -6,13 +6,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices
-from dmsopt.engine.cache import smallest
+from dmsopt.engine.cache import Cache, smallest
 from dmsopt.engine.front import front_margin
+from dmsopt.models.boundary import Boundary
 from dmsopt.models.rbf import Interpolant
 from dmsopt.search.pareto.front_state import FrontState, Rating
 
-INFEASIBLE, FAILING, USELESS = -1e3, -1e6, -1e9
-"""Ratings at or below these mark candidates expected to break a constraint, to fail, or to teach nothing."""
+INFEASIBLE, USELESS = -1e3, -1e9
+"""Ratings at or below these mark candidates expected to break a constraint or fail, or to teach nothing."""
 
 
 class Settings(NamedTuple):
@@ -21,7 +22,7 @@ class Settings(NamedTuple):
     points: int = 20  # Plus 3n in a model, for the slopes and the diagonal of the Hessian;
     more_points: int = 70  # but at most so many more, or n, since a fit costs their cube.
     near: int = 100  # Front points that a candidate is compared with, so the cost does not grow with them.
-    wary: float = 1.5  # A candidate is expected to fail unless failures are this much further than values.
+    caution: float = 0.1  # A step leans so far from a learnt boundary, whose slope is uncertain.
     group: int = 16  # Candidates of one kind. A second refinement cost a sixth more CPU for no gain.
     elite: int = 6  # Those that are refined.
     octaves: int = 4  # Moves range over so many halvings of the radius, which thus need not be exact.
@@ -72,15 +73,19 @@ class CandidateScorer:
         distances, usable = cache.distances(self.u), cache.usable
         self.rows = smallest(distances, SETTINGS.points + max(min(3 * n, SETTINGS.more_points), n), usable)
         self.extent = max(distances[self.rows[-1]], 1e-12)
-        G = cache.G[self.rows]
-        if cache.pass_or_fail.any():  # At 0 for a pass, any ripple of the model would count as a failure.
-            G = np.where(cache.pass_or_fail, np.where(G > 0, 1.0, -1.0), G)
-        values = _tamed(np.hstack([cache.F[self.rows] - self._f, G]), cache.q)
-        self._constraint_size = np.abs(values[:, cache.q :]).sum(axis=0) / len(values) + 1e-200
+        pass_or_fail = cache.violation.pass_or_fail
+        values = _tamed(np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows] * ~pass_or_fail]), cache)
         self._model = Interpolant((cache.U[self.rows] - self.u) / self.extent, values, additive)
+        self._boundaries: list[Boundary] = []
         failed = ~usable
         failed[list(cache.pending)] = False
-        self._failures = cache.U[smallest(distances, 40, failed)] if failed.any() else None
+        if pass_or_fail.any() or failed.any():
+            near = smallest(distances, 2 * len(self.rows), usable | failed)
+            S, known = (cache.U[near] - self.u) / self.extent, usable[near]
+            labels = [(S, ~known)] + [(S[known], g > 0) for g in cache.G[near[known]][:, pass_or_fail].T]
+            self._boundaries = [Boundary(*pair) for pair in labels if 0 < pair[1].sum() < len(pair[1])]
+        sizes = np.abs(values[:, cache.q :]).mean(axis=0) + 1e-200
+        self._constraint_size = np.append(sizes, np.ones(len(self._boundaries)))
         self.look_at_front()
 
     def look_at_front(self) -> None:
@@ -98,11 +103,13 @@ class CandidateScorer:
 
     def gradients(self) -> Array:
         """(n, q + m): those of the objectives and the constraints at the base."""
-        return self._model.gradients() / self.extent
+        return np.column_stack([self._model.gradients(), *(b.normal for b in self._boundaries)]) / self.extent
 
     def predict(self, U: Array) -> Candidates:
-        values, distance = self._model((U - self.u) / self.extent)
-        q = len(self._f)
+        S, q = (U - self.u) / self.extent, len(self._f)
+        values, distance = self._model(S)
+        if self._boundaries:
+            values = np.column_stack([values, *(b(S, SETTINGS.caution) for b in self._boundaries)])
         return self.rate(U, self._f + values[:, :q], values[:, q:], distance * self.extent)
 
     def rate(self, U: Array, F: Array, G: Array, distance: Array) -> Candidates:
@@ -121,19 +128,23 @@ class CandidateScorer:
         if G.shape[1]:
             violation = (np.maximum(G, 0) / self._constraint_size).sum(axis=1)
             rating = np.where(violation > 0, INFEASIBLE - np.log1p(violation), rating)
-        if self._failures is not None:
-            rating[cdist(U, self._failures).min(axis=1) < SETTINGS.wary * distance] += FAILING
         rating[distance < 1e-3 * min(shared.radius[self.base], self.extent)] = USELESS
         return Candidates(U, F, G, distance, merit, rating)
 
 
-def _tamed(values: Array, q: int) -> Array:
-    """The values with outliers on the bad side shrunk logarithmically; a constraint keeps its sign."""
-    ordered = np.sort(values, axis=0)
+def _tamed(values: Array, cache: Cache) -> Array:
+    """The values with outliers on the bad side shrunk logarithmically; a constraint keeps its sign.
+
+    The two sides of a limit move together, so their models are those of one output.
+    """
+    ordered, q, partner = np.sort(values, axis=0), cache.q, cache.violation.partner
     width = 3 * (ordered[len(values) * 3 // 4] - ordered[0])
     ceiling = ordered[len(values) // 2] + width
     ceiling[q:] = np.maximum(ceiling[q:], 0)
     if (ordered[-1] <= ceiling).all():
         return values
     width = np.where(width > 0, width, ordered[-1] - ordered[0]) + 1e-200
-    return np.minimum(values, ceiling) + width * np.log1p(np.maximum(values - ceiling, 0) / width)
+    tamed = np.minimum(values, ceiling) + width * np.log1p(np.maximum(values - ceiling, 0) / width)
+    G, paired = tamed[:, q:], partner != np.arange(len(partner))
+    G[:] = np.where(paired & (G[:, partner] > 0), -cache.violation.width - G[:, partner], G)
+    return tamed

@@ -76,7 +76,7 @@ class ScoutSearch:
         A descent on that objective cannot get there if dominated ground lies between; this one can.
         """
         cache, rng, progress = shared.cache, shared.rng, shared.progress
-        rows, j = np.flatnonzero(cache.h == 0), int(rng.integers(cache.q))
+        rows, j = np.flatnonzero((cache.h == 0) & cache.allowed), int(rng.integers(cache.q))
         weights = np.where(np.arange(cache.q) == j, 1.0, -(10 ** rng.uniform(-0.5, 1)) / (cache.q - 1))
         weights /= np.maximum(np.ptp(cache.F[rows[: shared.space.n + 7]], axis=0), progress.scale)
         rating = np.where(np.isin(rows, origins), -np.inf, (progress.ideal - cache.F[rows]) @ weights)
@@ -88,7 +88,8 @@ class ScoutSearch:
         """Start from a good point that is far from every better one (nearest-better clustering)."""
         cache, rng, n, taken = shared.cache, shared.rng, shared.space.n, set(origins)
         rows = [*range(min(len(cache), n + 7)), *shared.remote[-self.rivals :]]  # The start, and the jumps.
-        rows = [row for row in rows if cache.h[row] < np.inf and row not in taken and row not in shared.front]
+        trusted = cache.usable & cache.allowed
+        rows = [row for row in rows if trusted[row] and row not in taken and row not in shared.front]
         if not rows:
             return None
         some = rng.integers(len(shared.front), size=self.rivals // 2)

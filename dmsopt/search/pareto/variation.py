@@ -13,7 +13,7 @@ def mutate(state: State, centre: Centre, step: str = "mutation search") -> Attem
     space, rng, base = state.space, state.rng, FrontState.of(state).any_point()
     u, i = state.cache.U[base].copy(), rng.integers(space.n)
     upwards = u[i] <= space.lower[i] or (u[i] < space.upper[i] and rng.random() < 0.5)
-    u[i] += (1 if upwards else -1) * (10 ** rng.uniform(-3, -0.5) + space.granule[i])
+    u[i] += (1 if upwards else -1) * (10 ** rng.uniform(-3, -0.5) * max(abs(u[i]), 1) + space.granule[i])
     return jump(state, u, base, step)
 
 

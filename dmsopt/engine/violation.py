@@ -1,0 +1,83 @@
+"""What a run learns about the constraints that the blackbox returns."""
+
+from collections import Counter
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
+
+HUGE = 1e100
+"""Values are clipped here so that models and norms can square them."""
+_REPEATS = 3  # Of each of two values, before a constraint that passes below 0 counts as pass or fail.
+_STEEPEST = 3.0  # A value that needs so many times the steepest slope around it is a jump.
+
+
+class Violation:
+    """h = Σ max(g / unit, 0)². The ``units`` are 1, unless ``relax`` has been called.
+
+    ``pass_or_fail`` (m,) marks the constraints that have had one value for each, and so have no slope.
+    ``partner`` (m,) is the other side of a two-sided limit or else the column itself, and ``width``
+    the length of the range that the two allow.
+    """
+
+    def __init__(self, known: Description) -> None:
+        sides, self._unrelaxable = known.sides, np.flatnonzero(known.unrelaxable).tolist()
+        self.units, self.relaxed = np.ones(len(sides)), False
+        self.pass_or_fail = np.zeros(len(sides), dtype=bool)
+        columns = {(side.output, side.sign): j for j, side in enumerate(sides)}
+        self.partner = np.array([columns.get((s.output, -s.sign), j) for j, s in enumerate(sides)], dtype=int)
+        self.width = np.array([np.ptp(known.limits[side.output]) for side in sides])
+        self._levels: dict[int, Counter[float]] = {j: Counter() for j in range(len(sides))}
+        self._beyond: set[bytes] = set()
+        self._credit = 0
+
+    def __call__(self, G: Array) -> Array:
+        """h for values or predictions (..., m). A constraint without a unit yet does not count."""
+        with np.errstate(over="ignore"):
+            excess = np.clip(G / np.where(self.units > 0, self.units, np.inf), 1 / HUGE, HUGE)
+        return np.square(excess * (G > 0)).sum(axis=-1)
+
+    def relax(self) -> None:
+        """From now on, give each constraint a unit of its own, and let unrelaxable ones be ``believed``.
+
+        The unit is the size of its first value other than 0, until ``calibrate`` is called.
+        """
+        self.units[:], self.relaxed = 0, True
+
+    def calibrate(self, G: Array) -> None:
+        """Make each unit the median size of the constraint's values other than 0."""
+        self.units = np.array([np.median(np.abs(g[g != 0])) if g.any() else 0.0 for g in G.T])
+
+    def note(self, g: list[float]) -> bool:
+        """Learn from the constraints of a point, and say whether it meets the unrelaxable ones."""
+        for j, levels in list(self._levels.items()):
+            levels[g[j]] += 1
+            repeated = min(levels) <= 0 < max(levels) and min(levels.values()) >= _REPEATS
+            self.pass_or_fail[j] = len(levels) <= 2 and (min(levels) == 0 or repeated)
+            if len(levels) > 2:
+                del self._levels[j]
+        return all(g[j] <= 0 for j in self._unrelaxable)
+
+    def measure(self, g: Array) -> float:
+        """h for the values of a point, which give their units to constraints that have none."""
+        if not self.units.all():
+            self.units = np.where(self.units > 0, self.units, np.abs(g))
+        return float(self(g)) if g.max(initial=0) > 0 else 0.0
+
+    def believed(self, u: Array, f: Array, U: Array, F: Array) -> bool:
+        """Whether the objectives ``f`` at a point that breaks an unrelaxable constraint mean something.
+
+        A simulator that gives up prints a placeholder, which repeats itself, or nonsense, which jumps
+        away from the values ``F`` at the nearest trusted points ``U``. Far from those a jump does not
+        show, so a point counts only while most of its kind have passed. The first never does.
+        """
+        credit, repeated = self._credit, f.tobytes() in self._beyond
+        self._beyond.add(f.tobytes())
+        if not repeated and len(U) > 2:
+            lengths = np.maximum(cdist(U, U), 1 / HUGE)[..., None]
+            steepest = (np.abs(F[:, None] - F) / lengths).max(axis=(0, 1))
+            repeated = bool((np.abs(f - F[0]) > _STEEPEST * steepest * np.linalg.norm(u - U[0])).any())
+        self._credit += -2 if repeated else 1
+        return credit > 0 and not repeated
