@@ -165,7 +165,7 @@ def _group_style(k: int, name: str) -> dict[str, Any]:
 
 def _short(name: str) -> str:
     """A legend leaves out the labels that begin with an underscore."""
-    return plain(name, 36).replace("_", " _", name.startswith("_"))
+    return plain(name, 26).replace("_", " _", name.startswith("_"))
 
 
 def _limit_lines(ax: Axes, history: History, draw: Sequence[Callable[..., Any]]) -> None:

@@ -14,7 +14,7 @@ Groups: TypeAlias = dict[str, Mask]
 def by_choice(history: History, most: int) -> Groups:
     """The first choice that differs along the front, or else the first that it has; empty without one.
 
-    Past ``most`` groups, the rarest values share the last.
+    Past ``most`` groups, the rarest values share the last. If they are the majority, there are no groups.
     """
     known, X = history.description, history.X[history.front]
     X = np.where(known.active(X), X, -1)
@@ -25,6 +25,8 @@ def by_choice(history: History, most: int) -> Groups:
     name, (values, counts) = known.variables[i], np.unique(X[:, i], return_counts=True)
     kept = np.sort(values[np.argsort(-counts, kind="stable")][: most - (len(values) > most)])
     groups = {f"{name} = {known.labels[i][int(k)]}" if k >= 0 else f"no {name}": X[:, i] == k for k in kept}
+    if np.isin(X[:, i], kept).mean() < 0.5:
+        return {}
     if len(kept) < len(values):
         groups[f"{len(values) - len(kept)} other values of {name}"] = ~np.isin(X[:, i], kept)
     return groups

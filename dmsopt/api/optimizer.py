@@ -17,6 +17,7 @@ from dmsopt.api.proposer import Proposer
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup, read_problem
 from dmsopt.api.told import extra_point, identify, read_told
+from dmsopt.api.told_table import read_told_table
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import DmsoptError, InputError
@@ -112,8 +113,11 @@ class Optimizer:
                 why += f"; tell the values of pending points ({out} now), or None for any that are lost"
         raise NothingToAsk(f"no point to give: {why}")
 
-    def tell(self, x: Any, f: Any, g: Any = None) -> None:
+    def tell(self, x: Any, f: Any = ..., g: Any = None) -> None:
         """Give the values of one point (n,), or of several (k, n) with a row of ``f`` and ``g`` for each.
+
+        Without ``f``, ``x`` is a table of points and their outputs: a DataFrame, dicts or a file's path.
+        Its rows that have no outputs yet, or that were told before with the same values, are skipped.
 
         A point may be a dict and ``f`` a dict of its outputs; several may be lists of dicts, or
         DataFrames. Otherwise ``f`` holds the objectives and ``g`` the constraints, or ``f`` is the pair
@@ -127,7 +131,12 @@ class Optimizer:
             q = q or (1 if getattr(self._setup.method, "single_objective", False) else None)
             out, now = list(ledger.out.values()), time.time()
             try:
-                X, outcomes = read_told(x, f, g, problem.description.with_objectives(q or 0))
+                known = problem.description.with_objectives(q or 0)
+                if f is ... and g is None:
+                    pending = self._matrix([ask.x for ask in out])
+                    X, outcomes = read_told_table(x, problem, known, ledger.evaluations, pending)
+                else:
+                    X, outcomes = read_told(x, f, g, known)
                 told = self._matrix([e.x for e in ledger.evaluations])
                 rows = identify(X, self._matrix([ask.x for ask in out]), told, problem)
                 extra = {j: extra_point(X[j], problem) for j, row in enumerate(rows) if row is None}

@@ -18,6 +18,7 @@ from dmsopt.core.records import Outcome
 from dmsopt.core.statement import read_points
 from dmsopt.core.variables import multiple
 from dmsopt.evaluate.values import Failure, read_returned
+from dmsopt.io.frames import as_column, check_aligned
 
 _COARSEST = 0.01  # A coordinate that moved by more than this share of its range is another point.
 _NEGLIGIBLE = 1e-6
@@ -27,6 +28,7 @@ _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[\d.,\s]*([eEdD][-+]?\d+)?\s*")
 def read_told(x: Any, f: Any, g: Any, known: Description) -> tuple[Array, list[Outcome]]:
     """The points (k, n) and their outcomes. ``known`` has the objectives, once their number is known."""
     n, m = len(known.variables), len(known.returned)
+    check_aligned([x, f, g], "the call")
     X = _read_points(x, known)
     k = 1 if X.ndim == 1 else len(X)
     if g is not None and not m and np.size(g):
@@ -102,6 +104,7 @@ def _outcomes(F: Any, G: Any, k: int, known: Description) -> list[Outcome]:
     for name, values in [("f", F)] + [("g", G)] * (G is not None):
         if _length(values) != k:
             raise InputError(f"x has {k} points, so {name} needs {k} rows, not {reprlib.repr(values)}")
+    F, G = as_column(F), as_column(G)
     # A table iterates by column.
     F, G = ([row for _, row in v.iterrows()] if hasattr(v, "columns") else v for v in (F, G))
     return [_outcome(f, g, known) for f, g in zip(F, [None] * k if G is None else G, strict=True)]
@@ -166,14 +169,20 @@ def _twice(x: Array) -> InputError:
     )
 
 
-def _candidates(x: Array, pending: Array, told: Array, problem: Problem) -> set[int]:
-    """The pending points that round to ``x``. Raises if ``x`` is rather one that has been told."""
+def rounding_slack(x: Array, problem: Problem) -> tuple[Array, Array]:
+    """How far rounding to its digits may have moved each coordinate of ``x``, and the size of its range."""
     width = problem.upper - problem.lower
     scale = np.where((width > 0) & (width < 1e20), width, np.maximum(np.abs(x), 1))
     last_digit = np.array([10.0 ** int(Decimal(repr(v)).normalize().as_tuple().exponent) for v in x.tolist()])
     rounding = np.maximum(0.5000001 * last_digit, np.abs(x) * np.finfo(np.float32).eps)
     slack = np.minimum(rounding, _COARSEST * scale)
     slack = np.where(_on_grid(x, problem.granularity), np.minimum(slack, problem.granularity / 4), slack)
+    return slack, scale
+
+
+def _candidates(x: Array, pending: Array, told: Array, problem: Problem) -> set[int]:
+    """The pending points that round to ``x``. Raises if ``x`` is rather one that has been told."""
+    slack, scale = rounding_slack(x, problem)
 
     def near(points: Array, within: Array) -> Mask:
         return np.asarray((np.abs(points - x) <= within).all(axis=1))

@@ -87,6 +87,16 @@ def labelled_table(given: Any, where: str) -> Table | None:
     return Table(where, tuple(map(str, names)), [_cells([(r or {}).get(n) for r in rows]) for n in names])
 
 
+def as_column(given: Any) -> Any:
+    """A named Series as a DataFrame, so that its name counts; unless its labels are names themselves."""
+    named = hasattr(given, "to_frame") and isinstance(getattr(given, "name", None), str)
+    return (
+        given.reset_index(drop=True).to_frame()
+        if named and hasattr(given, "iloc") and labelled(given) is None
+        else given
+    )
+
+
 def _frame_table(frame: Any, where: str) -> Table:
     if any(getattr(getattr(frame, "index", None), "names", ())):  # Variables may have become the index.
         frame = frame.reset_index(allow_duplicates=True)

@@ -14,7 +14,7 @@ from dmsopt.core.records import Outcome
 from dmsopt.core.variables import multiple
 from dmsopt.io.columns import locate, show_mapping
 from dmsopt.io.evaluations import failure_mark, read_evaluations
-from dmsopt.io.frames import as_table, check_aligned, labelled_table
+from dmsopt.io.frames import as_column, as_table, check_aligned, labelled_table
 from dmsopt.io.tables import Table
 
 _WHERE = "the warm start"
@@ -133,9 +133,7 @@ def _part(letters: str, given: Any, known: Description, rows: int | None) -> dic
     """The columns of X, F or G by name."""
     where = f"{letters[0].upper()} of {_WHERE}"
     names = {"x": known.variables, "f": known.objectives, "g": known.returned}[letters[0]]
-    if hasattr(given, "to_frame") and isinstance(given.name, str) and labelled(given) is None:
-        given = given.to_frame()  # A Series is one named column, unless its labels are names.
-    table = labelled_table(given, where)
+    table = labelled_table(as_column(given), where)
     if table is not None and table.names is not None:
         if rows not in (None, len(table)):
             raise InputError(f"{where} has {len(table)} rows, but X has {rows}")

@@ -93,7 +93,7 @@ def test_choices_limits_and_ruled_out_points():
 
 
 def test_the_rarest_of_many_choices_share_a_colour():
-    history = named_history(3, levels=range(200))
-    groups = by_choice(history, 7)
-    assert list(groups)[6:] == [f"{len(history.front) - 6} other values of alloy"]
+    groups = by_choice(named_history(3, levels=range(9)), 7)
+    assert list(groups)[6:] == ["3 other values of alloy"]
     assert (sum(groups.values()) == 1).all()
+    assert not by_choice(named_history(3, levels=range(200)), 7)

@@ -31,7 +31,8 @@ function element(tag, properties, ...children) {
 
 // Plotly reads a subset of HTML in every label.
 function plain(text, limit = 60) {
-  const short = text.length > limit ? text.slice(0, limit - 1) + "…" : text;
+  const tail = Math.floor(limit / 2); // Long names often differ only at their ends.
+  const short = text.length > limit ? `${text.slice(0, limit - tail - 1)}…${text.slice(-tail)}` : text;
   return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
@@ -63,7 +64,7 @@ const standing = (i) => (!points.allowed[i] ? "ruled out" : points.feasible[i] ?
 function labelTicks(column, rows, most) {
   const present = new Set(rows.map((i) => column.values[i]));
   const tickvals = sample([...column.labels.keys()].filter((k) => present.has(k)), most);
-  return { tickvals, ticktext: tickvals.map((k) => plain(column.labels[k][0], 20)) };
+  return { tickvals, ticktext: tickvals.map((k) => plain(column.labels[k][0], 26)) };
 }
 
 function extent(values, rows) {
