@@ -1,12 +1,15 @@
 """How long the report takes to write, to open and to answer, at 20,000 evaluations.
 
-    python profiles/report_speed.py
+    python profiles/report_speed.py [--measure]
 
-Needs plotly, playwright and chromium on PATH. Times are elapsed seconds, with the CPU seconds of Python or
-of the page's main thread in brackets. A filter is timed until the next frame, as the median of five.
+Prints the stored figures; with --measure, replaces them first.
+Needs plotly, playwright and chromium on PATH. Times are CPU seconds, of Python or of the page's main thread.
+A filter is timed until the next frame, as the median of five.
 """
 
+import json
 import shutil
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -20,15 +23,14 @@ from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.io.journal import Journal
 
 EVALUATIONS, VARIABLES, WORKERS = 20_000, 30, 32
+STORED = Path(__file__).parent / "results" / "report_speed.json"
 
 CHANGE = """async ([selector, value]) => {
   const control = document.querySelector(selector);
-  const start = performance.now();
   control.value = value;
   control.dispatchEvent(new Event("change"));
   do await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
   while (document.body.getAttribute("aria-busy") === "true");
-  return (performance.now() - start) / 1000;
 }"""
 
 
@@ -49,7 +51,7 @@ def write_journal(path: Path, q: int) -> None:
             journal.append(Evaluation(i, rng.random(VARIABLES), outcome, "poll", i + 1, WORKERS))
 
 
-def measure(page: Page, directory: Path) -> str:
+def measure(page: Page, directory: Path) -> list[float]:
     devtools = page.context.new_cdp_session(page)
     devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
 
@@ -57,23 +59,21 @@ def measure(page: Page, directory: Path) -> str:
         metrics = devtools.send("Performance.getMetrics")["metrics"]
         return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
 
-    start, cpu = time.perf_counter(), time.process_time()
+    cpu = time.process_time()
     path = write_report(directory)
-    costs = [(time.perf_counter() - start, time.process_time() - cpu)]
-    start = time.perf_counter()
-    page.goto(path.as_uri())
-    page.wait_for_selector("body[aria-busy=false]")
-    costs.append((time.perf_counter() - start, page_cpu()))
-    filters = []
+    written = time.process_time() - cpu
+    page.goto(path.as_uri(), timeout=0)
+    page.wait_for_selector("body[aria-busy=false]", timeout=0)
+    opened, filters = page_cpu(), []
     for value in ("0.9", "0.5", "0.2", "0.05", ""):
         cpu = page_cpu()
-        filters.append((page.evaluate(CHANGE, ["[aria-label='greatest f1']", value]), page_cpu() - cpu))
-    costs.append(np.median(filters, axis=0))
-    return " | ".join([f"{path.stat().st_size / 1e6:.0f} MB", *(f"{a:.2f} ({b:.2f})" for a, b in costs)])
+        page.evaluate(CHANGE, ["[aria-label='greatest f1']", value])
+        filters.append(page_cpu() - cpu)
+    return [round(v, 3) for v in (path.stat().st_size / 1e6, written, opened, float(np.median(filters)))]
 
 
-def main() -> None:
-    print("| Objectives | Page | Write | Open | Filter |\n|---|---|---|---|---|")
+def measure_all() -> dict[int, list[float]]:
+    figures = {}
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         flags = ["--disable-background-networking", "--disable-gpu"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
@@ -81,7 +81,16 @@ def main() -> None:
             directory = Path(scratch) / str(q)
             write_journal(directory / "journal.jsonl", q)
             with browser.new_page(offline=True) as page:
-                print(f"| {q} | {measure(page, directory)} |", flush=True)
+                figures[q] = measure(page, directory)
+    return figures
+
+
+def main() -> None:
+    if "--measure" in sys.argv:
+        STORED.write_text(json.dumps(measure_all()) + "\n")
+    print("| Objectives | Page | Write | Open | Apply a filter |\n|---|---|---|---|---|")
+    for q, (size, written, opened, filtered) in json.loads(STORED.read_text()).items():
+        print(f"| {q} | {size:.0f} MB | {written:.1f} | {opened:.1f} | {filtered:.2f} |")
 
 
 if __name__ == "__main__":

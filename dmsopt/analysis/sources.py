@@ -13,7 +13,15 @@ from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.core.history import History
 from dmsopt.core.names import folded, listed, match, numbered
-from dmsopt.io.columns import failed, layout, lettered, named_by_position, run_columns, show_mapping
+from dmsopt.io.columns import (
+    failed,
+    is_history,
+    layout,
+    lettered,
+    named_by_position,
+    run_columns,
+    show_mapping,
+)
 from dmsopt.io.frames import history_table, is_journal, table_for
 from dmsopt.io.journal import read_journal
 from dmsopt.io.tables import Table
@@ -57,22 +65,30 @@ def read_sources(
     A table's objectives are the first of these that it has: the columns named in ``objectives``; those
     that a journal names; f1, f2, ...; and if we may ``guess``, all but x1, ..., g1, ...
     """
-    journals = {path: _journal_of(path) for path in paths}
-    histories = {file: History(*read_journal(file)[:2]) for file in set(journals.values()) if file}
-    known = [histories[file].description for file in journals.values() if file]
-    known = [problem for problem in known if problem.objectives]
+    histories = {
+        p: History(*read_journal(p)[:2]) for p in paths if p.suffix.lower() == ".jsonl" or is_journal(p)
+    }
+    own = {
+        path: table
+        for path in paths
+        if path not in histories and (table := _of_the_run_beside(path)) is not None
+    }
+    described = (
+        histories[p].description if p in histories else own[p].description
+        for p in paths
+        if p in histories or p in own
+    )
+    known = [problem for problem in described if problem and problem.objectives]
     sources = []
     for path in paths:
-        file = journals[path]
-        history = histories[file] if file else None
-        if history is not None and file == path and not objectives and not constraints:
-            own, F = history.description, np.where(history.feasible[:, None], history.F, np.nan)
-            sources.append(Source(path, own.objectives, F, len(own.variables), own, history=history))
-            continue
-        if history is not None and file == path:
+        if (history := histories.get(path)) is None:
+            table = own[path] if path in own else _read(path, known)
+        elif objectives or constraints:
             table = history_table(history, str(path))
         else:
-            table = _read(path, history.description if history is not None else None, known)
+            run, F = history.description, np.where(history.feasible[:, None], history.F, np.nan)
+            sources.append(Source(path, run.objectives, F, len(run.variables), run, history=history))
+            continue
         sources.append(_select(path, table, objectives, constraints, known, guess))
     columns = [source.table.names or () for source in sources if source.table is not None]
     for name in constraints:
@@ -81,25 +97,21 @@ def read_sources(
     return sources
 
 
-def _journal_of(path: Path) -> Path | None:
-    if path.suffix.lower() == ".jsonl" or is_journal(path):
-        return path
-    beside = path.with_name("journal.jsonl")
-    return beside if beside.is_file() and beside.stat().st_size else None
+def _of_the_run_beside(path: Path) -> Table | None:
+    """The table, if it is the front or the history of the journal in its directory."""
+    journal = path.with_name("journal.jsonl")
+    if not journal.is_file() or not journal.stat().st_size:
+        return None
+    run = History(*read_journal(journal)[:2]).description
+    table, start = table_for(path, run), tuple(name.strip() for name in run.variables + run.needed)
+    return replace(table, description=run) if (table.names or ())[: len(start)] == start else None
 
 
-def _read(path: Path, beside: Description | None, known: Sequence[Description]) -> Table:
-    table = table_for(path, beside or next(iter(known), None))
-    width = len(table.columns)
-    if table.names is None:
-        for problem in known:
-            if width != len(problem.objectives) and (names := layout(problem, width)):
-                return replace(named_by_position(table, names), description=problem)
-        return table
-    if beside:
-        start = tuple(name.strip() for name in beside.variables + beside.needed)
-        if table.names[: len(start)] == start:
-            return replace(table, description=beside)
+def _read(path: Path, known: Sequence[Description]) -> Table:
+    table = table_for(path, next(iter(known), None))
+    for problem in known if table.names is None else ():
+        if len(table.columns) != len(problem.objectives) and (names := layout(problem, len(table.columns))):
+            return replace(named_by_position(table, names), description=problem)
     return table
 
 
@@ -162,7 +174,7 @@ def _select(
             f"{path}: {listed(odd)} is taken for an objective; if it must be ≤ 0, name it with --constraint",
             stacklevel=2,
         )
-    F = table.numbers(f)
+    F = table.numbers(f, lenient=is_history(table, f))
     F[~_usable(table, f, limits, about_run.get("feasible"))] = np.nan
     names = problem.objectives if problem and not wanted else tuple(labels[j] for j in f)
     n = len(problem.variables) if problem else len(lettered(labels, "x"))
@@ -177,7 +189,7 @@ def _warn_of_others(path: Path, others: Sequence[str], with_options: bool) -> No
 
 def _usable(table: Table, f: list[int], limits: dict[int, tuple[float, float]], verdict: int | None) -> Mask:
     """The rows that did not fail, and that neither the ``limits`` nor a column ``feasible`` rule out."""
-    values = table.numbers([*f, *limits])
+    values = table.numbers([*f, *limits], lenient=is_history(table, f))
     lower, upper = np.array(list(limits.values())).reshape(-1, 2).T
     good = ~failed(table, values, [*f, *limits])
     good &= ((lower <= values[:, len(f) :]) & (values[:, len(f) :] <= upper)).all(axis=1)

@@ -59,7 +59,7 @@ def read_evaluations(table: Table, known: Description, mark: float | None, reaso
     known, found = locate(table, known)
     X, gaps = _points(table, known, found)
     claimed = list(found.values())
-    values = table.numbers([found[name] for name in known.needed])
+    values = table.numbers([found[name] for name in known.needed], lenient=is_history(table, claimed))
     lost = failed(table, values, claimed, mark)
     reasons = failure_reasons(table, claimed) or [""] * len(table)
 
@@ -67,9 +67,12 @@ def read_evaluations(table: Table, known: Description, mark: float | None, reaso
     about_run, ours = run_columns(labels, claimed), is_history(table, claimed)
     skipped = {*claimed, *(j for name, j in about_run.items() if ours or name == "failure")}
     extra = {name: table.entries(j) for j, name in enumerate(labels) if name and j not in skipped}
+    # Only our own history holds nothing but what can be trusted of a failure.
+    partial = {name: table.entries(found[name]) for name in known.needed if ours and lost.any()} | extra
     outcomes = []
     for i, row in enumerate(values.tolist()):
-        outputs = plain_outputs({name: v[i] for name, v in extra.items() if v[i] is not None}, known)
+        given = {name: v[i] for name, v in (partial if lost[i] else extra).items() if v[i] is not None}
+        outputs = plain_outputs(given, known)
         if lost[i]:
             outcomes.append(Outcome(failure=reasons[i] or reason, outputs=outputs))
         else:

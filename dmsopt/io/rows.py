@@ -131,18 +131,22 @@ def split_header(
 
 
 def _named_header(top: list[Row], separator: str, expected: Collection[str]) -> tuple[int, Row | None]:
-    """The first row with the most ``expected`` names, and their count. One name may be a title."""
-    keys, best = set(map(without_unit, expected)), None
-    most = 1
+    """The row with the most ``expected`` names that fits the data, and their count. One name is too few."""
+    keys, data = set(map(without_unit, expected)), [row for row in top if not row.is_comment()]
+    found: list[tuple[tuple[int, bool], Row | None]] = []
     for row in top if keys else ():
         names = _as_names(row, separator)
         numbers, texts = names.tally()
         if numbers > 2 and not texts and not row.is_comment():  # The data have begun.
             break
         count = 0 if numbers else len(keys & {without_unit(unguard(cell)) for cell in names.cells})
-        if count > most or (count == most and best and not row.is_comment() and best[1]):
-            most, best = count, (names, row.is_comment())
-    return (most, best[0]) if best else (0, None)
+        fits = (
+            len(r.cells) >= names.span() and r.span() <= len(names.cells) for r in data if r.line > row.line
+        )
+        if count > 1 and data and (data[-1] is row or any(fits)):
+            found.append(((count, not row.is_comment()), names))
+    (count, _), header = max(found, key=lambda item: item[0], default=((0, False), None))
+    return count, header
 
 
 def _as_names(row: Row, separator: str) -> Row:

@@ -52,11 +52,11 @@ class Table:
         """Every column as numbers."""
         return self.numbers(range(len(self.columns)))
 
-    def numbers(self, columns: Sequence[int]) -> Array:
-        """(rows, columns), with NaN in empty cells. Raises if a cell holds anything else."""
+    def numbers(self, columns: Sequence[int], lenient: bool = False) -> Array:
+        """(rows, columns), with NaN in empty cells. Any other text is an error, unless ``lenient``."""
         values = np.empty((len(self), len(columns)))
         for k, j in enumerate(columns):
-            values[:, k] = self._numbers(j)
+            values[:, k] = self._numbers(j, lenient)
         return values
 
     def entries(self, j: int) -> Sequence[Any]:
@@ -77,19 +77,19 @@ class Table:
         column = self.positions[j] + 1 if self.positions else repr(self.names[j]) if self.names else j + 1
         return f"{self.row(i)}, column {column}: {str(self.columns[j][i])[:40]!r}"
 
-    def _numbers(self, j: int) -> list[float]:
+    def _numbers(self, j: int, lenient: bool) -> list[float]:
         cells, decimal = self.columns[j], self._decimal
         if decimal == "." and not any(type(cell) is str and "_" in cell for cell in cells):
             with suppress(TypeError, ValueError, OverflowError):
                 return [math.nan if cell is None or cell == "" else float(cell) for cell in cells]
         values = [_number(cell, decimal) for cell in cells]
-        if None in values:
+        if None in values and not lenient:
             # A word is the likelier mistake, and may have kept the column from showing its decimal mark.
             i = next((i for i, c in enumerate(cells) if c and numeral(str(c)) is None), values.index(None))
             raise InputError(
                 f"{self.where}, {self._cell(i, j)} is not a number; correct it or leave the cell empty"
             )
-        return values  # type: ignore[return-value]
+        return [math.nan if value is None else value for value in values]
 
     def _entry(self, cell: str) -> Any:
         if re.fullmatch(r"-?[0-9]{1,300}", cell):

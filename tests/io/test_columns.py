@@ -116,6 +116,7 @@ def test_other_units_and_other_problems_are_refused(saved):
     ("source", "said"),
     [
         ("1 2 3 4\n", "column 1 as width, column 2 as height, column 3 as mass, column 4 as cost"),
+        ("# trials of mass and cost\n1,2,3,4\n", "column 4 as cost"),
         ("x1,x0,cost,mass\n2,1,4,3\n", "'x0' as width, 'x1' as height"),
         (([[1, 2]], [[3, 4]]), "column 1 as mass, column 2 as cost"),
         (pd.DataFrame([[1, 2, 3, 4]]), "column 4 as cost"),
@@ -219,6 +220,16 @@ def test_the_tables_of_a_named_run(run, tmp_path):
     assert repr(result).splitlines()[-2].split() == ["0", "4", "0.25", "oak", "4", "-"]
     assert "<td>steel</td>" in result._repr_html_()
     assert designs(frame, BEAM) == result.designs
+
+
+@pytest.mark.parametrize("mass", [np.inf, "n/a", "diverged"])
+def test_a_failure_reads_back_with_what_it_gave(mass, tmp_path):
+    outcome = outcome_of({"mass": mass, "cost": 2.0, "by": "Ann"}, NAMED.description)
+    history = History(NAMED.description, [Evaluation(0, np.ones(2), outcome, "poll")])
+    history.to_csv(tmp_path / "history.csv")
+    for source in history, tmp_path / "history.csv", history.to_frame():
+        [(_, read)] = read_warm_start(source, NAMED)
+        assert (read.failure, read.outputs) == (outcome.failure, outcome.outputs)
 
 
 def test_an_array_problem_keeps_its_columns(tmp_path):
