@@ -10,6 +10,7 @@ import pytest
 from dmsopt import Result
 from dmsopt.cli import out_directory
 from dmsopt.cli.main import main
+from dmsopt.evaluate.blackbox import Blackbox
 
 pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="the simulator is a shell script"),
@@ -26,6 +27,8 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for picture in "_plot", "_report":  # They take longer than all the rest.
         monkeypatch.setattr(out_directory, picture, lambda result, path: None)
+    # So does starting the process that supervises a program, which has tests of its own.
+    monkeypatch.setattr(Blackbox, "sandboxed", property(lambda _: False, lambda *_: None), raising=False)
     Path("case").mkdir()
 
     def run(lines, prints=BOWL, flags="--method auto-fast", before="", box=BOX):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dmsopt.core.errors import BlackboxError, InputError
+from dmsopt.io.nomad_cache import merged_cache
 from dmsopt.io.problem_file import load_problem
 
 INF = np.inf
@@ -251,3 +252,8 @@ def test_errors_name_the_line(load, line, match):
 def test_required_keywords(load, old, new, match):
     with pytest.raises(InputError, match=match):
         load(BASE.replace(old, new))
+
+
+def test_a_point_that_nomad_has_rounded_is_not_cached_twice(tmp_path):
+    (path := tmp_path / "cache.txt").write_text(row := "( 0.33333333333333 ) BB_EVAL_OK ( 1 )\n")
+    assert merged_cache(path, ["OBJ"], [([repr(1 / 3)], ["1"])]) == "CACHE_HITS 0\nBB_OUTPUT_TYPE OBJ\n" + row
