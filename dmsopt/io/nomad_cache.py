@@ -79,7 +79,7 @@ def merged_cache(
     for x, outputs in points:
         key, status = tuple(map(float, x)), "FAILED" if outputs is None else "OK"
         rounded = tuple(round(value, 14) for value in key)  # as it is after NOMAD has rewritten the file
-        if (rows.get(key) or rows.get(rounded, ("",)))[0] not in ("OK", status):
+        if (rows.get(key) or rows.get(rounded, ("", "")))[0] not in ("OK", status):
             values = " ".join(["(", *(outputs or ()), ")"])
             rows[key] = status, f"( {' '.join(x)} ) BB_EVAL_{status} {values} SURROGATE_EVAL_NOT_STARTED ( )"
     header = ["CACHE_HITS 0", f"BB_OUTPUT_TYPE {' '.join(types)}"]

@@ -12,6 +12,8 @@ from dmsopt.io.nomad_syntax import Line
 
 PARENTS = 3
 """How far above the parameter file we look: some are written to be run from their project's root."""
+_SCRIPT = 100_000
+"""Bytes of a script that are searched for the names of files."""
 
 
 def find_file(word: str, file: Path) -> Path | None:
@@ -73,3 +75,18 @@ def resolved_command(words: list[str], file: Path) -> list[str]:
 def _argument(word: str, file: Path) -> str:
     bare = word.removeprefix("$")
     return bare if number(bare) is not None else str(find_file(word, file) or bare)
+
+
+def out_of_sight(script: Path, home: Path) -> str | None:
+    """A file that ``script`` seems to name and would find under NOMAD, but not in a mirror of ``home``."""
+    try:
+        with script.open("rb") as file:
+            text = file.read(_SCRIPT).decode(errors="replace")
+    except OSError:
+        return None
+    code = "" if "\0" in text else re.sub(r"(?m)^\s*#.*", "", text)
+    for word in re.findall(r"(?<![\w./$})-])[\w.][\w./-]*", code):
+        beside = not word.startswith("../") and os.path.exists(home / word)  # noqa: PTH110
+        if not beside and _first(word, [home, Path.cwd()]):
+            return word
+    return None

@@ -14,7 +14,7 @@ from dmsopt.evaluate.executable import NomadProgram
 from dmsopt.io import nomad_each
 from dmsopt.io.naming import default_name
 from dmsopt.io.nomad_keywords import CONSTRAINTS, Parameters
-from dmsopt.io.nomad_paths import find_file, resolved_command, written_command
+from dmsopt.io.nomad_paths import find_file, out_of_sight, resolved_command, written_command
 from dmsopt.io.nomad_syntax import Line, reals
 
 _ROLES = {
@@ -53,6 +53,8 @@ def program_arguments(parameters: Parameters, types: list[str]) -> dict[str, Any
     hard = [kind == "EB" for kind, role in zip(types, roles, strict=True) if role == "constraint"]
     names = [f"g{j + 1}" for j, flag in enumerate(hard) if flag]
     command, surrogate = parameters.required("BB_EXE", "simulator.exe"), parameters.get("SURROGATE_EXE")
+    if surrogate and len(surrogate.values) == 2 and surrogate.values[:1] == command.values:
+        surrogate = surrogate._replace(values=surrogate.values[1:])  # NOMAD 3 may name the blackbox first.
     written = [word.removeprefix("$") for word in written_command(command)]
     return {
         "fun": _program(parameters, command, roles, parameters.limit("BB_MAX_BLOCK_SIZE") or 1),
@@ -89,7 +91,15 @@ def _command(parameters: Parameters, line: Line) -> list[str]:
     with line.blamed():
         refuse_shell_syntax([word.removeprefix("$") for word in written])
         words = resolved_command(written, parameters.path)
-    parameters.inputs += [Path(word) for word in words if os.path.isabs(word)]  # noqa: PTH117
+    files = [Path(word) for word in words if os.path.isabs(word) and os.path.isfile(word)]  # noqa: PTH113, PTH117
+    parameters.inputs += files
+    for file in files:
+        if name := out_of_sight(file, parameters.home):
+            parameters.note(
+                line,
+                f"{file.name} mentions {name}, but runs in a private directory that shows only what is in "
+                f"{parameters.home}; if it opens that path as it stands, make it absolute",
+            )
     return words
 
 

@@ -104,6 +104,23 @@ def test_no_program_is_taken_from_a_parent_that_anyone_can_write_to(load, home):
         load(BASE.replace("bb.sh", "bin/sim"))
 
 
+@pytest.mark.parametrize("name", ["../up.txt", "root.txt"])
+def test_a_file_that_the_program_will_not_see_is_named(load, home, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    for file in home.parent / "up.txt", tmp_path / "root.txt", home / "beside.txt":
+        file.write_text("1")
+    script(home / "bb.sh", 'cat beside.txt "$(dirname "$0")/../up.txt"')
+    load(BASE)
+    script(home / "bb.sh", f"cat {name}")
+    with pytest.warns(UserWarning, match=f"mentions {name}, but"):
+        load(BASE)
+
+
+def test_a_surrogate_may_follow_the_name_of_its_blackbox(load, home):
+    script(home / "rough.sh", "echo 5 6 7 8")
+    assert load(BASE + "SGTE_EXE bb.sh rough.sh")[0].surrogate([0, 0, 0])[0].tolist() == [6]
+
+
 def test_output_file(load, home):
     script(home / "bb.sh", 'echo 0 5 0 0 > "$1.output"; echo 1 1 1 1')
     assert load(BASE + "BB_REDIRECTION false")[0].fun([0, 0, 0])[0].tolist() == [5]
