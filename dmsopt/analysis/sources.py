@@ -12,7 +12,7 @@ from dmsopt.core.arrays import Array, Mask
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.core.history import History
-from dmsopt.core.names import folded, listed, match, numbered
+from dmsopt.core.names import folded, listed, match, numbered, show_mapping
 from dmsopt.io.columns import (
     failed,
     is_history,
@@ -20,7 +20,6 @@ from dmsopt.io.columns import (
     lettered,
     named_by_position,
     run_columns,
-    show_mapping,
 )
 from dmsopt.io.frames import history_table, is_journal, table_for
 from dmsopt.io.journal import read_journal

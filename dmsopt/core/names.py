@@ -1,6 +1,7 @@
 """Finding the problem's names among the labels that users and their tools give to values."""
 
 import dataclasses
+import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -47,6 +48,13 @@ def match(names: Sequence[str], labels: Sequence[str], where: str) -> list[int |
             if fitting:
                 found[i] = fitting[0]
     return found
+
+
+def show_mapping(where: str, pairs: Iterable[tuple[str, str]]) -> None:
+    """Say that each (column, name) was paired by position."""
+    said = [f"{column} as {name}" for column, name in pairs]
+    said = said if len(said) <= 24 else [*said[:6], "...", *said[-17:]]
+    logging.getLogger("dmsopt").warning("%s: reading by position %s", where, ", ".join(said))
 
 
 def folded(name: str) -> str:

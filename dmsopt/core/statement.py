@@ -14,7 +14,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.core.description import Condition, Description, Side
 from dmsopt.core.errors import InputError
 from dmsopt.core.kinds import Choice, Integer, Real, Variable
-from dmsopt.core.names import are_default, did_you_mean, labelled, match
+from dmsopt.core.names import are_default, did_you_mean, labelled, match, show_mapping
 from dmsopt.core.variables import fit_starts, read_starts, read_variables
 
 _SENSES = {"minimize": False, "maximize": True}
@@ -164,6 +164,7 @@ def read_points(given: Any, known: Description, where: str) -> Array | None:
             and not known.named
             and are_default(known.variables)
         ):
+            show_mapping(where, zip(map(repr, labels), known.variables, strict=False))
             return None
         found = {name: values[j] for name, j in zip(known.variables, places, strict=True) if j is not None}
         try:

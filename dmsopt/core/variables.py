@@ -15,10 +15,6 @@ from dmsopt.core.names import numbered
 MAX_VARIABLES = 2000
 """Polls are dense n × 2n matrices, and the cache keeps every point."""
 
-CATEGORICAL = (
-    "categorical variables are not supported: run once per category, "
-    "or use an integer variable if the categories have a natural order"
-)
 _BY_NAME = (
     "for names, log scales or choices, write "
     "variables={'a': (0, 1), 'b': Real(1e-8, 1, log=True), 'c': Choice(['steel', 'oak'])}"

@@ -4,7 +4,6 @@ Where the table and the problem both have names, only the names count. Position 
 that one of them lacks, and is then reported.
 """
 
-import logging
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,7 +16,7 @@ from dmsopt.core.cells import FAILURE
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.core.export import RUN_COLUMNS
-from dmsopt.core.names import are_default, listed, match
+from dmsopt.core.names import are_default, listed, match, show_mapping
 from dmsopt.io.tables import Table
 
 _KINDS = {"x": "variables", "f": "objectives", "g": "constraints"}
@@ -32,13 +31,6 @@ def lettered(names: Sequence[str], letter: str, bare: bool = False) -> list[int]
     rest = r"[ _\[(]?\d*[\])]?\s*([(\[].*[)\]])?" if bare else r"([\W\d_].*)?"
     found = [j for j, name in enumerate(names) if re.fullmatch(letter + rest, name, re.I | re.S)]
     return sorted(found, key=lambda j: [int(number) for number in re.findall(r"\d+", names[j])[:1]])
-
-
-def show_mapping(where: str, pairs: Iterable[tuple[str, str]]) -> None:
-    """Say that each (column, name) was paired by position."""
-    said = [f"{column} as {name}" for column, name in pairs]
-    said = said if len(said) <= 24 else [*said[:6], "...", *said[-17:]]
-    logging.getLogger("dmsopt").warning("%s: reading by position %s", where, ", ".join(said))
 
 
 def named_by_position(table: Table, names: Sequence[str]) -> Table:

@@ -1,7 +1,6 @@
 """The records of a journal, to and from JSON values. Format 2 is written; formats 1 and 2 are read."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -130,7 +129,13 @@ def read_ask(record: Record, known: Description) -> Ask:
 
 
 def _point(record: Record, known: Description) -> Array:
-    return np.array(_numbers(record["x"])) if "x" in record else known.point(record["inputs"])
+    if "x" in record:
+        return np.array(_numbers(record["x"]))
+    if not any(known.choices) and not known.conditional and tuple(record["inputs"]) == known.variables:
+        return np.array(
+            _numbers(list(record["inputs"].values()))
+        )  # The common case, without a look-up for each name
+    return known.point(record["inputs"])
 
 
 def _written(value: Any) -> Any:
@@ -141,7 +146,7 @@ def _written(value: Any) -> Any:
 
 
 def _read(value: Any) -> float | str:
-    if isinstance(value, Mapping):
+    if isinstance(value, dict):
         return float(value["number"])
     if not isinstance(value, str) and not math.isfinite(value):
         raise ValueError("not a finite number")

@@ -8,11 +8,11 @@ import numpy as np
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
-from dmsopt.core.names import are_default, labelled
+from dmsopt.core.names import are_default, labelled, show_mapping
 from dmsopt.core.problem import Problem
 from dmsopt.core.records import Outcome
 from dmsopt.core.variables import multiple
-from dmsopt.io.columns import locate, show_mapping
+from dmsopt.io.columns import locate
 from dmsopt.io.evaluations import failure_mark, read_evaluations
 from dmsopt.io.frames import as_column, as_table, check_aligned, labelled_table
 from dmsopt.io.tables import Table

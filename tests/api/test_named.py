@@ -267,3 +267,9 @@ def test_mistakes_are_refused_before_any_evaluation(options, match):
 def test_several_outputs_of_a_named_problem_are_never_read_by_position():
     with pytest.raises(InputError, match="must return a dict"):
         dmsopt.minimize(lambda p: (1, 2), variables={"a": (0, 1)}, objectives=["mass", "cost"])
+
+
+def test_labels_that_a_problem_without_names_reads_by_position_are_shown(caplog):
+    start = pd.Series({"b": 0.25, "a": 0.75})
+    assert dmsopt.Problem(sum, [(0, 1)] * 2, x0=start).x0.tolist() == [[0.25, 0.75]]
+    assert "x0: reading by position 'b' as x1, 'a' as x2" in caplog.text
