@@ -15,7 +15,7 @@ class Boundary:
     """The surface d(s) = 0 with the widest margin between the points ``S`` that are ``bad`` and the others.
 
     d(s) = Σ αᵢ yᵢ k(s, sᵢ) with y = ±1 and k(s, t) = 1 + sᵀt + c (sᵀt)², where α ≥ 0 minimizes
-    ½ αᵀQα − Σ αᵢ for Q = (yᵢ yⱼ k(sᵢ, sⱼ)) + εI (Cortes and Vapnik 1995). The points lie around the
+    ½ αᵀQα − Σ αᵢ for Q = (yᵢ yⱼ k(sᵢ, sⱼ)) + εI. The points lie around the
     unit ball. Unlike an interpolant of the labels, it is not bent by points far from the surface.
     """
 

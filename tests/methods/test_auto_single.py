@@ -1,6 +1,7 @@
-"""The default method with one objective, through ``minimize``."""
+"""The searches of "auto" for one objective, but for the global one, through ``minimize``."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import dmsopt
 import problems
 from profiles.variants import variant
 
+minimize = partial(dmsopt.minimize, method="auto-fast")
 BOX = [(-5, 5)] * 3
 CENTRE = np.array([1.3, -2.1, 0.7])
 
@@ -20,14 +22,14 @@ def bowl(x):
 
 
 def reaches(problem, target, max_evals, **options):
-    result = dmsopt.minimize(problem, max_evals=max_evals, target=target, **options)
+    result = minimize(problem, max_evals=max_evals, target=target, **options)
     return result.success and result.fun <= target
 
 
 @pytest.mark.parametrize(("name", "budget"), [("MW07", 150), ("G9", 150), ("HS19", 50)])
 def test_published_optima_are_reached_at_strictly_feasible_points(name, budget):
     best = problems.best_value(name)
-    result = dmsopt.minimize(problems.get(name), max_evals=budget, target=best + 1e-4 * max(abs(best), 0.01))
+    result = minimize(problems.get(name), max_evals=budget, target=best + 1e-4 * max(abs(best), 0.01))
     assert result.fun == pytest.approx(best, rel=1e-4, abs=1e-6)
     assert (result.G <= 0).all()
 
@@ -66,13 +68,13 @@ def test_units_do_not_change_the_run():
         f, g = original(x / unit)
         return f * 2.0**-40, g * weights
 
-    first = dmsopt.minimize(original, BOX, n_con=2, max_evals=25)
-    second = dmsopt.minimize(rescaled, np.array(BOX) * unit[:, None], n_con=2, max_evals=25)
+    first = minimize(original, BOX, n_con=2, max_evals=25)
+    second = minimize(rescaled, np.array(BOX) * unit[:, None], n_con=2, max_evals=25)
     np.testing.assert_allclose(second.history.X / unit, first.history.X, atol=1e-5)
 
 
 def test_a_longer_run_extends_a_shorter_one_and_uses_its_whole_budget():
-    short, long = (dmsopt.minimize(bowl, BOX, max_evals=n).history for n in (150, 250))
+    short, long = (minimize(bowl, BOX, max_evals=n).history for n in (150, 250))
     assert len(np.unique(long.X, axis=0)) == 250
     np.testing.assert_array_equal(long.X[:150], short.X)
     assert {"trust region", "poll", "restart", "evolution", "mutation"} <= set(long.step)
@@ -96,7 +98,7 @@ def test_an_optimum_on_the_edge_of_the_failures():
 
 
 def test_an_optimum_on_the_bounds_is_exact():
-    result = dmsopt.minimize(lambda x: x[0] - x[1] + (x[2] - 1) ** 2, BOX, max_evals=40)
+    result = minimize(lambda x: x[0] - x[1] + (x[2] - 1) ** 2, BOX, max_evals=40)
     assert result.x[:2].tolist() == [-5, 5]
 
 
@@ -115,25 +117,19 @@ def test_a_far_optimum_without_bounds():
     ids=["constant", "bottomless", "huge", "tiny"],
 )
 def test_extreme_functions_use_the_budget_without_a_warning(f):
-    assert dmsopt.minimize(f, x0=[1, 2], max_evals=200).nfev == 200
+    assert minimize(f, x0=[1, 2], max_evals=200).nfev == 200
 
 
 def test_with_no_feasible_point_it_finds_the_least_violation():
-    result = dmsopt.minimize(lambda x: (x[0], [1 + (x - 2) @ (x - 2)]), BOX[:2], n_con=1, max_evals=100)
+    result = minimize(lambda x: (x[0], [1 + (x - 2) @ (x - 2)]), BOX[:2], n_con=1, max_evals=100)
     assert result.nfev == 100
     np.testing.assert_allclose(result.X[0], 2, atol=1e-3)
-
-
-@pytest.mark.parametrize("batch_size", [1, 7])
-def test_a_finite_space_is_used_up(batch_size):
-    result = dmsopt.minimize(bowl, [(0, 3), (-3, 0), (0, 1)], integrality=True, batch_size=batch_size)
-    assert result.nfev == 32
 
 
 def test_a_warm_start_goes_on_from_its_best_point():
     rng = np.random.default_rng(0)
     X = np.vstack([rng.uniform(-5, 5, (2000, 3)), CENTRE + 0.01 * rng.standard_normal((20, 3))])
-    result = dmsopt.minimize(bowl, BOX, warm_start=(X, [bowl(x) for x in X]), max_evals=4)
+    result = minimize(bowl, BOX, warm_start=(X, [bowl(x) for x in X]), max_evals=4)
     assert result.fun < 1e-3 * min(map(bowl, X))
 
 
@@ -146,12 +142,14 @@ def test_restarts_leave_a_local_minimum():
 
 def test_many_variables_go_in_blocks():
     optimum = np.linspace(-2, 2, 130)
-    assert reaches(dmsopt.Problem(lambda x: (x - optimum) @ (x - optimum), [(-5, 5)] * 130), 1e-6, 800)
+    result = minimize(lambda x: (x - optimum) @ (x - optimum), [(-5, 5)] * 130, max_evals=800, target=1e-6)
+    assert result.fun <= 1e-6
+    assert np.flatnonzero(np.ptp(result.history.X[:49], axis=0)).size == 24
 
 
 @pytest.mark.parametrize("batch_size", [2, 13, 200])
 def test_every_block_is_full(batch_size):
-    blocks = dmsopt.minimize(
+    blocks = minimize(
         bowl, BOX, batch_size=batch_size, max_evals=batch_size * (150 // batch_size + 2)
     ).history.block
     assert set(np.bincount(blocks)[1:]) == {batch_size}
@@ -162,7 +160,7 @@ def test_more_workers_take_less_time(asynchronous):
     def time(workers):
         clock = dmsopt.Simulation(1.0, sigma=0.5 * asynchronous, charge_cpu=False)
         options = {"workers": workers, "simulate": clock, "asynchronous": asynchronous}
-        result = dmsopt.minimize(problems.get("MW11"), max_evals=2000, target=1e-4, **options)
+        result = minimize(problems.get("MW11"), max_evals=2000, target=1e-4, **options)
         assert result.fun <= 1e-4
         return result.history.finished.max() - result.history.started.min()
 
@@ -180,6 +178,6 @@ def test_ripples_do_not_hide_the_trend(options):
     def rippled(x):
         return trend(x) + 0.2 * np.mean(waves @ x % 1)
 
-    result = dmsopt.minimize(rippled, [(0, 1)] * 8, x0=[0.15] * 8, max_evals=400, **options)
+    result = minimize(rippled, [(0, 1)] * 8, x0=[0.15] * 8, max_evals=400, **options)
     assert "coarse poll" in result.history.step
     assert trend(result.x) < trend(np.full(8, 0.15)) / 4

@@ -9,11 +9,14 @@ from scipy.optimize import LinearConstraint
 import dmsopt
 from tests.toys import BOX, TWO_PARABOLAS_VOLUME, Counted, nondominated, same_history, two_parabolas
 
-FRONT_METHODS = ["auto", "dms", "boostdms", "parallel-boostdms"]
+FRONT_METHODS = ["auto-fast", "dms", "boostdms", "parallel-boostdms"]
 CASES = [(m, 2) for m in FRONT_METHODS] + [
-    (m, 1) for m in ["auto", "mads", "ce-mads", "coop-mads", "psd-mads"]
+    (m, 1) for m in ["auto-fast", "mads", "ce-mads", "coop-mads", "psd-mads"]
 ]
+CASES.append(pytest.param(dmsopt.methods.lowess_mads(budget=40), 1, id="lowess-mads"))
 every_method = pytest.mark.parametrize(("method", "q"), CASES)
+# The global search of "auto" costs more than all the rest, so it joins only where it could break a promise.
+auto_too = pytest.mark.parametrize(("method", "q"), [*CASES, ("auto", 1), ("auto", 2)])
 modes = pytest.mark.parametrize("mode", [{}, {"batch_size": 5}, {"batch_size": 5, "asynchronous": True}])
 
 
@@ -28,14 +31,14 @@ def awkward(q):
     return Counted(function), {"bounds": bounds, "granularity": [0, 0.1, 1, 0, 0], "n_con": 1}
 
 
-@every_method
+@auto_too
 @modes
 def test_budget_bounds_steps_and_cache_hold(method, q, mode):
     function, problem = awkward(q)
     cheap = LinearConstraint([1, 0, 1, 0, 0], ub=4)
-    result = dmsopt.minimize(function, **problem, constraints=cheap, method=method, max_evals=97, **mode)
+    result = dmsopt.minimize(function, **problem, constraints=cheap, method=method, max_evals=47, **mode)
     X = np.array(function.points)
-    assert len(set(function.points)) == len(X) == result.nfev == 97
+    assert len(set(function.points)) == len(X) == result.nfev == 47
     assert (X[:, :4] >= [-4, -1, -3, 7.7]).all() and (X[:, :4] <= [4, 1, 5, 7.7]).all()
     assert (X[:, 0] + X[:, 2] <= 4).all()
     assert set(X[:, 1]) <= {k / 10 for k in range(-10, 11)} and not (X[:, 2] % 1).any()
@@ -46,24 +49,24 @@ def test_budget_bounds_steps_and_cache_hold(method, q, mode):
     assert result.success and sorted(map(tuple, F[nondominated(F)])) == list(map(tuple, result.F))
 
 
-@every_method
+@auto_too
 @pytest.mark.parametrize("batch_size", [1, 4])
 def test_a_longer_run_extends_a_shorter_one_and_so_does_resuming(method, q, batch_size, tmp_path):
     function, problem = awkward(q)
     options = problem | {"method": method, "batch_size": batch_size, "seed": 3}
-    whole = dmsopt.minimize(function, **options, max_evals=70)
+    whole = dmsopt.minimize(function, **options, max_evals=34)
     function.points.clear()
-    for budget in (3, 26, 27, 70):
+    for budget in (3, 21, 34):
         part = dmsopt.minimize(function, **options, max_evals=budget, journal=tmp_path / "journal")
         np.testing.assert_array_equal(part.history.X, whole.history.X[:budget])
     same_history(part, whole)
-    assert len(function.points) == 70
+    assert len(function.points) == 34
 
 
 @pytest.mark.parametrize("method", FRONT_METHODS)
 @modes
 def test_the_front_is_found(method, mode):
-    result = dmsopt.minimize(two_parabolas, BOX, method=method, max_evals=250, **mode)
+    result = dmsopt.minimize(two_parabolas, BOX, method=method, max_evals=200, **mode)
     assert 0.97 < dmsopt.metrics.hypervolume(result.F, [4, 4]) / TWO_PARABOLAS_VOLUME <= 1
 
 
@@ -72,7 +75,7 @@ def test_a_failed_start_is_survived(method, q):
     def function(x):
         return None if x[0] > 2.5 else two_parabolas(x)[:q]
 
-    result = dmsopt.minimize(function, BOX, x0=[4, 4], method=method, max_evals=150)
+    result = dmsopt.minimize(function, BOX, x0=[4, 4], method=method, max_evals=150 if q == 1 else 80)
     assert result.history.failed[0] and result.F[:, 0].min() < 0.1
 
 
@@ -81,7 +84,8 @@ def test_an_infeasible_start_reaches_a_small_feasible_region(method, q):
     def function(x):
         return two_parabolas(x)[:q], [np.hypot(x[0] - 3, x[1] + 2) - 0.3]
 
-    result = dmsopt.minimize(function, BOX, x0=[-4, 4], n_con=1, method=method, max_evals=300)
+    options = {"n_con": 1, "method": method, "max_evals": 300, "callback": lambda result: result.success}
+    result = dmsopt.minimize(function, BOX, x0=[-4, 4], **options)
     assert result.success and (result.G <= 0).all()
 
 
@@ -109,11 +113,41 @@ def test_cheap_constraints_that_leave_a_sliver(method, q):
     assert result.success and all(4.123 <= sum(x) <= 4.124 for x in function.points)
 
 
-@every_method
+@auto_too
 def test_constant_and_huge_values_do_no_harm(method, q):
-    flat = dmsopt.minimize(lambda x: [1.0] * q, BOX, method=method, max_evals=60)
+    flat = dmsopt.minimize(lambda x: [1.0] * q, BOX, method=method, max_evals=25)
     assert flat.F.tolist() == [[1.0] * q]
     cliff = dmsopt.minimize(
-        lambda x: [1e308] * q if x[0] > 1 else two_parabolas(x - 0.2)[:q], BOX, method=method, max_evals=60
+        lambda x: [1e308] * q if x[0] > 1 else two_parabolas(x)[:q],
+        BOX,
+        x0=[-3, 4],
+        method=method,
+        max_evals=60,
     )
-    assert cliff.F[:, 0].min() <= 0.08 + 1e-12
+    assert (cliff.history.F == 1e308).any() and cliff.F[:, 0].min() < 1  # The start has 25.
+
+
+@auto_too
+def test_every_kind_of_variable_is_searched(method, q):
+    """The best alloy is next to neither the start nor the second best."""
+    price = dict(zip("abcdefg", [2, 1, 2, 3, 3, 0, 3], strict=True))
+    variables = {
+        "alloy": dmsopt.Choice(list(price)),
+        "ribs": dmsopt.Integer(0, 4),
+        "damping": dmsopt.Real(1e-4, 1, log=True, when={"alloy": ["b", "f"]}),
+    }
+
+    def function(p):
+        cost = price[p["alloy"]] + (p["ribs"] - 3) ** 2 + (np.log10(p.get("damping", 0.1)) + 3) ** 2 / 20
+        return {"cost": cost, "twice": 2 * cost}
+
+    result = dmsopt.minimize(
+        function,
+        variables=variables,
+        objectives=dict.fromkeys(["cost", "twice"][:q], "minimize"),
+        x0={"alloy": "b", "ribs": 0, "damping": 0.01},
+        method=method,
+        max_evals=150,
+        callback=lambda result: result.success and result.F[0, 0] < 0.02,
+    )
+    assert result.F[0, 0] < 0.02

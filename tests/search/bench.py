@@ -9,6 +9,9 @@ from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.space import Space
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Context, Gain, Reply
+from dmsopt.search.local.bundle import Bundle
+from dmsopt.search.local.goal import Goal
+from dmsopt.search.local.local_search import LocalSearchPool
 
 
 def new_state(fun, bounds, *, batch_size=1, seed=0, mesh=None, progressive=True, **keywords):
@@ -47,3 +50,14 @@ def run(state, attempt):
         batches.append(batch.points)
         rows = [evaluate(state, u) for u in batch.points]
         reply = Reply(np.array(rows), max(map(batch.judge, rows), default=Gain.NONE))
+
+
+class _Bundles(LocalSearchPool):
+    def begin(self):
+        cache, continuous = self.state.cache, np.flatnonzero(self.state.space.granule == 0)
+        return None if self.running else Bundle(self.goal, "bundle", cache.U[self.goal.best], continuous, 0.1)
+
+
+def bundle_search(state, centre):
+    """The bundle method on its own; "auto" begins it only once it has met a kink."""
+    return state.memory(_Bundles, lambda: _Bundles(Goal.of(state))).turn()

@@ -45,7 +45,7 @@ class EndSearch:
 class GapSearch:
     """From a lonely front point, lower one objective while the others rise at most halfway across the gap.
 
-    This is the ε-constraint method (Haimes, Lasdon and Wismer 1971). Where the front's own models fill
+    This is the ε-constraint method. Where the front's own models fill
     gaps it is seldom needed; those that remain lie along narrow valleys and curved constraints.
     """
 

@@ -104,13 +104,17 @@ class LocalSearchPool:
     def __init__(self, goal: Goal) -> None:
         self.goal, self.state = goal, goal.state
         self.running: list[LocalSearch] = []
+        self._pause = self._resting = 0
 
     def begin(self) -> LocalSearch | None:
         raise NotImplementedError
 
     def turn(self) -> Attempt:
-        """Evaluate one new point, of the first search that has one."""
+        """Evaluate one new point, of the first search that has one. Each turn in vain doubles a pause."""
         known, gain = len(self.state.cache), Gain.NONE
+        if self._resting:
+            self._resting -= 1
+            return gain
         for _ in range(_KNOWN_POINTS):
             self.running = [local for local in self.running if not local.done]
             if local := next((local for local in self.running if local.ready()), None):
@@ -121,4 +125,6 @@ class LocalSearchPool:
                 self.running.append(local)
             else:
                 break
+        else:
+            self._resting = self._pause = 2 * self._pause + 1
         return gain

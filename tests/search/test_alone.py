@@ -1,0 +1,106 @@
+"""Each search with no poll to help it, against junk: random points in the box, or around the centre.
+
+The speculative and the Latin hypercube search are checked point by point in ``test_searches``.
+"""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import dmsopt
+from dmsopt import parts
+from dmsopt.methods import DirectSearch, mads
+from dmsopt.search.local.evolution import EvolutionSearch
+from dmsopt.search.local.front import EndSearch, GapSearch
+from dmsopt.search.local.incumbent import IncumbentSearch
+from dmsopt.search.local.mutation import MutationSearch
+from dmsopt.search.local.restarts import RestartSearch
+from dmsopt.search.mads.coarse import CoarseMads
+from dmsopt.search.pareto.search import MOVES
+from tests.search.bench import bundle_search
+
+BEST = np.array([0.31, 0.77, 0.58, 0.16])
+
+
+def bowl(x):
+    z = x - BEST
+    return z @ z + z[0] * z[1] + z[2] ** 4
+
+
+def kinks(x):
+    return np.abs(np.cumsum(x - BEST)).max()
+
+
+def valley(x):
+    """The front is f₁ + f₂ = 1, on a line along the first variable."""
+    away = 6 * np.linalg.norm((x - BEST)[1:]) ** 2
+    return x[0] + away, 1 - x[0] + away
+
+
+def fenced(x):
+    """The same front, on a constraint beyond which both objectives are better."""
+    gain = np.sum((x - BEST)[1:])
+    return (x[0] + gain, 1 - x[0] + gain), [-gain]
+
+
+def anywhere(state, centre):
+    return state.rng.random(state.space.n)
+
+
+def nearby(state, centre):
+    return centre.u + centre.frame * state.rng.uniform(-1, 1, state.space.n)
+
+
+def no_poll(state, centre):
+    yield from ()
+    return parts.Gain.IMPROVING  # So that the frame stays as it is.
+
+
+@cache
+def error(search, function, evaluations):
+    """The least value, or the median distance from the front of the front's points."""
+    mesh = parts.Mesh(initial=0.25, largest=0.25, fineness=2**36)
+    method = DirectSearch(
+        start=parts.Sample(size=12),
+        searches=[search],
+        poll=no_poll,
+        poll_when=lambda state, misses: not state.polls,
+        mesh=mesh,
+        barrier="progressive",
+        scale=True,
+    )
+    options = {"n_con": int(function is fenced), "method": method, "max_evals": evaluations}
+    F = dmsopt.minimize(function, [(0, 1)] * 4, **options).F
+    return F[0, 0] if F.shape[1] == 1 else np.median(F.sum(axis=1) - 1)
+
+
+ALONE = {
+    "model": (parts.ModelSearch(), bowl, 40),
+    "quadratic": (parts.QuadraticSearch(), bowl, 40),
+    "nelder-mead": (parts.NelderMeadSearch(), bowl, 150),
+    "surrogate": (parts.SurrogateSearch(budget=300), bowl, 40),
+    "global": (parts.GlobalSearch(), bowl, 40),
+    "trust region": (IncumbentSearch(), bowl, 40),
+    "restart": (RestartSearch(incumbent=IncumbentSearch()), bowl, 150),
+    "coarse": (CoarseMads(mads()), bowl, 150),
+    "evolution": (EvolutionSearch(), kinks, 400),
+    "mutation": (MutationSearch(), bowl, 400),
+    "bundle": (bundle_search, kinks, 150),
+    "end": (EndSearch(after=1), valley, 80),
+    "gap": (GapSearch(), valley, 150),
+    "smooth": (MOVES["smooth"][0], valley, 80),
+    "additive": (MOVES["additive"][0], valley, 80),
+    "extreme": (MOVES["extreme"][0], valley, 80),
+    "repair": (MOVES["repair"][0], fenced, 80),
+    "front mutation": (MOVES["mutation"][0], valley, 400),
+    "recombination": (MOVES["recombination"][0], valley, 400),
+    "line": (MOVES["line"][0], valley, 150),
+    "scout": (MOVES["scout"][0], valley, 150),
+}
+
+
+@pytest.mark.parametrize(("search", "function", "evaluations"), ALONE.values(), ids=ALONE)
+def test_it_gets_much_closer_than_junk(search, function, evaluations):
+    junk = min(error(other, function, evaluations) for other in (anywhere, nearby))
+    assert error(search, function, evaluations) < junk / 3
