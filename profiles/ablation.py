@@ -23,7 +23,7 @@ BUDGETS = (20, 60)
 SETS = {
     "several": {
         "Tuning": [name for name, problem in problems.TUNING.items() if problem.n_var <= 5],
-        "Deceptive": ["Deb41", "Deb53", "Far1", "MLF1", "SK2", "DTLZ1n2"],
+        "Deceptive": [f"{name}_moved" for name in ("Deb512a", "Deb513", "Deb53", "DTLZ4n2", "MOP6", "OKA1")],
     },
     "one": {"Harder": ["strong noise", "plateaus", "rastrigin", "ackley", "integers"]},
 }
@@ -35,7 +35,9 @@ LEFT_OUT = {
 
 def run(kind: str, without: str, name: str, seed: int) -> list[float]:
     """The scores; with one objective, the decades by which f has fallen, six at most."""
-    one, several = ({k: v for k, v in it.items() if k != without} for it in (ONE_OBJECTIVE, SEVERAL_OBJECTIVES))
+    one, several = (
+        {k: v for k, v in it.items() if k != without} for it in (ONE_OBJECTIVE, SEVERAL_OBJECTIVES)
+    )
     problem = variants.variant(name, 10 + seed) if kind == "one" else problems.get(name)
     counts = [k * (problem.n_var + 1) for k in BUDGETS]
     options: dict[str, Any] = {"max_evals": counts[-1], "seed": seed, "progress": False}

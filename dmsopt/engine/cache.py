@@ -111,8 +111,8 @@ class Cache:
             self._h[row] = self.violation.measure(self._G[row]) if g else 0
 
     def _believed(self, row: int) -> bool:
-        u = self._U[row]
-        near = self.nearest(u, min(2 * self.space.n + 2, 30))[0]
+        u, trusted = self._U[row], (self.G[:, self.violation.unrelaxable] <= 0).all(axis=1)
+        near = self.nearest(u, min(2 * self.space.n + 2, 30), trusted)[0]
         return self.violation.believed(u, self._F[row], self._U[near], self._F[near])
 
     def calibrate(self) -> None:

@@ -23,7 +23,7 @@ class Violation:
     """
 
     def __init__(self, known: Description) -> None:
-        sides, self._unrelaxable = known.sides, np.flatnonzero(known.unrelaxable).tolist()
+        sides, self.unrelaxable = known.sides, np.flatnonzero(known.unrelaxable).tolist()
         self.units, self.relaxed = np.ones(len(sides)), False
         self.pass_or_fail = np.zeros(len(sides), dtype=bool)
         columns = {(side.output, side.sign): j for j, side in enumerate(sides)}
@@ -58,7 +58,7 @@ class Violation:
             self.pass_or_fail[j] = len(levels) <= 2 and (min(levels) == 0 or repeated)
             if len(levels) > 2:
                 del self._levels[j]
-        return all(g[j] <= 0 for j in self._unrelaxable)
+        return all(g[j] <= 0 for j in self.unrelaxable)
 
     def measure(self, g: Array) -> float:
         """h for the values of a point, which give their units to constraints that have none."""

@@ -1,5 +1,6 @@
 """The default method: direct search whose search step is a portfolio. It may improve between releases."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -56,8 +57,13 @@ def _end_prior(state: State, turns: int) -> float:
     return 1e-3 if _ENDS.converging(state) else 0
 
 
-def _global_prior(state: State, turns: int) -> float:
-    return 0.1 / (1 + turns) ** 2 if state.space.bounded.any() and len(state.cache) > 2 * state.space.n else 0
+def _global_prior(state: State, turns: int, first: float, length: float) -> float:
+    """High for about ``length`` (n + 1) turns, which its models need to learn; then only its gains count."""
+    n = state.space.n
+    if not state.space.bounded.any() or len(state.cache) <= n + 1:
+        return 0
+    # With many variables the local models learn faster, so the trial does not grow beyond ten.
+    return first * math.exp(-((turns / (length * (min(n, 10) + 1))) ** 2)) + 0.01 / (1 + turns) ** 2
 
 
 ONE_OBJECTIVE: Searches = {
@@ -78,8 +84,8 @@ SEVERAL_OBJECTIVES: Searches = MOVES | {
 
 def auto(**parts: Any) -> DirectSearch:
     """Our best method for any number of objectives. Keyword arguments replace its parts."""
-    one = ONE_OBJECTIVE | {"global": (GlobalSearch(), _global_prior)}
-    several = SEVERAL_OBJECTIVES | {"global": (GlobalSearch(), fading(0.5))}
+    one = ONE_OBJECTIVE | {"global": (GlobalSearch(), partial(_global_prior, first=0.05, length=2))}
+    several = SEVERAL_OBJECTIVES | {"global": (GlobalSearch(), partial(_global_prior, first=0.15, length=3))}
     return replace(recipe(one, several), **parts)
 
 

@@ -63,4 +63,5 @@ def test_every_point_lies_on_the_mesh_of_the_smallest_frame_so_far(run):
     for centre, _, _, known in polls:
         size[known:] = np.minimum(size[known:], mesh.size(centre.frame / 2).min())
     assert len(set(history.step)) > 3
-    assert not (history.X / size[:, None] % 1).any()
+    anchors = history.X[np.array(history.step) == "start"]
+    assert ((history.X[:, None] - anchors) / size[:, None, None] % 1 == 0).any(axis=1).all()

@@ -57,19 +57,22 @@ def no_poll(state, centre):
     return parts.Gain.IMPROVING  # So that the frame stays as it is.
 
 
-@cache
-def error(search, function, evaluations):
-    """The least value, or the median distance from the front of the front's points."""
-    mesh = parts.Mesh(initial=0.25, largest=0.25, fineness=2**36)
-    method = DirectSearch(
-        start=parts.Sample(size=12),
+def alone(search, start):
+    return DirectSearch(
+        start=start,
         searches=[search],
         poll=no_poll,
         poll_when=lambda state, misses: not state.polls,
-        mesh=mesh,
+        mesh=parts.Mesh(initial=0.25, largest=0.25, fineness=2**36),
         barrier="progressive",
         scale=True,
     )
+
+
+@cache
+def error(search, function, evaluations):
+    """The least value, or the median distance from the front of the front's points."""
+    method = alone(search, parts.Sample(size=12))
     options = {"n_con": int(function is fenced), "method": method, "max_evals": evaluations}
     F = dmsopt.minimize(function, [(0, 1)] * 4, **options).F
     return F[0, 0] if F.shape[1] == 1 else np.median(F.sum(axis=1) - 1)
@@ -79,13 +82,13 @@ ALONE = {
     "model": (parts.ModelSearch(), bowl, 40),
     "quadratic": (parts.QuadraticSearch(), bowl, 40),
     "nelder-mead": (parts.NelderMeadSearch(), bowl, 150),
-    "surrogate": (parts.SurrogateSearch(budget=300), bowl, 40),
-    "global": (parts.GlobalSearch(), bowl, 40),
+    "surrogate": (parts.SurrogateSearch(budget=300, surrogate=dmsopt.models.RBF()), bowl, 40),
+    "global": (parts.GlobalSearch(), bowl, 30),
     "trust region": (IncumbentSearch(), bowl, 40),
     "restart": (RestartSearch(incumbent=IncumbentSearch()), bowl, 150),
     "coarse": (CoarseMads(mads()), bowl, 150),
-    "evolution": (EvolutionSearch(), kinks, 400),
-    "mutation": (MutationSearch(), bowl, 400),
+    "evolution": (EvolutionSearch(), kinks, 300),
+    "mutation": (MutationSearch(), bowl, 300),
     "bundle": (bundle_search, kinks, 150),
     "end": (EndSearch(after=1), valley, 80),
     "gap": (GapSearch(), valley, 150),
@@ -93,10 +96,8 @@ ALONE = {
     "additive": (MOVES["additive"][0], valley, 80),
     "extreme": (MOVES["extreme"][0], valley, 80),
     "repair": (MOVES["repair"][0], fenced, 80),
-    "front mutation": (MOVES["mutation"][0], valley, 400),
-    "recombination": (MOVES["recombination"][0], valley, 400),
-    "line": (MOVES["line"][0], valley, 150),
-    "scout": (MOVES["scout"][0], valley, 150),
+    "front mutation": (MOVES["mutation"][0], valley, 250),
+    "recombination": (MOVES["recombination"][0], valley, 250),
 }
 
 
@@ -104,3 +105,30 @@ ALONE = {
 def test_it_gets_much_closer_than_junk(search, function, evaluations):
     junk = min(error(other, function, evaluations) for other in (anywhere, nearby))
     assert error(search, function, evaluations) < junk / 3
+
+
+def behind_a_ridge(x):
+    """The front lies in a narrow valley of the second variable; the start is in a wide one."""
+    g = min(0.02 + (x[1] - 0.2) ** 2, 30 * (x[1] - 0.93) ** 2) + 20 * np.sum((x - BEST)[2:] ** 2)
+    return x[0] + g, 1 - x[0] + g
+
+
+def another_basin(x):
+    """The same, but no line along an axis leads from one basin into the other."""
+    g = min(0.02 + 3 * np.sum((x - BEST)[1:] ** 2), 3 * np.sum((x + BEST - 1)[1:] ** 2))
+    return x[0] + g, 1 - x[0] + g
+
+
+@pytest.mark.parametrize(
+    ("move", "function", "y"), [("line", behind_a_ridge, 0.2), ("scout", another_basin, 0.77)]
+)
+def test_an_explorer_leaves_a_local_front_that_holds_junk(move, function, y):
+    def least(search):
+        method = alone(search, parts.single_point)
+        x0 = [[t, y, *BEST[2:]] for t in np.linspace(0, 1, 5)]
+        return (
+            dmsopt.minimize(function, [(0, 1)] * 4, x0=x0, method=method, max_evals=150).F.sum(axis=1).min()
+            - 1
+        )
+
+    assert least(MOVES[move][0]) < 0.019 < min(least(anywhere), least(nearby))

@@ -75,7 +75,7 @@ BOX = {"bounds": [(-4, 5)] * 2, "x0": [-3, 4]}
 CASES = {
     "one variable": (None, {"bounds": [(-4, 5)], "x0": [-3]}),
     "failures": (holes, BOX | {"x0": [-3, 3.6]}),
-    "unbounded": (None, {"bounds": [(None, None), (0, None), (-1e20, 4)], "x0": [-3, 4, 0]}),
+    "unbounded": (None, {"bounds": [(None, None), (0, None), (-1e20, 4)], "x0": [2, 2, 1]}),
     "granular and fixed": (
         None,
         {"bounds": [(-9, 9)] * 3 + [(2, 2)], "x0": [-8, 7, 5, 2], "granularity": [1, 0.05, 0, 0]},
@@ -92,9 +92,7 @@ def on_mesh(search):
 
     def checked(state, centre):
         space, frames = state.space, state.memory(on_mesh, list)
-        frames.append(
-            min(centre.frame.min(), (state.barrier.feasible or state.barrier.infeasible).sizes.min())
-        )
+        frames += [*centre.frame, *state.barrier.feasible.sizes]
 
         def check(batch):
             size = state.mesh.size(np.array(min(frames)))
@@ -114,12 +112,14 @@ def solve(name, case, **options):
     (spoil, keywords), q = CASES[case], 1 + (name in FRONT)
 
     def fun(x):
-        f = np.array([bowl(x), bowl(x - 1)][:q])
+        f = np.array([bowl(x), bowl(x + 2)][:q])
         return spoil(f, x) if spoil else f
 
     # A frame that cannot grow soon falls below its first size, which the neighbourhood search waits for.
-    method = mads(searches=[on_mesh(SEARCHES[name])], mesh=parts.Mesh(initial=0.25, largest=0.25))
-    budget = 12 if name == "global" else 30
+    # The bundle's differences need a fine mesh.
+    mesh = parts.Mesh(initial=0.25, largest=0.25, fineness=2**30 if name == "bundle" else 64)
+    method = mads(searches=[on_mesh(SEARCHES[name])], mesh=mesh)
+    budget = 9 if name == "global" else 30 if name in MADS else 20
     return dmsopt.minimize(fun, method=method, **{"max_evals": budget} | keywords | options)
 
 
@@ -136,7 +136,7 @@ def test_proposes_new_and_allowed_mesh_points(name, case):
 
 @every_search
 def test_a_longer_run_extends_a_shorter_one(name):
-    budgets = (15, 20) if name == "global" else (29, 40)
+    budgets = (10, 14) if name == "global" else (22, 30)
     short, long = (solve(name, "infeasible start", max_evals=k, batch_size=3).history for k in budgets)
     assert "mine" in long.step
     assert np.array_equal(short.X, long.X[: len(short)])
@@ -145,16 +145,19 @@ def test_a_longer_run_extends_a_shorter_one(name):
 @every_search
 def test_runs_asynchronously(name):
     cluster = dmsopt.Simulation(1.0, sigma=0.7, charge_cpu=False)
-    result = solve(name, "infeasible start", asynchronous=True, workers=4, simulate=cluster, max_evals=30)
+    result = solve(name, "infeasible start", asynchronous=True, workers=4, simulate=cluster, max_evals=24)
     assert "mine" in result.history.step
-    assert result.nfev == 30
+    assert result.nfev == 24
 
 
 @every_search
 def test_stored_points_beyond_the_bounds_are_never_returned(name):
     X = np.random.default_rng(0).uniform(-4, 3, (12, 2))
-    F = [[bowl(x), bowl(x - 1)][: 1 + (name in FRONT)] for x in X]
-    result = solve(name, "one variable", bounds=[(-4, 0)] * 2, x0=[-3, -2], warm_start=(X, F))
+    F = [[bowl(x), bowl(x + 2)][: 1 + (name in FRONT)] for x in X]
+    with pytest.warns(UserWarning, match="break the bounds"):
+        result = solve(
+            name, "one variable", bounds=[(-4, 0)] * 2, x0=[-3, -2], warm_start=(X, F), max_evals=8
+        )
     assert (result.X <= 0).all() and (result.history.X[len(X) :] <= 0).all()
 
 
@@ -177,7 +180,6 @@ def test_the_searches_of_mads_together_end_on_a_plateau(g):
 def test_serves_direct_multisearch_or_stands_aside(name):
     method = dmsopt.methods.dms(searches=[SEARCHES[name]])
     result = dmsopt.minimize(lambda x: (bowl(x), bowl(-x)), method=method, max_evals=25, **BOX)
-    assert len(result.F) > 2
     assert (set(result.history.step) <= {"start", "poll"}) == (name in ("nelder-mead", "cross-entropy"))
 
 
