@@ -1,15 +1,18 @@
 """The ``dmsopt`` command: its subcommands, and how errors and warnings reach the terminal."""
 
 import io
+import logging
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from dmsopt.analysis.text_table import printable
+from dmsopt.cli.check import check
 from dmsopt.cli.compare import compare
 from dmsopt.cli.profile import profile
 from dmsopt.cli.report import report
@@ -22,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in run, compare, profile, report:
+for command in check, run, compare, profile, report:
     app.command()(command)
 
 
@@ -46,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # a batch job's locale may be plain ASCII
             stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    logging.getLogger("dmsopt").addHandler(notes := _Notes())
+    with warnings.catch_warnings(), ExitStack() as stack:
+        stack.callback(logging.getLogger("dmsopt").removeHandler, notes)
         warnings.showwarning = _show_warning
         sys.exit(_status(list(sys.argv[1:] if arguments is None else arguments) or ["--help"]))
 
@@ -70,6 +75,11 @@ def _status(arguments: list[str]) -> int:
             raise
         _say("error", f"{usage.format_message()} (see --help)")
         return usage.exit_code
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

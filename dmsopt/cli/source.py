@@ -1,4 +1,4 @@
-"""From the SOURCE of ``dmsopt run`` to a problem."""
+"""From the SOURCE of ``dmsopt run`` and ``dmsopt check`` to a problem."""
 
 import importlib
 import importlib.util

@@ -74,8 +74,24 @@ class Inputs:
             refuse_shell_text(self._command, i, [label for j in used for label in known.labels[j]])
         variables = known.variables, known.lower, known.upper, known.granularity, known.labels, known.when
         if self._rehearsed != variables:  # Each copy of a problem comes here, and must not warn again.
-            rehearse([*(one for one, _ in self._templates.values()), *self._words.values()], known)
+            rehearse(self._all_templates, known)
             self._rehearsed = variables
+
+    def names(self) -> dict[str, str]:
+        """The files that are written for each point, with the text of their templates."""
+        return (
+            {name: one.text for name, (one, _) in self._templates.items()} if self.templated else {INPUT: ""}
+        )
+
+    def data_names(self) -> list[str]:
+        return [*self._files.files]
+
+    def uses(self, name: str) -> bool:
+        return any(name in one.unknown for one in self._all_templates)
+
+    @property
+    def _all_templates(self) -> list["Template"]:
+        return [*(one for one, _ in self._templates.values()), *self._words.values()]
 
     def fingerprint(self) -> dict[str, str]:
         """Digests of what turns a design into a question for the program."""

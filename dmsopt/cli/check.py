@@ -1,0 +1,146 @@
+"""``dmsopt check``: evaluate a problem's start once, and show all that happened."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from typer import Option
+
+from dmsopt.analysis.text_table import printable
+from dmsopt.api.optimizer import Optimizer
+from dmsopt.cli.source import FORMS, load_source
+from dmsopt.core.arrays import Array
+from dmsopt.core.description import Description
+from dmsopt.core.errors import BlackboxError
+from dmsopt.core.names import did_you_mean
+from dmsopt.core.outputs import outputs_of
+from dmsopt.core.problem import Problem
+from dmsopt.core.records import Outcome
+from dmsopt.evaluate.blackbox import Blackbox
+from dmsopt.evaluate.executable import Executable
+from dmsopt.evaluate.program import launch
+from dmsopt.evaluate.program.logs import ends_of
+from dmsopt.evaluate.values import Failure
+
+_SHOWN = 30
+"""The most lines of one list, which then fits a screen."""
+
+
+def check(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=f"{FORMS}.", show_default=False)],
+    timeout: Annotated[float | None, Option(metavar="SECONDS", help="Allowed for the evaluation.")] = None,
+    keep: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep a program's working directory in DIR.")
+    ] = None,
+) -> None:
+    """Evaluate the start once, and show what was written, run and read."""
+    problem, options, _ = load_source(source)
+    program = problem.fun if isinstance(problem.fun, Executable) else None
+    x = _start(problem, options)
+    _show("Start", [f"{name} = {v}" for name, v in problem.description.design(x, labels=True).items()])
+    with ExitStack() as stack:
+        blackbox = Blackbox(problem, timeout=options.get("timeout") if timeout is None else timeout)
+        if program:
+            program.keep = parent = (
+                Path(keep or tempfile.mkdtemp(prefix="dmsopt-check-")).expanduser().absolute()
+            )
+            earlier = set(parent.glob("*"))
+            if not keep:
+                stack.callback(shutil.rmtree, parent, ignore_errors=True)
+        outcome = stack.enter_context(closing(blackbox))(x, 0)
+        known, sources = problem.description.with_objectives(len(outcome.f)), {}
+        for private in set(parent.glob("*")) - earlier if program else ():
+            assert program
+            sources = _show_run(program, private, problem.description, x)
+            if keep:
+                print(printable(f"Working directory: {private}"))
+    _show("Outputs", list(_outputs(outcome, known, sources)), keep=len(known.needed))
+    print(f"Time: {outcome.finished - outcome.started:.3g} s")
+    if outcome.failure is not None:
+        raise _explained(outcome, known, bool(program), bool(keep))
+    broken = [name for name, g in zip(known.constraints, outcome.g, strict=True) if g > 0]
+    print(
+        printable(
+            f"Infeasible: it breaks {', '.join(broken)}. A run can start here." if broken else "Feasible."
+        )
+    )
+    if program and program._inputs.uses("seed") and "seed" not in known.variables and not known.noisy:
+        print("A template uses the seed. If the outputs depend on it, set noisy = true.")
+
+
+def _start(problem: Problem, options: dict[str, Any]) -> Array:
+    """The first point of a run, which meets the cheap constraints."""
+    first = Optimizer(problem, method=options.get("method", "auto"), seed=options.get("seed", 0)).ask()
+    return problem.description.point(first) if isinstance(first, dict) else np.asarray(first)
+
+
+def _show(title: str, lines: list[str], keep: int = 0) -> None:
+    shown = max(_SHOWN, keep)
+    more = [f"... and {len(lines) - shown} more"] * (len(lines) > shown)
+    for line in [f"{title}:", *(f"  {line}" for line in lines[:shown] + more)] if lines else ():
+        print(printable(line.expandtabs()[:300]), flush=True)
+
+
+def _show_run(program: Executable, private: Path, known: Description, x: Array) -> dict[str, str]:
+    """Show the files and the command. Returns where each output was found."""
+    written = program._inputs.names()
+    for name, template in written.items():
+        if (private / name).is_file():
+            lines, fixed = ends_of(private / name, 1 << 20)[0].split("\n"), set(template.splitlines())
+            filled = [f"{i:>4}  {line}" for i, line in enumerate(lines, 1) if line and line not in fixed]
+            _show(
+                f"Wrote {name}" + ", with these lines filled in" * bool(template and filled),
+                filled or ["(as it is)"],
+            )
+    _show("Files present", program._inputs.data_names())
+    if (private / launch.COMMAND).is_file():
+        _show("Command", ends_of(private / launch.COMMAND, 1 << 12)[0].splitlines())
+    ours = {*written, *program._inputs.data_names(), launch.COMMAND}
+    made = sorted(path for path in private.iterdir() if path.is_file() and path.name not in ours)
+    _show("Afterwards", [f"{path.name} ({size:,} bytes)" for path in made if (size := path.stat().st_size)])
+    with suppress(Failure):
+        ((found, _),) = program._reader.read(private, known)
+        return {name: one.source for name, one in found.items()}
+    return {}
+
+
+def _outputs(outcome: Outcome, known: Description, sources: dict[str, str]) -> Iterator[str]:
+    outputs = outputs_of(outcome, known)
+    senses = dict(zip(known.objectives, known.maximize, strict=True))
+    rows = []
+    for name in dict.fromkeys([*known.needed, *outputs]) if outputs else ():
+        roles = ["maximize" if senses[name] else "minimize"] if name in senses else []
+        roles += [
+            f"{'<=' if sign > 0 else '>='} {bound:g}" for one, sign, bound in known.sides if one == name
+        ]
+        value = outputs.get(name, "missing")
+        shown = f"{value:.7g}" if isinstance(value, float) else str(value)[:40]
+        rows.append([name, shown, ", ".join(roles), " ".join(sources.get(name, "").split())])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _explained(outcome: Outcome, known: Description, program: bool, kept: bool) -> BlackboxError:
+    failure = str(outcome.failure)
+    detail = [line for line in outcome.detail.splitlines() if not line.startswith("working directory: ")]
+    absent = [name for name in known.needed if name not in outputs_of(outcome, known)]
+    if failure.startswith("exit status"):
+        fix = f"If the program worked all the same, set success = [0, {failure.split()[2]}]"
+    elif failure.startswith("printed") and "instead of" in failure:
+        fix = "List in `outputs` (NOMAD's BB_OUTPUT_TYPE) just what the program prints"
+    elif failure.startswith("timeout"):
+        fix = "Allow more with --timeout, and see that the program waits for no input"
+    elif absent and detail and detail[0].startswith(f"{absent[0]}: "):
+        fix = f"The cause: {detail[0].removeprefix(f'{absent[0]}: ')}"
+    elif absent and outcome.outputs and not program:
+        fix = f"Of what the function returns, {did_you_mean(absent[0], outcome.outputs)}"
+    else:
+        fix = "Fix that, or give a start where it works"
+    look = " --keep DIR keeps the working directory." * (program and not kept)
+    summary = f"the evaluation failed: {failure}. {fix}{'.' * (not fix.endswith('?'))}{look}"
+    return BlackboxError("\n\n".join([summary, "\n".join(detail)]))
