@@ -144,7 +144,9 @@ class Executable:
         f, g = names or numbered("f", self.n_obj or 0), numbered("g", self.n_con or 0)
         known = Description(tuple(x), (), (), (), objectives=f, constraints=g)
         known = replace(known, printed=self._layout.printed(known)) if self._layout else known
-        (outcome,) = self._run([{name: label(value) for name, value in x.items()}], 0, None, known, None)
+        (outcome,) = self._run(
+            [{name: label(value) for name, value in x.items()}], 0, evaluation_seed(0, 0), known, None
+        )
         if outcome.failure:
             raise Failure(outcome.failure, outcome.detail, outcome.crashed)
         if names or self._by_name:
@@ -180,13 +182,8 @@ class Executable:
         """Digests of the files that the program is made of."""
         return self._inputs.makeup()
 
-    def _evaluate(
-        self, x: Any, id: int, known: Description, timeout: float | None, seed: int | None = None
-    ) -> Outcome:
-        return self._evaluate_block([x], [id], known, timeout, [seed])[0]
-
     def _evaluate_block(
-        self, X: Any, ids: Sequence[int], known: Description, timeout: float | None, seeds: Any = (None,)
+        self, X: Any, ids: Sequence[int], known: Description, timeout: float | None, seeds: Sequence[int]
     ) -> list[Outcome]:
         """An outcome for each point, from one run. Raises ``CannotRun`` if no point could have one."""
         # A line of numbers has a place for every variable, active or not.
@@ -195,9 +192,8 @@ class Executable:
         return self._run(designs, ids[0], seeds[0], known, timeout)
 
     def _run(
-        self, designs: list[Design], id: int, seed: int | None, known: Description, timeout: float | None
+        self, designs: list[Design], id: int, seed: int, known: Description, timeout: float | None
     ) -> list[Outcome]:
-        seed = evaluation_seed(0, id) if seed is None else seed
         environment = {"DMSOPT_EVAL_ID": str(id), "DMSOPT_SEED": str(seed)}
         with launch.working_directory(self.keep, id) as private:
             try:

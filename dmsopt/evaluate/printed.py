@@ -26,7 +26,7 @@ _ROLES = {
 _TROUBLE = re.compile(
     r"^\W*(?:\w+: )?(?:error|fatal)\b(?!\W*[-+]?[\d.]+(?:e\S+)?$| (?:estimate|norm|count|bound))"
     r"|(?<!\bno )(?<!\b0 )\b(?:diverg|abort|fail|traceback|exception|segmentation|singular matrix"
-    r"|not converge|no convergence)(?!\w*\W+(?:0|no|none|false)\b)",
+    r"|not converge|no convergence)(?![\w ]*[:=] ?(?:0|no|none|false)$)",
     re.I,
 )
 _ALL_IS_WELL = re.compile(r"\b(done|finish|complet|succe|ok|elapsed|time|cpu|end|bye|converged)", re.I)

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmsopt import BlackboxError, Executable, InputError, Problem
-from dmsopt.evaluate.printed import number
+from dmsopt.evaluate.executable import NomadProgram
+from dmsopt.evaluate.program.logs import number
 from dmsopt.evaluate.trial import Trial
 from tests.evaluate.helpers import alive, blackbox, noted, point, shell_program
 
@@ -37,8 +38,11 @@ def printing(tmp_path, data, **options):
         b"10%\r100%\r1.5 -200\n",
         "1.5 -200\r\n".encode("utf-8-sig"),
         "1.5 -200\r\n".encode("utf-16"),
-        b"iterating 1 2\n" * 400_000 + b"1.5 -200\n",
-        b"1.5 -200\n" + b"tidying 1 2\n" * 400_000,
+        b"iter residual\n2 0.001\n1.5 -200\n",
+        b"mass cost\n1.5 -200\nbye\n",
+        b"1.5 -200\n0 errors, no failures\nerror: 1e-5\nfailed steps: 0\n",
+        (b"iterating" + b"." * 200 + b" 1 2\n") * 12_000 + b"1.5 -200\n",
+        b"1.5 -200\n" + (b"tidying" + b"." * 200 + b" 1 2\n") * 12_000,
     ],
     ids=lambda data: repr(data[:16]),
 )
@@ -68,6 +72,61 @@ def test_bad_output_is_a_failure(tmp_path, data, reason, crashed):
     assert data.decode().strip() in outcome.detail
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"iter residual\n2 0.001\nERROR: diverged\n",
+        b"iter residual\n2 0.001\n",
+        b"# step norm\n10 0.1\n20 0.01\n30 0.001\n",
+        b"Schritt Fehler\n1 0.1\n2 0.001\nAbbruch\n",
+        b"0.5 0.001\nThe solver did not converge\n",
+        b"log\n0.5 0.001\n" + (b"." * 200 + b"\n") * 6000 + b"1.5 -200\n" + (b"." * 200 + b"\n") * 6000,
+    ],
+    ids=lambda data: repr(data[:40]),
+)
+def test_a_line_of_the_log_is_not_the_result(tmp_path, data):
+    outcome = run(printing(tmp_path, data), n_obj=2)
+    assert outcome.crashed and not outcome.f
+
+
+def test_whole_numbers_after_a_log_are_the_result(tmp_path):
+    assert run(printing(tmp_path, b"iter residual\n2 0.001\n3 7\n"), n_obj=2).f == (3, 7)
+
+
+def test_outputs_by_name_are_pointed_out(tmp_path):
+    assert "read={}" in run(printing(tmp_path, b"f1 = 3\n"), n_obj=1).failure
+    assert run(printing(tmp_path, b"f1 = 3\n", read={}), n_obj=1).f == (3,)
+
+
+def test_a_nomad_program_finds_the_files_beside_it_and_leaves_them_alone(tmp_path):
+    (tmp_path / "data").mkdir()
+    for name, text in (
+        ("target.txt", "5"),
+        ("data/more", "6"),
+        (".hidden", "7"),
+        ("scratch", "9"),
+        ("x.txt", "9"),
+    ):
+        (tmp_path / name).write_text(text + "\n")
+    shell_program(tmp_path / "bb.sh", "cat x.txt > scratch; echo $(cat target.txt data/more .hidden scratch)")
+    assert run(NomadProgram("bb.sh", directory=tmp_path), [8]).f == (5, 6, 7, 8)
+    assert (tmp_path / "scratch").read_text() == (tmp_path / "x.txt").read_text() == "9\n"
+
+
+def test_a_nomad_program_may_not_print_two_results(tmp_path):
+    program = NomadProgram(["sh", "-c", "echo 5; echo seconds; echo 0.3"], directory=tmp_path)
+    assert "first line, which NOMAD reads" in run(program, n_obj=1).failure
+
+
+def test_a_block_is_one_call_and_a_doubtful_one_is_run_point_by_point(tmp_path):
+    script = """echo start; awk '$1 != 9 { v[NR] = $1 } END { for (i = 1; i <= NR; i++) if (i in v) print v[i], NR }' $1"""
+    program = Executable(shell_program(tmp_path / "sim", script), outputs=["OBJ", "-"], block_size=3)
+    with closing(blackbox(program)) as box:
+        whole, broken = (box.evaluate(list(enumerate(map(point, xs)))) for xs in ([4, 1e20, 6], [4, 9, 6]))
+    assert [(o.f, o.outputs["column 2"]) for o in whole] == [((4,), 3), ((), 3), ((6,), 3)]
+    assert [(o.f, o.outputs.get("column 2")) for o in broken] == [((4,), 1), ((), None), ((6,), 1)]
+
+
 def test_values_one_to_a_line_are_not_taken_for_a_single_objective(tmp_path):
     with pytest.raises(BlackboxError, match=r"one to a line.*n_obj"):
         run(printing(tmp_path, b"1.5\n-200\n"))
@@ -88,6 +147,8 @@ def test_outputs_choose_and_order_the_values(tmp_path):
     outputs = ["PB", "objective 2", "-", "ignore", "OBJ 1", "eb"]
     f, g = printing(tmp_path, b"1 2 converged 1e20 5 6", outputs=outputs)([0])
     assert (f.tolist(), g.tolist()) == ([5, 2], [1, 6])
+    outcome = run(printing(tmp_path, b"1 2 converged 4 5 6", outputs=outputs), n_obj=2, n_con=2)
+    assert outcome.outputs == {"column 3": "converged", "column 4": 4}
     outcome = run(printing(tmp_path, b"1 2 3"), n_con=1)
     assert (outcome.f, outcome.g) == ((1, 2), (3,))
 

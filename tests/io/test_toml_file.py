@@ -1,9 +1,12 @@
 import sys
+import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from dmsopt import Choice, Integer, JournalError, Optimizer, Problem, Real
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
 from dmsopt.evaluate.trial import Trial
@@ -111,6 +114,137 @@ def test_the_default_name_follows_the_command_but_not_the_directory(load, tmp_pa
 def test_errors_name_the_line(load, old, new, match):
     with pytest.raises(InputError, match=f"beam.toml.*{match}"):
         load(BEAM.replace(old, new))
+
+
+NAMED = """\
+command = ["sh", "deck.sh"]
+templates = ["deck.sh"]
+files = ["table.csv"]
+success = [0, 1]
+constraints = ["2*ribs + coat <= 10"]
+x0 = { width = 1e-3, ribs = 2, alloy = "oak" }
+
+[variables]
+width = { lower = 1e-6, upper = 1, log = true }
+ribs = { type = "integer", lower = 0, upper = 8 }
+alloy = { choices = ["steel", "oak"] }
+gauge = { choices = [1, 1.5, 4], ordered = true, when = { alloy = ["steel"] } }
+coat = { lower = 0, upper = 1, step = 0.05, when = { gauge = 4 } }
+fixed = [2, 2]
+
+[objectives]
+mass = "minimize"
+price = "maximize"
+
+[limits]
+stress = { lower = -1, upper = 250, unrelaxable = true }
+mass = { upper = 12 }
+
+[read]
+price = { file = "table.csv.out", column = "price" }
+
+[run]
+patience = 50
+resources = { licence = 1 }
+"""
+DECK = """\
+echo mass = {{ ribs + width }}, stress = {{ gauge | default(0) + coat | default(0) }}, alloy_used = {{ alloy }}
+cp table.csv table.csv.out
+exit 1
+"""
+
+
+@pytest.fixture
+def named(load, tmp_path):
+    (tmp_path / "deck.sh").write_text(DECK)
+    (tmp_path / "table.csv").write_text("price,tax\n7,1\n")
+    return load
+
+
+def test_a_named_problem_is_that_of_python(named):
+    problem, options = named(NAMED)
+    expected = Problem(
+        problem.fun,
+        variables={
+            "width": Real(1e-6, 1, log=True),
+            "ribs": Integer(0, 8),
+            "alloy": Choice(["steel", "oak"]),
+            "gauge": Choice([1, 1.5, 4], ordered=True, when={"alloy": ["steel"]}),
+            "coat": Real(0, 1, step=0.05, when={"gauge": [4]}),
+            "fixed": (2, 2),
+        },
+        objectives={"mass": "minimize", "price": "maximize"},
+        limits={"stress": (-1, 250), "mass": (None, 12)},
+        unrelaxable=["stress"],
+        name="beam.toml: sh deck.sh",
+    )
+    known = problem.description
+    assert known == expected.description
+    assert options == {"patience": 50, "resources": {"licence": 1}}
+    assert known.design(problem.x0[0]) == {"width": 1e-3, "ribs": 2, "alloy": "oak", "fixed": 2}
+    assert not problem.allows(known.point({"width": 1, "ribs": 6, "alloy": "oak", "fixed": 2}))
+    outcome = Trial(problem.fun, known, None)(problem.x0[0], 0)
+    assert (outcome.f, outcome.outputs) == ((2.001, 7), {"stress": 0, "alloy_used": "oak"})
+
+
+def test_noise_and_both_kinds_of_constraint_in_one_table(load):
+    text = BEAM.replace("[constraints]", '[constraints]\nroom = "width + ribs <= 5"')
+    problem, _ = load("noisy = true\n" + text)
+    assert problem.description.noisy and problem.description.constraints == ("stress",)
+    assert [problem.allows(np.array([width, 4, 1, 9.81])) for width in (1, 2)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "match"),
+    [
+        ('templates = ["deck.sh"]', 'templates = ["dek.sh"]', "line 2: .*there is no .*dek.sh"),
+        ("2*ribs", "2*rib", "line 5: .*did you mean 'ribs'"),
+        ('alloy = "oak" }', 'alloy = "oaks" }', "line 6: .*did you mean 'oak'"),
+        ("{ width = 1e-3", "{ widht = 1e-3", "line 6: .*Did you mean 'width'"),
+        ("lower = 1e-6", "lower = 0", "line 9: .*positive"),
+        ("upper = 8 }", "upper = 8, log = true }", "line 10: ribs has a log scale"),
+        ("upper = 8 }", "upper = 8, start = 1 }", "line 6: .*keep one"),
+        ('{ choices = ["', '{ choice = ["', "line 11: .*Did you mean 'choices'"),
+        ('alloy = ["steel"]', 'alloy = ["stel"]', "line 12: .*did you mean 'steel'"),
+        ("mass = { upper = 12 }", "mass = 12", "line 22: write the limit"),
+        ("mass = { upper = 12 }", "ribs = { upper = 2 }", "line 22: ribs is a variable"),
+        ("mass = { upper = 12 }", 'stdin = "a"', "line 22: move stdin above"),
+        ("column =", "colum =", "line 25: .*Did you mean 'column'"),
+        ("width", "breadth", "deck.sh, line 1: 'width' is no variable"),
+    ],
+)
+def test_errors_of_named_problems(named, old, new, match):
+    with pytest.raises(InputError, match=f"beam.toml.*{match}"):
+        named(NAMED.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "refusal"),
+    [
+        ("deck.sh", "ribs + width", "ribs - width", "the template deck.sh"),
+        ("beam.toml", 'column = "price"', 'column = "tax"', r"\[read\] price"),
+        ("beam.toml", "[read]", "[read]\nmass = { key = 'stress' }", r"\[read\] mass"),
+        ("beam.toml", '"sh", ', '"sh", "-e", ', "the command"),
+        ("beam.toml", "[read]", "[read]\ntax = { file = 'table.csv.out', column = 2 }", None),
+        ("beam.toml", "upper = 250", "upper = 3", None),
+    ],
+)
+def test_a_journal_answers_no_other_question(named, tmp_path, file, old, new, refusal):
+    problem, path = named('name = "beam"\n' + NAMED)[0], tmp_path / "journal.jsonl"
+    optimizer = Optimizer(problem, method="dms", journal=path)
+    optimizer.tell(optimizer.ask(), {"mass": 1, "price": 2, "stress": 3})
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    with pytest.raises(JournalError, match=refusal) if refusal else nullcontext():
+        assert (
+            Optimizer(load_problem(tmp_path / "beam.toml")[0], method="dms", journal=path).result.nfev == 1
+        )
+
+
+def test_a_history_without_a_header_is_read_in_the_order_printed(load, tmp_path):
+    (tmp_path / "history.txt").write_text("1 4 1 9.81 -1 20 0 2\n")
+    with warnings.catch_warnings(action="ignore"):
+        history = Optimizer(load(BEAM)[0], warm_start=tmp_path / "history.txt").result.history
+    assert (history.F.tolist(), history.G.tolist()) == ([[2, 20]], [[-1]])
 
 
 def test_styrene_takes_outputs_12_5_and_7(tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ _FOLDS: dict[str, Callable[[float, float], float]] = {
 }
 TAKES = ("last", "first", *_FOLDS)
 _DELIMITERS = "\t;,|"
+_OF_NUMBERS = "0123456789.+-eEdD* "
 
 
 class _Shape(NamedTuple):
@@ -99,7 +100,7 @@ def _named(path: Path, name: str) -> Iterator[str]:
                     yield cells[shape.column]
                     break
             else:
-                mostly_numbers = 2 * sum(numbers) > len(numbers)
+                mostly_numbers = 2 * sum(numbers) > len(numbers) or not line.strip(_OF_NUMBERS)
                 if mostly_numbers and not (after_text and first_row):
                     raise _ragged(path, line, shape.width)
                 if first_row and (mostly_numbers or (len(cells) == shape.width and not any(numbers))):

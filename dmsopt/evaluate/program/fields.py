@@ -20,12 +20,22 @@ def field(value: Any, width: int) -> str:
     """
     if not isinstance(value, float):
         return _fitted(str(value).ljust(width) if isinstance(value, str) else str(value).rjust(width), width)
-    forms = [f"{value:#.{digits}{kind}}" for kind in "fe" for digits in range(min(width, 17))]
-    forms = [re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", form) for form in forms]
-    forms += [re.sub(r"^(-?)0\.(?=\d)", r"\1.", form) for form in forms]
-    fitting = [form for form in forms if len(form) <= width and (float(form) != 0 or value == 0)]
-    best = min(fitting, key=lambda form: abs(float(form) - value), default=repr(value))
-    return _fitted(best.rjust(width), width)
+    forms = [form for kind in "fe" if (form := _longest(value, width, kind)) and (float(form) or not value)]
+    return _fitted(
+        min(forms, key=lambda form: abs(float(form) - value), default=repr(value)).rjust(width), width
+    )
+
+
+def _longest(value: float, width: int, kind: str) -> str | None:
+    """The form in fixed ("f") or scientific ("e") notation with the most decimals that fit."""
+    for decimals in range(min(width - 1, 17), -1, -1):
+        mantissa, e, exponent = f"{value:#.{decimals}{kind}}".partition("e")
+        form = f"{mantissa}e{int(exponent)}" if e else mantissa
+        if len(form) == width + 1 and decimals and mantissa.lstrip("-").startswith("0."):
+            return form.replace("0.", ".", 1)
+        if len(form) <= width:
+            return form
+    return None
 
 
 def percent(pattern: str, values: Any) -> str:

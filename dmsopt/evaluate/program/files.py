@@ -45,8 +45,8 @@ def named_paths(option: str, given: Any, directory: Path) -> dict[str, Path]:
     if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) and str(p) for p in paths):
         raise InputError(f'{option} must be a list of paths, such as ["model.inp"], not {given!r}')
     named: dict[str, Path] = {}
-    for written in map(os.fspath, paths):
-        written = os.path.expanduser(written)  # noqa: PTH111 (Path refuses an unknown user)
+    for path in paths:
+        written = os.path.expanduser(path)  # noqa: PTH111 (Path refuses an unknown user)
         source = Path(os.path.normpath(directory / (local_name(written) or written)))
         if not os.path.exists(source):  # noqa: PTH110 (Path refuses some texts)
             raise InputError(f"{option} names {written}, but there is no {source}; check the path")

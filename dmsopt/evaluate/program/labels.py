@@ -32,6 +32,7 @@ _NEXT_WORD = re.compile(r"[ \t]+([^\s,;|]+)(?=[ \t]*$|[ \t]+[-+]?\d)")
 _FIELD_END = re.compile(r".*(?:\s\s|\t|[,;|]\s|^[,;|]|\]\s(?=\w)|\s-\s)")
 _LOG_LEVEL = re.compile(r"^\W*(?:(?:INFO|DEBUG|NOTE|RESULTS?|OUTPUT)\s+)?")
 _COUNTER = re.compile(r"(?:.*\s)?\d[\d.:/,-]*\s+(?=[^\W\d])")
+_ONE_WORD = re.compile(r"\s*=\s*[^\s=,;]+(?:$|[,;]|\s+\w+\s*=)")
 _NAME = re.compile(r"[^\W\d][\w.\[\]()/-]*(?: [^\W\d]\w*)?(?: ?[(\[][^()\[\]]{1,12}[)\]])?")
 _OF_A_SENTENCE = (
     "and",
@@ -92,7 +93,7 @@ def _is_output(label: str, one: Found) -> bool:
     """Whether a pair that nobody asked for looks like a result, as opposed to prose."""
     if one.source.startswith("JSON"):
         return True
-    if isinstance(one.value, str) and not re.fullmatch(r"[^=]*=\s*[^\s=]+", one.source):
+    if isinstance(one.value, str) and not (label and _ONE_WORD.match(one.source.partition(label)[2])):
         return False
     return bool(_NAME.fullmatch(label)) and label.split()[0] not in _OF_A_SENTENCE
 
