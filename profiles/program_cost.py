@@ -1,0 +1,105 @@
+"""Our own CPU time per evaluation of a templated program: python -m profiles.program_cost
+
+The time is that of writing the inputs, starting the program and reading its outputs, and of the round
+trip to the process that does so. The program's own time and the solver's are left out.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+import tracemalloc
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+
+import dmsopt
+from dmsopt.core.atomic import write_whole
+from dmsopt.evaluate.blackbox import Blackbox
+from dmsopt.evaluate.program.rules import read_outputs, read_rule
+from dmsopt.io.problem_file import load_problem
+from profiles.summary import markdown
+
+HERE = Path(__file__).parent
+RESULTS = HERE / "results" / "program_cost.json"
+EVALUATIONS = 200
+LOG_MEGABYTES = 300
+
+
+def milliseconds(problem: dmsopt.Problem) -> float:
+    """Of this process and its helpers. The first evaluation starts those, and copies the large files."""
+    with closing(Blackbox(problem)) as blackbox:
+        x = problem.description.resting
+        assert blackbox(x, 0).failure is None
+        ours = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        before = sum(sum(process.cpu_times()[:2]) for process in ours)
+        assert not any(blackbox(x, id).failure for id in range(EVALUATIONS))
+        return round(1e3 * (sum(sum(process.cpu_times()[:2]) for process in ours) - before) / EVALUATIONS, 1)
+
+
+def deck(directory: Path) -> dmsopt.Problem:
+    names = [f"t{i}" for i in range(30)]
+    cards = [f"PSHELL  {i:8d}" + "{{ " + name + " | field(8) }}" for i, name in enumerate(names)]
+    cards += [f"GRID    {i:8d}       0    0.25    0.50    0.75" for i in range(5000)]
+    (directory / "deck").write_text("\n".join(cards) + "\n")
+    (directory / "data").mkdir()
+    for i in range(10):
+        (directory / "data" / f"table{i}").write_text("1 2 3\n" * 2000)
+    with (directory / "data" / "mesh").open("wb") as mesh:
+        mesh.truncate(10**8)
+    program = dmsopt.Executable(
+        ["sh", "-c", "echo mass = 1; echo peak 2 > log"],
+        templates="deck",
+        files="data",
+        read={"stress": {"file": "log", "pattern": r"peak (\S+)"}},
+        directory=directory,
+    )
+    return dmsopt.Problem(program, variables=dict.fromkeys(names, (1, 2)), objectives=["mass", "stress"])
+
+
+def long_log(directory: Path) -> dict[str, list[float]]:
+    """CPU seconds and peak megabytes to read a value from the start or the end of a log."""
+    with (directory / "log").open("w") as log:
+        log.write("volume = 1\n")
+        for _ in range(LOG_MEGABYTES):
+            log.write("iteration 123: residual = 1.23456e-05 ok\n" * (10**6 // 41))
+        log.write("mass = 2\n")
+    found = {}
+    for label, name, rule in (
+        ("By name, at the end", "mass", {}),
+        ("By name, at the start", "volume", {}),
+        ("By pattern, at the start", "volume", {"pattern": r"volume = (\S+)"}),
+    ):
+        rules, start = {name: read_rule(name, {"file": "log", **rule})}, time.process_time()
+        assert name in read_outputs(directory, rules, [name], "stdout.txt")[0]
+        seconds = time.process_time() - start
+        tracemalloc.start()
+        read_outputs(directory, rules, [name], "stdout.txt")
+        found[label] = [round(seconds, 3), round(tracemalloc.get_traced_memory()[1] / 1e6, 1)]
+        tracemalloc.stop()
+    return found
+
+
+def measure() -> None:
+    with tempfile.TemporaryDirectory() as directory:
+        problems = {
+            "The amplifier": load_problem(HERE.parent / "problems" / "simulators" / "amplifier.toml")[0],
+            "A deck of 5,000 lines with 30 fields, ten small files and one of 100 MB": deck(Path(directory)),
+        }
+        costs = {label: milliseconds(problem) for label, problem in problems.items()}
+        write_whole(RESULTS, json.dumps({"costs": costs, "log": long_log(Path(directory))}, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m profiles.program_cost", description=__doc__)
+    parser.add_argument("--rerun", action="store_true", help="measure again, even if there is a record")
+    if parser.parse_args().rerun or not RESULTS.exists():
+        measure()
+    stored = json.loads(RESULTS.read_text("utf-8"))
+    print(
+        markdown([["Program", "CPU ms"], *([label, str(ms)] for label, ms in stored["costs"].items())]),
+        end="\n\n",
+    )
+    head = [f"From a log of {LOG_MEGABYTES} MB", "CPU s", "Peak MB"]
+    print(markdown([head, *([label, *map(str, row)] for label, row in stored["log"].items())]))
