@@ -119,7 +119,7 @@ def test_a_nomad_program_may_not_print_two_results(tmp_path):
 
 
 def test_a_block_is_one_call_and_a_doubtful_one_is_run_point_by_point(tmp_path):
-    script = """echo start; awk '$1 != 9 { v[NR] = $1 } END { for (i = 1; i <= NR; i++) if (i in v) print v[i], NR }' $1"""
+    script = "echo start; for x in $(grep -vx 9 $1); do echo $x $(wc -l < $1); done"
     program = Executable(shell_program(tmp_path / "sim", script), outputs=["OBJ", "-"], block_size=3)
     with closing(blackbox(program)) as box:
         whole, broken = (box.evaluate(list(enumerate(map(point, xs)))) for xs in ([4, 1e20, 6], [4, 9, 6]))
