@@ -13,6 +13,7 @@ import numpy as np
 from dmsopt.core import checks
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.fingerprint import digest
 from dmsopt.core.kinds import label
 from dmsopt.core.names import numbered
 from dmsopt.core.outputs import outputs_of
@@ -22,9 +23,9 @@ from dmsopt.evaluate.command import Command, shell_syntax, words_of
 from dmsopt.evaluate.printed import Layout
 from dmsopt.evaluate.program import launch
 from dmsopt.evaluate.program.files import mirror
-from dmsopt.evaluate.program.inputs import OURS, Design, Inputs, digest
+from dmsopt.evaluate.program.inputs import OURS, Design, Inputs
 from dmsopt.evaluate.program.reader import Reader
-from dmsopt.evaluate.program.rules import read_rule
+from dmsopt.evaluate.program.rules import read_rule, warn_of_misspelt
 from dmsopt.evaluate.values import Failure
 
 FilePath = str | os.PathLike[str]
@@ -67,7 +68,7 @@ class Executable:
         What relative paths start from; by default the current directory.
     """
 
-    _as_under_nomad = False
+    _first_line_counts = False
 
     def __init__(
         self,
@@ -169,9 +170,9 @@ class Executable:
                 "say which outputs of the program to optimize, as in objectives={'mass': 'minimize'}"
             )
         self._inputs.check(known)
-        marks = self._inputs.fingerprint() | {
-            f"[read] {name}": digest(str(r)) for name, r in self._rules.items()
-        }
+        warn_of_misspelt(self._rules, known.needed)
+        marks = self._inputs.fingerprint()
+        marks |= {f"[read] {name}": digest(str(rule)) for name, rule in self._rules.items()}
         if self._by_name and not self._inputs.templated:
             marks["the order of the variables"] = digest(repr(known.variables))
         by_position = not self._by_name and (known.named or known.limited)
@@ -197,12 +198,7 @@ class Executable:
         environment = {"DMSOPT_EVAL_ID": str(id), "DMSOPT_SEED": str(seed)}
         with launch.working_directory(self.keep, id) as private:
             try:
-                if self._as_under_nomad:
-                    mirror(
-                        self.directory if self.directory.is_dir() else Path.cwd(),
-                        private,
-                        (*OURS, launch.INPUT),
-                    )
+                self._prepare(private)
                 with self._inputs.written(private, designs, known.variables, seed) as words:
                     if self.keep:
                         line = shlex.join(words) + f" < {launch.STDIN}" * self._inputs.has_stdin
@@ -218,15 +214,24 @@ class Executable:
             more = [f"working directory: {private}"] * bool(self.keep) + launch.last_words(private)
         return [replace(o, detail="\n".join([o.detail, *more]).strip()) if o.failure else o for o in outcomes]
 
+    def _prepare(self, private: Path) -> None:
+        """Put in a working directory what goes there before the inputs."""
+
     @property
     def _reader(self) -> Reader:
         source = launch.OUTPUT if self.output_file else launch.STDOUT
         return Reader(
-            source, self._rules if self._by_name else None, self.failure_value, self._as_under_nomad
+            source, self._rules if self._by_name else None, self.failure_value, self._first_line_counts
         )
 
 
 class NomadProgram(Executable):
     """A program of a NOMAD parameter file. It finds in its working directory what is in ``directory``."""
 
-    _as_under_nomad = True
+    _first_line_counts = True
+
+    def _describe(self, known: Description) -> Description:
+        return replace(super()._describe(known), function=Executable.__name__)  # as in older journals
+
+    def _prepare(self, private: Path) -> None:
+        mirror(self.directory if self.directory.is_dir() else Path.cwd(), private, (*OURS, launch.INPUT))

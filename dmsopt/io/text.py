@@ -5,14 +5,8 @@ import os
 from pathlib import Path
 
 from dmsopt.core.errors import InputError
+from dmsopt.evaluate.program.logs import wide_encoding
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -36,16 +30,8 @@ def read_text(path: str | os.PathLike[str], max_megabytes: int) -> str:
 
 
 def _decode(data: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings:
-        even, odd = data[0:400:2], data[1:400:2]
-        if 2 * odd.count(0) > len(odd):
-            encodings = ["utf-16-le"]
-        elif 2 * even.count(0) > len(even):
-            encodings = ["utf-16-be"]
-        else:
-            encodings = ["utf-8", "cp1252", "latin-1"]
-    for encoding in encodings:
+    marked = wide_encoding(data) or ("utf-8" if data.startswith(codecs.BOM_UTF8) else None)
+    for encoding in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
         try:
             return data.decode(encoding)
         except UnicodeDecodeError:

@@ -89,7 +89,15 @@ def test_other_results_are_kept_and_prose_is_not():
     assert read(text).outputs == {"mesh cells": 9120, "status": "converged", "modes[0]": 4, "modes[1]": 5}
 
 
-POLAR = "Run 1, mass balance\n\n  t   Mass   x\n ---- ----- ---\n  0  1.0  7\n warning at step 2\n  1  4.0  8\n  2  2.5  9\n"
+POLAR = """Run 1, mass balance
+
+  t   Mass   x
+ ---- ----- ---
+  0  1.0  7
+ warning at step 2
+  1  4.0  8
+  2  2.5  9
+"""
 
 
 @pytest.mark.parametrize(
@@ -156,6 +164,11 @@ def test_a_stale_file_is_never_read(files):
     )
     assert program({"w": 2}) == {"mass": 2}
     assert Path("results/out").read_text() == "mass = 9\n"
+
+
+def test_a_rule_under_a_misspelt_name_is_announced():
+    with pytest.warns(UserWarning, match="a rule for 'stres' and none for 'stress'"):
+        run("true", read={"stres": {"file": "out"}})
 
 
 def test_exit_statuses_that_count_as_success():

@@ -1,6 +1,5 @@
 """What a program is given: templates, its command, and data files."""
 
-import os
 import pickle
 import shutil
 import stat
@@ -189,8 +188,16 @@ def test_a_large_file_is_copied_once_and_a_read_only_one_never(data):
 
 def test_writing_to_a_file_that_all_runs_share_stops_the_run():
     Path("log").write_text("")
-    with pytest.raises(BlackboxError, match="log changed while the program ran.*`files`"):
+    with pytest.raises(BlackboxError, match=r"log changed while the program ran.*`files`"):
         run(problem(Executable(["sh", "-c", 'echo f = {{ w }} | tee "$0"', "log"])), w=1)
+
+
+def test_a_command_is_known_by_all_but_its_absolute_directories():
+    def mark(*words):
+        return problem(Executable([*words, "{{ w }}"])).description.fingerprint
+
+    assert mark("/a/python3.11", "/a/sim.py") == mark("/b/python", "/b/sim.py")
+    assert len({mark("sim1", "fine/mesh"), mark("sim2", "fine/mesh"), mark("sim1", "coarse/mesh")}) == 3
 
 
 def test_a_program_travels_with_its_templates_and_small_files(tmp_path):
@@ -237,7 +244,7 @@ def test_quoted_operators_and_doubled_braces_are_plain_arguments():
         ({"files": ["."]}, "holds the problem itself"),
         ({"files": 3}, "list of paths"),
         ({"templates": ["deck"], "read": {"f": {"file": "./deck"}}}, "both a template and an output"),
-        ({"read": {"f": {"file": os.path.abspath(os.sep + "out")}}}, "inside its working directory"),
+        ({"read": {"f": {"file": "/out"}}}, "inside its working directory"),
         ({"read": {"f": {"file": "../out"}}}, "inside its working directory"),
         ({"read": {"f": {"pattern": "(a)(b)"}}}, "2 groups"),
         ({"read": {"f": {"pattern": "(a"}}}, "not a regular expression"),

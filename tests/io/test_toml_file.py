@@ -148,7 +148,7 @@ patience = 50
 resources = { licence = 1 }
 """
 DECK = """\
-echo mass = {{ ribs + width }}, stress = {{ gauge | default(0) + coat | default(0) }}, alloy_used = {{ alloy }}
+echo mass = {{ ribs + width }}, stress = {{ gauge | default(0) + coat | default(0) }}, used = {{ alloy }}
 cp table.csv table.csv.out
 exit 1
 """
@@ -184,7 +184,7 @@ def test_a_named_problem_is_that_of_python(named):
     assert known.design(problem.x0[0]) == {"width": 1e-3, "ribs": 2, "alloy": "oak", "fixed": 2}
     assert not problem.allows(known.point({"width": 1, "ribs": 6, "alloy": "oak", "fixed": 2}))
     outcome = Trial(problem.fun, known, None)(problem.x0[0], 0)
-    assert (outcome.f, outcome.outputs) == ((2.001, 7), {"stress": 0, "alloy_used": "oak"})
+    assert (outcome.f, outcome.outputs) == ((2.001, 7), {"stress": 0, "used": "oak"})
 
 
 def test_noise_and_both_kinds_of_constraint_in_one_table(load):
@@ -235,9 +235,7 @@ def test_a_journal_answers_no_other_question(named, tmp_path, file, old, new, re
     optimizer.tell(optimizer.ask(), {"mass": 1, "price": 2, "stress": 3})
     (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
     with pytest.raises(JournalError, match=refusal) if refusal else nullcontext():
-        assert (
-            Optimizer(load_problem(tmp_path / "beam.toml")[0], method="dms", journal=path).result.nfev == 1
-        )
+        assert Optimizer(load_problem(tmp_path / "beam.toml")[0], method="dms", journal=path).result.nfev == 1
 
 
 def test_a_history_without_a_header_is_read_in_the_order_printed(load, tmp_path):

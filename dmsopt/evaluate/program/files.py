@@ -1,12 +1,12 @@
 """Data files in a working directory, such that no evaluation can change what another one reads."""
 
-import hashlib
 import os
 import posixpath
 import shutil
 import stat
 import tempfile
 import weakref
+import zlib
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -14,6 +14,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 from dmsopt.core.errors import InputError
+from dmsopt.core.fingerprint import digest
 from dmsopt.evaluate.values import CannotRun
 
 SMALL, ALL_SMALL = 1 << 20, 1 << 23
@@ -64,7 +65,7 @@ def digest_of(path: str | os.PathLike[str]) -> str:
     with Path(path).open("rb") as file:
         data, size = file.read(SMALL), file.seek(0, 2)
         file.seek(max(size - SMALL, len(data)))
-        return hashlib.sha256(b"%d %b%b" % (size, data, file.read(SMALL))).hexdigest()[:16]
+        return digest([size, zlib.crc32(data + file.read(SMALL))])
 
 
 class Files:

@@ -1,15 +1,15 @@
 """What a program is given: its command, its templates or its line of numbers, and its data files."""
 
-import hashlib
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
+from dmsopt.core.fingerprint import digest
 from dmsopt.evaluate.command import is_template, refuse_shell_text, relocate
 from dmsopt.evaluate.program.files import Files, digest_of, guarding, named_paths, signature, write
 from dmsopt.evaluate.program.launch import COMMAND, INPUT, OUTPUT, STDERR, STDIN, STDOUT
@@ -96,14 +96,17 @@ class Inputs:
     def fingerprint(self) -> dict[str, str]:
         """Digests of what turns a design into a question for the program."""
         texts = {f"the template {name}": one.text for name, (one, _) in self._templates.items()}
-        if self.templated:  # without the directories, which may move
-            words = [w if i in self._words else PureWindowsPath(w).name for i, w in enumerate(self._command)]
-            texts["the command"] = "\0".join([re.sub(r"[\d.]*(exe)?$", "", words[0]), *words[1:]])
+        texts |= {"the command": self._portable_command()} if self.templated else {}
         return {what: digest(text.replace("\r\n", "\n")) for what, text in texts.items()}
 
+    def _portable_command(self) -> str:
+        """Without the directories of absolute paths and the version of Python, which differ by machine."""
+        words = [Path(word).name if Path(word).is_absolute() else word for word in self._command]
+        return "\0".join([re.sub(r"^python[\d.]*(exe)?$", "python", words[0]), *words[1:]])
+
     def makeup(self) -> dict[str, str]:
-        """Digests of the data files, and of the scripts and programs that the command names."""
-        digests: dict[str, str] = {}
+        """Digests of the command, of the scripts and programs that it names, and of the data files."""
+        digests = {"the command": digest(self._portable_command())}
         for name, file in self._files.files.items():
             top, nested, _ = name.partition("/")
             what = f"the folder {top}" if nested else f"the file {top}"
@@ -151,10 +154,6 @@ class Inputs:
             raise (
                 Failure(str(error), crashed=False) if error.of_the_point else CannotRun(str(error))
             ) from None
-
-
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
 def _template(path: Path) -> "Template":

@@ -48,14 +48,23 @@ def value_of(word: str) -> float | str:
     return word if (value := number(word.replace("−", "-"))) is None else value
 
 
-def encoding_of(data: bytes) -> str:
-    """UTF-16 or UTF-32 by its mark or its zero bytes, UTF-8 if the data are that, or else Windows-1252."""
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the mark or the zero bytes that ``data`` begin with; else None."""
     if marked := next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None):
         return marked
     even, odd = data[0:400:2], data[1:400:2]
     for zeros, letters, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
         if 2 * zeros.count(0) > len(zeros) and 2 * letters.count(0) < len(letters):
             return encoding
+    return None
+
+
+def encoding_of(data: bytes) -> str:
+    """A wide one; else UTF-8 if the data are that, or Windows-1252."""
+    return wide_encoding(data) or _narrow_encoding(data)
+
+
+def _narrow_encoding(data: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data)  # The last character may be cut.
     except UnicodeDecodeError:
@@ -63,9 +72,9 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def _plain(data: bytes, encoding: str) -> str:
+def _plain(data: bytes, wide: str | None) -> str:
     """With ``\\n`` line ends and no colours. A log in ASCII at first may go on in any 8-bit encoding."""
-    text = data.decode(encoding if encoding[:5] in ("utf-1", "utf-3") else encoding_of(data), "replace")
+    text = data.decode(wide or _narrow_encoding(data), "replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return (_COLOUR.sub("", text) if "\x1b" in text else text).removeprefix("\ufeff")
@@ -79,14 +88,14 @@ def ends_of(path: Path, window: int) -> list[str]:
         if file.read(1):
             file.seek(-window, 2)
             ends = [data[:window], file.read(window)]
-    return [_plain(end, encoding_of(data)) for end in ends]
+    return [_plain(end, wide_encoding(data)) for end in ends]
 
 
 def backwards(path: Path) -> Iterator[str]:
     """The text of a file in pieces of whole lines, from the last to the first."""
     with path.open("rb") as file:
-        encoding, end = encoding_of(file.read(400)), file.seek(0, 2)
-        breaks, held, skipping = ["\n".encode(encoding), "\r".encode(encoding)], b"", False
+        wide, end = wide_encoding(file.read(400)), file.seek(0, 2)
+        breaks, held, skipping = [mark.encode(wide or "ascii") for mark in "\n\r"], b"", False
         while end:
             start = max(end - CHUNK, 0) // 4 * 4  # between two characters of UTF-16 and UTF-32 too
             file.seek(start)
@@ -102,7 +111,7 @@ def backwards(path: Path) -> Iterator[str]:
                     held, skipping = b"", True
                 continue
             first = first if start else 0
-            yield _plain(data[first:] + held, encoding)
+            yield _plain(data[first:] + held, wide)
             held = data[:first]
 
 

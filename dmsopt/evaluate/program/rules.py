@@ -1,6 +1,7 @@
 """Outputs by name: from stdout, or by a rule that names a file and a pattern, a key or a column."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
@@ -67,6 +68,17 @@ def read_rule(name: str, given: Any) -> Rule:
             r"'power\s+(\S+)', and write others as (?:...) or \( \)"
         )
     return Rule(**fields | {"file": file})
+
+
+def warn_of_misspelt(rules: Mapping[str, Rule], needed: Sequence[str]) -> None:
+    """A rule under a wrong name gives an extra output, and stdout may have a value for the right one."""
+    without = {name.lower(): name for name in needed if name not in rules}
+    for name in (name for name in rules if name not in needed):
+        for close in get_close_matches(name.lower(), without, n=1, cutoff=0.8):
+            said = (
+                f"[read] has a rule for {name!r} and none for {without[close]!r}, which is sought on stdout"
+            )
+            warnings.warn(f"{said}; rename the rule if they are one output", stacklevel=2)
 
 
 def read_outputs(

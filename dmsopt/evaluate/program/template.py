@@ -11,7 +11,7 @@ from jinja2.sandbox import SandboxedEnvironment
 
 from dmsopt.core.errors import InputError
 from dmsopt.evaluate.program import fields
-from dmsopt.evaluate.program.logs import encoding_of
+from dmsopt.evaluate.program.logs import encoding_of, wide_encoding
 
 MATHEMATICS = {
     name: getattr(math, name)
@@ -81,8 +81,10 @@ class Template:
 
     def __init__(self, label: str, source: bytes | str) -> None:
         self.label = label
-        self._encoding = "utf-8" if isinstance(source, str) else encoding_of(source + b"\n\n\n\n")
-        self._errors = "surrogatepass" if self._encoding[:5] in ("utf-1", "utf-3") else "surrogateescape"
+        self._encoding = "utf-8" if isinstance(source, str) else encoding_of(source)
+        self._errors = (
+            "surrogatepass" if isinstance(source, bytes) and wide_encoding(source) else "surrogateescape"
+        )
         try:
             self.text = source if isinstance(source, str) else source.decode(self._encoding, self._errors)
         except UnicodeDecodeError:
