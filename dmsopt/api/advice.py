@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmsopt.api.gains import Gains
-from dmsopt.core.history import History, arrived_after
+from dmsopt.core.history import History
 from dmsopt.engine.space import Space
 
 _DECADES = 3  # On a linear scale, the lowest of so many decades gets a hundredth of the samples or less.
@@ -16,9 +16,7 @@ _NUDGES = 200
 
 
 def last_gain(history: History) -> str:
-    gains = Gains(history.description)
-    for evaluation in arrived_after(history, 0):
-        gains.add(evaluation)
+    gains = Gains.of(history)
     if gains.last:
         return f"The last meaningful gain was at evaluation {gains.last:,} of {gains.count:,}."
     return "No evaluation gained on the warm start." if gains.count and history.feasible.any() else ""

@@ -4,11 +4,15 @@ import logging
 import math
 from collections import Counter
 
+import numpy as np
+
+from dmsopt.analysis.estimates import Estimates, with_estimates
 from dmsopt.api import advice
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup
 from dmsopt.core.history import History
 from dmsopt.engine.driver import Driver
+from dmsopt.models.estimator import CONFIDENCE
 
 _MESSAGES = {
     Status.RUNNING: "The run is under way.",
@@ -37,6 +41,7 @@ def result_of(
     """
     if stopped is Status.RUNNING:
         return under_way(history, driver.iterations)
+    history = with_estimates(history)
     budget, spent = setup.max_evals or math.inf, history.paid.sum()
     status = stopped or (
         Status.EXHAUSTED if driver.exhausted else Status.MAX_EVALS if spent >= budget else Status.CONVERGED
@@ -48,12 +53,12 @@ def result_of(
         message = f"Stopped at the default budget of {budget} evaluations; set max_evals to go on."
     elif status is Status.MAX_EVALS and spent > budget:
         message = f"The journal already holds more than max_evals={budget}; raise it to go on."
-    if not history.feasible.any() and (len(history) or not stopped):
+    if not history.estimated.feasible.any() and (len(history) or not stopped):
         status, message = (
             stopped or Status.INFEASIBLE,
             f"{_why_infeasible(history)} {message * bool(len(history))}",
         )
-    notes = [message.strip(), changed]
+    notes = [message.strip(), changed, _about_noise(history.estimated)]
     if status is not Status.ERROR:
         notes += [advice.last_gain(history), *advice.suggestions(history, driver.asynchronous)]
         if not advice.has_room(history, driver.space):
@@ -67,6 +72,22 @@ def under_way(history: History, iterations: int) -> Result:
     return Result(history, Status.RUNNING, _MESSAGES[Status.RUNNING], iterations)
 
 
+def _about_noise(history: History) -> str:
+    if not isinstance(history, Estimates) or not len(history.front):
+        return ""
+    if np.isnan(history.F_std[history.front]).any():
+        return "There are too few evaluations to tell the noise, so these are raw values."
+    if not history.noise:
+        return "No noise has shown, so the values are taken as exact."
+    levels = ", ".join(f"{deviation:.2g} in {name}" for name, deviation in list(history.noise.items())[:6])
+    note = f"Values are estimates; one evaluation's noise has a standard deviation of about {levels}."
+    if history.noise.keys() & history.description.limits.keys() and history.feasible.any():
+        note += f" Each limit is met with {CONFIDENCE:.0%} confidence."
+    if not history.description.noisy:
+        note += " Repeats in the journal show this noise, but the search ignored it; set noisy=True."
+    return note
+
+
 def _why_infeasible(history: History) -> str:
     if not len(history):
         return "We found no point that satisfies the cheap constraints; check them, or give an x0 that does."
@@ -75,4 +96,6 @@ def _why_infeasible(history: History) -> str:
     if history.failed[history.allowed].all():
         reason, _ = Counter(filter(None, history.failure)).most_common(1)[0]
         return f"Every evaluation failed, most often with: {reason}."
+    if (history.estimated.G[history.front] <= 0).all():
+        return f"No point meets its limits with {CONFIDENCE:.0%} confidence; X holds the nearest to it."
     return "No feasible point was found; X holds the least infeasible."

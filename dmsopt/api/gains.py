@@ -4,6 +4,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
+from dmsopt.core.history import History, arrived_after
 from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine.front import Front
 
@@ -33,16 +34,33 @@ class Gains:
     def since(self) -> int:
         return self.count - self.last
 
-    def add(self, evaluation: Evaluation) -> None:
+    @classmethod
+    def of(cls, history: History) -> "Gains":
+        """Those of a whole history. With noise they are gains of the estimates, beyond their errors."""
+        gains, best = cls(history.description), history.estimated
+        rows = {e.id: row for row, e in enumerate(history.evaluations)}
+        F, errors = best.F * history.description.signs, np.nan_to_num(best.F_std)
+        for e in arrived_after(history, 0):
+            gains.add(e, judge=False)
+            if e.outcome.f and e.allowed:
+                row = rows[e.id]
+                gains._judge(F[row], errors[row], None if best.feasible[row] else best.G[row])
+        return gains
+
+    def add(self, evaluation: Evaluation, judge: bool = True) -> None:
+        """Count an evaluation, and ``judge`` it by its own values."""
         outcome = evaluation.outcome
         self.count += evaluation.step != WARM_START
-        if outcome.failure is not None or not evaluation.allowed:
-            return
-        if max(outcome.g, default=0) <= 0:
+        if judge and outcome.f and evaluation.allowed:
             self._description = self._description.with_objectives(len(outcome.f))
-            gained = self._feasible.gains(np.array(outcome.f) * self._description.signs)
+            broken = np.array(outcome.g) if max(outcome.g, default=0) > 0 else None
+            self._judge(np.array(outcome.f) * self._description.signs, 0.0, broken)
+
+    def _judge(self, f: Array, error: Array | float, broken: Array | None) -> None:
+        if broken is None:
+            gained = self._feasible.gains(f, error)
         else:
-            gained = not self._feasible.front and self._infeasible.gains(np.maximum(outcome.g, 0))
+            gained = not self._feasible.front and self._infeasible.gains(np.maximum(broken, 0), 0.0)
         if gained:
             self.last = self.count
 
@@ -53,9 +71,9 @@ class _Archive:
         self._first: list[Array] = []
         self._tolerance: Array | float = 0.0
 
-    def gains(self, f: Array) -> bool:
+    def gains(self, f: Array, error: Array | float) -> bool:
         f = np.clip(f, -1e300, 1e300)
-        if gained := not self.front.covers(f + self._tolerance):
+        if gained := not self.front.covers(f + np.maximum(self._tolerance, error)):
             self.front.add(self.front.version, f, 0)
         if early := len(self._first) < _FIRST:
             self._first.append(f)

@@ -109,7 +109,7 @@ class Proposer:
             if key in self._ids:
                 self.driver.receive(self._ids.pop(key), evaluation.outcome)
             else:
-                self.driver.adopt([(evaluation.x, evaluation.outcome)], evaluation.step)
+                self.driver.adopt([(evaluation.x, evaluation.outcome)], evaluation.step, replicates=True)
             self._told += 1
 
     def _marks(self) -> tuple[list[float], list[float]]:

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmsopt.analysis import choose
+from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.text_table import printable
 from dmsopt.analysis.usage import utilization
 from dmsopt.core.arrays import Array
 from dmsopt.core.description import Description
-from dmsopt.core.export import design_columns, front_columns, to_frame, write_csv
+from dmsopt.core.export import design_columns, error_column, front_columns, to_frame, write_csv
 from dmsopt.core.history import History
 from dmsopt.core.records import Evaluation
 from dmsopt.io.journal import read_journal
@@ -55,8 +56,12 @@ class Result:
     X, F, G
         The feasible nondominated points (k, n), their objectives (k, q) and constraints (k, m), best
         first objective first. With nothing feasible, the least infeasible points.
+    F_std, G_std
+        With ``noisy``, ``F`` and ``G`` are estimates of the true values, and these are their standard
+        errors. A point then counts as feasible if it meets each limit with 95% confidence.
     designs
-        The same points as dicts, of the active variables and all the outputs.
+        The same points as dicts, of the active variables and all the outputs; with ``noisy``, also
+        "NAME std error" and "evaluations".
     x, fun
         With one objective, the best point (n,) and its value.
     success
@@ -72,7 +77,7 @@ class Result:
     """
 
     def __init__(self, history: History, status: Status, message: str, nit: int) -> None:
-        self.history, self.status, self.message, self.nit = history, status, message, nit
+        self.history, self.status, self.message, self.nit = with_estimates(history), status, message, nit
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
@@ -95,15 +100,23 @@ class Result:
 
     @cached_property
     def F(self) -> Array:
-        return self.history.F[self.history.front]
+        return self.history.estimated.F[self.history.front]
 
     @cached_property
     def G(self) -> Array:
-        return self.history.G[self.history.front]
+        return self.history.estimated.G[self.history.front]
+
+    @cached_property
+    def F_std(self) -> Array:
+        return self.history.estimated.F_std[self.history.front]
+
+    @cached_property
+    def G_std(self) -> Array:
+        return self.history.estimated.G_std[self.history.front]
 
     @property
     def designs(self) -> list[dict[str, Any]]:
-        return [self.history.design(row) for row in self.history.front.tolist()]
+        return [self.history.estimated.design(row) for row in self.history.front.tolist()]
 
     @property
     def x(self) -> Array:
@@ -119,7 +132,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        return bool(self.history.feasible.any())
+        return bool(self.history.estimated.feasible.any())
 
     @property
     def utilization(self) -> float:
@@ -127,9 +140,9 @@ class Result:
 
     def thin(self, k: int) -> "Result":
         """The same result with only ``k`` well-spread points of the front, the extremes among them."""
-        history = copy.copy(self.history)
-        if len(history.front):
-            history.front = history.front[choose.thin(self.F * self.description.signs, k)]
+        front, history = self.history.front, copy.copy(self.history)
+        if len(front):
+            history.front = front[choose.thin(self.F * self.description.signs, k)]
         return Result(history, self.status, self.message, self.nit)
 
     def compromise(self, weights: ArrayLike | None = None) -> int:
@@ -143,7 +156,7 @@ class Result:
         """Plot the front, on ``ax`` if given, and save it if ``path`` is given. Returns the figure."""
         from dmsopt.analysis.front_plot import plot_front
 
-        return plot_front(self.history, path, ax)
+        return plot_front(self.history.estimated, path, ax)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the front: one header row, then variables, objectives, constrained and other outputs."""
@@ -154,7 +167,7 @@ class Result:
         return to_frame(design_columns(self._front(), self.description), self.description)
 
     def _front(self) -> list[Evaluation]:
-        return [self.history.evaluations[row] for row in self.history.front.tolist()]
+        return [self.history.estimated._record(row) for row in self.history.front.tolist()]
 
     def __repr__(self) -> str:
         table = self._table()
@@ -182,6 +195,8 @@ class Result:
         found = f"{count:,} {kind} point{'s' * (count != 1)}"
         if not count or (self.success and self.F.shape[1] == 1):
             found = f"Best value {self.fun:.10g}" if count else "No point"
+            if self.F_std.any():
+                found = f"Best value {self.fun:.6g} ± {self.F_std[0, 0]:.2g} (standard error)"
         line = f"{found} from {self.nfev:,} evaluation{'s' * (self.nfev != 1)}"
         if failed:
             line += f", {failed:,} of which failed"
@@ -198,7 +213,9 @@ class Result:
         known, front = self.description, self._front()
         shown = choose.thin(self.F * known.signs, _SHOWN_POINTS).tolist()
         columns = design_columns([front[i] for i in shown], known)
-        names = [*known.objectives, *known.variables[:_SHOWN_VARIABLES]]
+        objectives = ([name, error_column(name)] for name in known.objectives)
+        names = [name for pair in objectives for name in pair if name in columns]
+        names += known.variables[:_SHOWN_VARIABLES]
         more = ["..."] * (len(known.variables) > _SHOWN_VARIABLES)
         rows = ([str(i), *(_brief(columns[name][k]) for name in names), *more] for k, i in enumerate(shown))
         return [["row", *names, *more], *rows]

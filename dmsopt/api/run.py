@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.api.ending import result_of, under_way
-from dmsopt.api.gains import Gains
+from dmsopt.api.goals import Goals
 from dmsopt.api.health import Health
 from dmsopt.api.interrupts import Interrupts
 from dmsopt.api.progress import Watcher
@@ -67,12 +67,12 @@ class Run:
         self._changed = journal.changed if journal else ""
         self._reason = ""
         self._health = Health(driver)
-        self._gains = Gains(driver.problem.description)
         self._snapshots = Snapshots(driver.problem.description, driver.evaluations)
+        self._goals = Goals(driver.problem.description, self._snapshots, rules.target, rules.patience)
         for evaluation in driver.evaluations:
             self._inspect(evaluation)
         if self._changed:  # No search has tried the new problem yet.
-            self._gains.last = self._gains.count
+            self._goals.waive()
         driver.record = self._record
 
     def until_done(self, start_evaluator: Callable[[Interrupts], Evaluator], real_time: bool) -> Result:
@@ -120,7 +120,7 @@ class Run:
 
             def stop() -> bool:
                 self._health.refuse_broken()
-                self._health.refuse_outage(evaluator, interrupted, last=self._impatient())
+                self._health.refuse_outage(evaluator, interrupted, last=self._goals.impatient)
                 return interrupted() or self._stopped()
 
             loop.run(driver, evaluator, self._setup.batch_size, stop)
@@ -153,20 +153,14 @@ class Run:
             self._reason = str(stop)
 
     def _inspect(self, evaluation: Evaluation) -> None:
-        outcome, target = evaluation.outcome, self._rules.target
-        if self._rules.patience:
-            self._gains.add(evaluation)
-        self._rules.check_objectives(len(outcome.f))
-        if target is not None and outcome.f and evaluation.allowed:
-            sign = -1 if any(self._driver.problem.description.maximize) else 1
-            if sign * outcome.f[0] <= sign * target and max(outcome.g, default=0) <= 0:
-                self._stop(Status.TARGET)
-
-    def _impatient(self) -> bool:
-        return self._gains.since >= (self._rules.patience or math.inf)
+        self._rules.check_objectives(len(evaluation.outcome.f))
+        if self._goals.add(evaluation):
+            self._stop(Status.TARGET)
 
     def _stopped(self) -> bool:
-        if self._impatient():
+        if self._goals.reached:
+            self._stop(Status.TARGET)
+        if self._goals.impatient:
             self._stop(Status.PATIENCE)
         return self.interrupts.status is not None
 

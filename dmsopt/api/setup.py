@@ -109,5 +109,10 @@ def read_method(method: str | Method, problem: Problem) -> Method:
         )
     if getattr(method, "single_objective", False) and (problem.n_obj or 1) > 1:
         raise InputError(f"this method is for one objective and the problem has {problem.n_obj}; use 'auto'")
+    if problem.description.noisy and not (isinstance(method, DirectSearch) and method.poll_when):
+        raise InputError(
+            "this method would take the noise for convergence and stop early; "
+            "with noisy=True, use 'auto' or 'auto-fast'"
+        )
     free = problem.constraints.reduction
     return method if (free.lower < free.upper).any() else DirectSearch()

@@ -29,6 +29,13 @@ RUN_COLUMNS = (
 )
 """What a history's table says of each evaluation besides its design."""
 
+COUNT = "evaluations"
+"""The column that says how often a design of a noisy run has been evaluated."""
+
+
+def error_column(output: str) -> str:
+    return f"{output} std error"
+
 
 def run_column(name: str, taken: Iterable[str]) -> str:
     """The label of one of ``RUN_COLUMNS``, which gives way to a variable or an output of that name."""

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import moocore
 import numpy as np
@@ -22,6 +22,8 @@ from dmsopt.core.export import (
 from dmsopt.core.outputs import outputs_of
 from dmsopt.core.records import WARM_START, Evaluation
 
+T = TypeVar("T")
+
 
 class History:
     """Every evaluation of a run, in the order proposed. Each attribute has one row per evaluation.
@@ -34,6 +36,12 @@ class History:
         self._description = description
         self._unsorted = tuple(evaluations)
         self._memo: _Memo | None = None
+
+    @classmethod
+    def _like(cls, other: "History") -> Self:
+        history = cls(other.description, other._unsorted)
+        history._memo = other._memo
+        return history
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_memo": None}
@@ -66,6 +74,20 @@ class History:
         m = len(self.description.constraints)
         return self._column("G", lambda e: e.outcome.g or (np.nan,) * m, float, m)
 
+    @property
+    def estimated(self) -> "History":
+        """The same rows with the values that are taken for true: estimates, if the run is noisy."""
+        return self
+
+    @cached_property
+    def F_std(self) -> Array:
+        """The standard errors of ``F``, which only estimates have."""
+        return np.zeros_like(self.F)
+
+    @cached_property
+    def G_std(self) -> Array:
+        return np.zeros_like(self.G)
+
     @cached_property
     def outputs(self) -> dict[str, list[Any]]:
         """Every output by name, objectives first, with None where an evaluation did not give it."""
@@ -73,7 +95,7 @@ class History:
 
     def design(self, row: int) -> dict[str, Any]:
         """The active variables and all the outputs of one evaluation, by name."""
-        e = self.evaluations[row]
+        e = self._record(row)
         return dict(e.inputs or self.description.design(e.x)) | outputs_of(e.outcome, self.description)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -164,6 +186,9 @@ class History:
             memo.beaten = beaten
         return front
 
+    def _record(self, row: int) -> Evaluation:
+        return self.evaluations[row]
+
     @cached_property
     def _order(self) -> Indices:
         """For each row, its place in the order of arrival."""
@@ -205,6 +230,14 @@ def arrived_after(history: History, count: int) -> tuple[Evaluation, ...]:
     return history._unsorted[count:]
 
 
+def shared(history: History, key: object, create: Callable[[], T]) -> T:
+    """Work that the snapshots of one run keep between them. Any other history gets it new."""
+    work = history._memo.work if history._memo else {}
+    if key not in work:
+        work[key] = create()
+    return work[key]
+
+
 class Snapshots:
     """Histories of a list that only grows. They share their work, so that each record is read once."""
 
@@ -223,4 +256,5 @@ class _Memo:
 
     def __init__(self) -> None:
         self.columns: dict[tuple[str, tuple[int, ...]], Any] = {}
+        self.work: dict[object, Any] = {}
         self.beaten: Mask = np.zeros(0, bool)

@@ -1,5 +1,7 @@
 """Every point of a run, evaluated or in flight."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -7,6 +9,16 @@ from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.records import Outcome
 from dmsopt.engine.space import Space
 from dmsopt.engine.violation import HUGE, Violation
+
+
+class Noise(Protocol):
+    """What is known of the noise at rows that have values."""
+
+    def deviation(self, row: int) -> Array:
+        """(q,): the standard deviation of one evaluation's objectives."""
+
+    def draw(self, rows: Indices) -> tuple[Array, Array]:
+        """F and G as they could truly be."""
 
 
 class Cache:
@@ -30,6 +42,8 @@ class Cache:
         self.X: list[Array] = []
         """The points as the blackbox gets them."""
         self.violation = Violation(space.problem.description)
+        self.noise: Noise | None = None
+        """Set once the blackbox has shown noise. ``F`` and ``G`` are then estimates, which may change."""
         self._rows: dict[bytes, int] = {}
         self._U = np.empty((64, space.n))
         self._F = np.empty((64, 0))
@@ -109,6 +123,12 @@ class Cache:
         self._G[row] = g = [max(-HUGE, min(value, HUGE)) for value in outcome.g]
         if self.violation.note(g) or (self.violation.relaxed and self._believed(row)):
             self._h[row] = self.violation.measure(self._G[row]) if g else 0
+
+    def revise(self, rows: Indices, F: Array, G: Array) -> None:
+        """Replace the values of settled rows by better estimates."""
+        self._F[rows], self._G[rows] = np.clip(F, -HUGE, HUGE), np.clip(G, -HUGE, HUGE)
+        rows = rows[self.usable[rows] | (G <= 0).all(axis=1)]
+        self._h[rows] = self.violation(self._G[rows])
 
     def _believed(self, row: int) -> bool:
         u, trusted = self._U[row], (self.G[:, self.violation.unrelaxable] <= 0).all(axis=1)

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.problem import Problem
-from dmsopt.core.records import WARM_START, Evaluation, Outcome
+from dmsopt.core.records import WARM_START, Evaluation, Outcome, unrecorded
 from dmsopt.engine.cache import Cache
+from dmsopt.engine.noise import NoisyScheduler
 from dmsopt.engine.scheduler import Scheduler
 from dmsopt.engine.space import Space
 from dmsopt.engine.steps import Context, Map, Method, map_here
@@ -79,7 +80,9 @@ class Driver:
 
     @property
     def exhausted(self) -> bool:
-        """Whether every allowed point of a finite space has been evaluated."""
+        """Whether every allowed point of a finite space has been evaluated, and repeats would add nothing."""
+        if isinstance(self._scheduler, NoisyScheduler) and self._scheduler.wants_repeats:
+            return False
         if self.pending or self._context.cache.complete:
             return not self.pending
         if len(self.evaluations) < self._space_size:
@@ -110,7 +113,7 @@ class Driver:
         self._context.batch_size, self._context.map = batch_size, self.map
         taken = self._scheduler.take(int(room))
         X = self._context.cache.X
-        known = {row: self._replay.pop(X[row].tobytes(), None) for row, _ in taken}
+        known = {row: self._replayed(X[row]) for row, _ in taken}
         new = [(row, step) for row, step in taken if known[row] is None]
         if self._replay and (new or self._scheduler.finished):
             self._begin(replay=False)
@@ -146,17 +149,18 @@ class Driver:
         block, self._round = self._round, {}
         self._settle([(row, outcome) for row, outcome in block.items() if outcome is not None])
 
-    def adopt(self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START) -> None:
+    def adopt(
+        self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START, replicates: bool = False
+    ) -> None:
         """Record points that were evaluated elsewhere. Those already known are skipped.
 
+        With noise that takes the same values too, and even those count if they are sure to be ``replicates``.
         One that the problem does not allow feeds the models, and is never part of the result.
         """
-        seen = {e.x.tobytes() for e in self.evaluations} | {t.x.tobytes() for t in self.pending.values()}
-        first = len(self.evaluations)
-        for x, outcome in points:
-            x = x + 0.0
-            if x.tobytes() not in seen:
-                seen.add(x.tobytes())
+        noisy, first = self.problem.description.noisy, len(self.evaluations)
+        out = {trial.x.tobytes() for trial in self.pending.values() if not noisy}
+        for x, outcome in unrecorded(points, [] if noisy and replicates else self.evaluations, noisy):
+            if x.tobytes() not in out:
                 self._keep(Evaluation(next(self._ids), x, outcome, step, allowed=self.problem.allows(x)))
         self._lend(self.evaluations[first:])
 
@@ -166,23 +170,35 @@ class Driver:
         cache = Cache(space, self._method.same_point)
         self._context = Context(space, cache, np.random.default_rng(self._seed), self.asynchronous)
         self._context.simulator = self._simulator
-        self._scheduler = Scheduler(self._method.solver(self._context), self._context)
+        scheduler: Any = NoisyScheduler if self.problem.description.noisy else Scheduler
+        self._scheduler: Scheduler = scheduler(self._method.solver(self._context), self._context)
         proposed = [e for e in self.evaluations if e.step != WARM_START]
-        replay = replay and all(
-            e.allowed for e in proposed
-        )  # Otherwise they were proposed for another problem.
-        self._replay = {e.x.tobytes(): e for e in proposed if replay}
-        self._lend([e for e in self.evaluations if e.x.tobytes() not in self._replay])
+        if not (replay and all(e.allowed for e in proposed)):  # Otherwise they were for another problem.
+            proposed = []
+        self._replay = {e.id: e for e in proposed}
+        self._ids_at: dict[bytes, list[int]] = {}
+        for e in reversed(proposed):
+            self._ids_at.setdefault(e.x.tobytes(), []).append(e.id)
+        self._lend([e for e in self.evaluations if e.id not in self._replay])
+
+    def _replayed(self, x: Array) -> Evaluation | None:
+        """The earliest stored evaluation at ``x`` that the solver has not had yet."""
+        ids = self._ids_at.get(x.tobytes())
+        return self._replay.pop(ids.pop()) if ids else None
 
     @one_blas_thread()
     def _lend(self, evaluations: Sequence[Evaluation]) -> None:
         """Give the solver evaluations that it did not propose."""
         space, cache = self._context.space, self._context.cache
-        rows = []
-        for e in evaluations:
-            if (u := space.from_user(e.x) if e.allowed else space.beyond(e.x)) is not None:
-                cache.settle(row := cache.add(u, e.x, e.allowed), e.outcome)
-                rows += [row] * e.allowed
+        placed = ((space.from_user(e.x) if e.allowed else space.beyond(e.x), e) for e in evaluations)
+        points, rows = [(u, e) for u, e in placed if u is not None], []
+        if isinstance(self._scheduler, NoisyScheduler):
+            self._scheduler.lend(points)
+            return
+        # Of the replicates from a noisy sitting, the solver gets one.
+        for u, e in {(e.x.tobytes(), e.allowed, not e.outcome.f): (u, e) for u, e in points}.values():
+            cache.settle(row := cache.add(u, e.x, e.allowed), e.outcome)
+            rows += [row] * e.allowed
         if rows:
             self._scheduler.solver.adopt(rows)
             self._scheduler.finished = False

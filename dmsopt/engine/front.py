@@ -1,5 +1,6 @@
 """The nondominated list."""
 
+import moocore
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
@@ -74,6 +75,19 @@ class Front:
         self.version += 1
         self._members.add(row)
         return True
+
+    def reset(self, rows: Indices, F: Array) -> None:
+        """Begin again with the nondominated among the vectors ``F``. Their sizes are left to be set."""
+        keep = np.flatnonzero(moocore.is_nondominated(F)) if F.shape[1] > 1 else np.argsort(F[:, 0])[:1]
+        keep = keep[np.argsort(F[keep, 0], kind="stable")]
+        self._count, self._members, room = len(keep), set(rows[keep].tolist()), len(keep) + 16
+        self._F, self._rows, self._sizes = (
+            np.empty((F.shape[1], room)),
+            np.empty(room, np.intp),
+            np.empty(room),
+        )
+        self.F[:], self.rows[:] = F[keep], rows[keep]
+        self.version += 1
 
     def remove(self, which: Mask) -> None:
         if which.any():

@@ -127,6 +127,22 @@ class State:
         for row in np.flatnonzero(cache.usable & (cache.h > 0)).tolist():
             self.offer(row, self._frames.get(row, self.initial_frame))
 
+    def revise(self) -> None:
+        """Choose all incumbents again, since values have changed. New ones inherit the best point's frame."""
+        cache, barrier = self.cache, self.barrier
+        frame = self._frames[barrier.best] if barrier else self.initial_frame
+        rows = np.flatnonzero(cache.usable & cache.allowed)
+        feasible, others = rows[cache.h[rows] == 0], rows[cache.h[rows] > 0]
+        if not feasible.size:
+            barrier.h_max = max(barrier.h_max, cache.h[others].min(initial=np.inf))
+        others = others[cache.h[others] <= barrier.h_max]
+        barrier.feasible.reset(feasible, cache.F[feasible])
+        F = cache.F[others] if barrier.progressive else cache.F[others, :0]
+        barrier.infeasible.reset(others, np.column_stack([cache.h[others], F]))
+        for front in barrier.feasible, barrier.infeasible:
+            frames = [self._frames.setdefault(row, frame) for row in front.rows.tolist()]
+            front.sizes[:] = np.reshape(frames, (len(front), self.space.n)).max(axis=1, initial=0)
+
     def offer_jump(self, row: int) -> Gain:
         """``offer`` a point that was found without a centre. It inherits the frame of the best point.
 

@@ -16,6 +16,7 @@ from dmsopt.engine.starts import sample, single_point
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Batch, Gain
 from dmsopt.methods.mads import mads
+from dmsopt.methods.noisy import allowing_for_noise
 from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.local.evolution import EvolutionSearch
 from dmsopt.search.local.front import EndSearch, GapSearch
@@ -100,7 +101,7 @@ def recipe(one: Searches, several: Searches) -> DirectSearch:
     return DirectSearch(
         start=single_point,
         centres=largest_frame,
-        searches=(_first_design, partial(_by_objectives, *portfolios)),
+        searches=(_first_design, allowing_for_noise(partial(_by_objectives, *portfolios), one, several)),
         poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True),
         poll_when=_search_has_failed,
         mesh=Mesh(initial=0.25, largest=1, fineness=2**36, dynamic=False),

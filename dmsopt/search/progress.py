@@ -41,7 +41,7 @@ class Progress:
             return 0.0
         if self._cache.q == 1:
             best = self._front.F[0, 0]
-            self._first = best if self._first is None else self._first
+            self._first = best if self._first is None else max(self._first, best)  # Estimates may rise.
             return float((best - F[row, 0]) / (self._first - F[row, 0]))
         self.refresh()
         margin, depth = (min(float(r[0]), 1.0) for r in front_margin(self.Z, self.normalized(F[[row]])))

@@ -5,6 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.report.content import content
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.core.export import write_file
@@ -25,7 +26,9 @@ def write_report(source: Path) -> Path:
         raise InputError(f"{journal} is a page, not a journal; give the directory of the run")
     plotly = _plotly_script()
     description, evaluations, ending = read_journal(journal)
-    data = content(History(description, evaluations), ending, journal.resolve().parent.name)
+    data = content(
+        with_estimates(History(description, evaluations)).estimated, ending, journal.resolve().parent.name
+    )
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
         plotly=plotly,

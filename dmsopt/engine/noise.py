@@ -1,0 +1,178 @@
+"""Running a direct search on a noisy blackbox: it sees estimates, and some points are evaluated again."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dmsopt.core.arrays import Array, Indices
+from dmsopt.core.records import Evaluation, Outcome
+from dmsopt.engine.direct_search import DirectSearchSolver
+from dmsopt.engine.front import front_margin
+from dmsopt.engine.scheduler import Scheduler
+from dmsopt.engine.steps import Context
+from dmsopt.models.estimator import Estimator
+
+REPEAT = "repeat"
+"""The ``step`` of an evaluation at a point that has been evaluated before."""
+
+_SHARE = 0.25  # The most repeats for each new point.
+_RETEST = 3.0  # While no noise has shown, a repeat looks for it whenever the run has grown by this factor.
+_ALONE = 0.7  # Standard error over noise. Below this, neighbours tell as much as a repeat would.
+_ODD = 1.5  # The same ratio, above which a value may be an outlier.
+_CONTENDERS = 256  # The most points that are weighed for a repeat; it bounds the cost.
+_TRIES = 3  # A point whose repeats failed so often is left alone.
+
+
+class NoisyScheduler(Scheduler):
+    """Keeps the cache's values at the best estimates of the true ones, and mixes in repeats.
+
+    A constraint's value is its upper confidence bound. When estimates are revised, so are the incumbents:
+    a lucky draw loses its place, and an unlucky point may regain one. A repeat is taken and settled under
+    the row that its point already has, and at most one for each row is in flight.
+    """
+
+    def __init__(self, solver: DirectSearchSolver, context: Context) -> None:
+        super().__init__(solver, context)
+        self._state, self._cache = solver.state, context.cache
+        self._estimator = Estimator(context.space.problem.description)
+        self._rows: dict[tuple[bytes, bool], int] = {}
+        self._designs: dict[int, int] = {}  # From the cache's settled rows to the estimator's,
+        self._places: dict[int, int] = {}  # and back.
+        self._repeating: set[int] = set()
+        self._failures: Counter[int] = Counter()
+        self._credit = 1.0
+
+    @property
+    def wants_repeats(self) -> bool:
+        """Whether evaluations would still teach something if there were no new point."""
+        front = self._state.barrier.feasible or self._state.barrier.infeasible
+        if not self._estimator.noisy.any() and self._estimator.repeats >= _TRIES:
+            return False
+        return any(self._failures[row] < _TRIES for row in front.rows.tolist())
+
+    def take(self, room: int) -> list[tuple[int, str]]:
+        context, cache = self._context, self._cache
+        full = cache.complete or np.count_nonzero(cache.allowed) >= context.space.size
+        repeats = self._choose(min(room, int(self._credit)), spare=False) if self._credit >= 1 else []
+        self._credit %= 1
+        taken, batch_size = [], context.batch_size
+        if len(repeats) < room and not full:
+            context.batch_size -= len(repeats) * (not context.asynchronous)
+            taken = super().take(room - len(repeats))
+            context.batch_size = batch_size
+        self._credit += _SHARE * len(taken)
+        if (full or self.finished) and self.wants_repeats:
+            repeats += self._choose(room - len(repeats) - len(taken), spare=True)
+        self._rows |= {(cache.X[row].tobytes(), True): row for row, _ in taken}
+        self.finished = (full or self.finished) and not (self._repeating or cache.pending)
+        return [(row, REPEAT) for row in repeats] + taken
+
+    def settle(self, row: int, outcome: Outcome) -> None:
+        design = self._estimator.add(self._cache.X[row], outcome)
+        self._revise()
+        if row in self._repeating:
+            self._repeating.remove(row)
+            self._failures[row] += outcome.failure is not None
+        else:
+            super().settle(row, self._estimated(row, design, outcome))
+
+    def lend(self, points: Sequence[tuple[Array, Evaluation]]) -> None:
+        """Take in evaluations from elsewhere, each with its working coordinates."""
+        cache, new = self._cache, {}
+        for u, e in points:
+            x, outcome, allowed = e.x, e.outcome, e.allowed
+            design = self._estimator.add(x, outcome, allowed)
+            row = self._rows.get(key := (x.tobytes(), allowed))
+            # A point that has only failed so far starts again in a new row.
+            if row is None or not (design is None or row in self._designs or row in cache.pending):
+                row = self._rows[key] = cache.add(u, x, allowed)
+                new[row] = design, outcome
+            elif row in new:
+                new[row] = design, outcome
+        self._revise()
+        for row, (design, outcome) in new.items():
+            cache.settle(row, self._estimated(row, design, outcome))
+        self.solver.adopt([row for row in new if cache.allowed[row]])
+        self.finished = False
+
+    def _estimated(self, row: int, design: int | None, outcome: Outcome) -> Outcome:
+        if design is None:
+            return outcome
+        self._designs[row], self._places[design], estimator = design, row, self._estimator
+        values = estimator.values[design]
+        f, g = (
+            values[: len(estimator.known.objectives)],
+            estimator.constraints(values, estimator.errors[design]),
+        )
+        return replace(outcome, f=tuple(f.tolist()), g=tuple(g.tolist()), failure=None)
+
+    def _revise(self) -> None:
+        """Give the cache the estimates that have changed, and choose the incumbents again."""
+        estimator, cache = self._estimator, self._cache
+        changed = estimator.update()
+        if not estimator.noisy.any():
+            return
+        cache.noise = self
+        if designs := [design for design in changed.tolist() if design in self._places]:
+            rows = [self._places[design] for design in designs]
+            values, errors = estimator.values[designs], estimator.errors[designs]
+            cache.revise(np.array(rows), estimator.objectives(values), estimator.constraints(values, errors))
+            self._state.revise()
+
+    def deviation(self, row: int) -> Array:
+        return np.nan_to_num(self._estimator.noise_at(self._designs[row])[: self._cache.q])
+
+    def draw(self, rows: Indices) -> tuple[Array, Array]:
+        estimator, designs = (
+            self._estimator,
+            np.array([self._designs[row] for row in rows.tolist()], dtype=int),
+        )
+        values = estimator.draw(designs, self._context.rng)
+        F, G = estimator.objectives(values), estimator.constraints(values, estimator.errors[designs])
+        return F.clip(-1e100, 1e100), G.clip(-1e100, 1e100)
+
+    def _choose(self, count: int, spare: bool) -> list[int]:
+        """Up to ``count`` rows to repeat, least sure first. With evaluations to ``spare``, any will do."""
+        estimator, barrier = self._estimator, self._state.barrier
+        if not barrier or count <= 0:
+            return []
+        made = estimator.evaluations
+        due = math.sqrt(made) if estimator.noisy.any() else 1 + math.log(made, _RETEST)
+        lacking = count if spare else math.floor(due) - estimator.repeats - len(self._repeating)
+        rows = self._in_doubt(0 if spare else _ALONE) if estimator.noisy.any() else []
+        if lacking > len(rows):
+            front = self._context.rng.permutation((barrier.feasible or barrier.infeasible).rows).tolist()
+            counts = estimator.counts
+            rows += sorted(set(front) - set(rows), key=lambda row: counts[self._designs[row]])[
+                : lacking - len(rows)
+            ]
+        rows = [row for row in rows if row not in self._repeating and self._failures[row] < _TRIES][:count]
+        self._repeating.update(rows)
+        return rows
+
+    def _in_doubt(self, least: float) -> list[int]:
+        """The rows that their errors could put on the front or off it, if error over noise > ``least``."""
+        estimator, cache, front = self._estimator, self._cache, self._state.barrier.feasible
+        rows, designs = np.fromiter(self._designs, int), np.fromiter(self._designs.values(), int)
+        noisy = estimator.noisy
+        unsure = np.nan_to_num(
+            estimator.errors[designs][:, noisy] / estimator.noise_at(designs)[:, noisy]
+        ).max(axis=1)
+        values, errors = estimator.values[designs], np.nan_to_num(estimator.errors[designs])
+        F, reach = estimator.objectives(values), 2 * errors[:, : cache.q]
+        could = (
+            (unsure > least)
+            & cache.allowed[rows]
+            & (estimator.constraints(values, -errors / 2) <= 0).all(axis=1)
+        )
+        if front:
+            could &= (F - reach < front.F.max(axis=0)).any(axis=1)
+        which = np.flatnonzero(could)[-_CONTENDERS:]
+        if front and which.size:
+            which = which[front_margin(front.F, F[which] - reach[which])[0] > 0]
+            sure = np.isin(rows[which], front.rows) & (unsure[which] < _ODD)
+            which = which[~sure | (len(which) > sure.sum())]
+        return rows[which[np.argsort(-unsure[which], kind="stable")]].tolist()

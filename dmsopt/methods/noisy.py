@@ -1,0 +1,48 @@
+"""What "auto" does differently where noise hides the differences between points."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from dmsopt.engine.direct_search import Search, attempt
+from dmsopt.engine.state import Centre, State
+from dmsopt.engine.steps import Attempt
+from dmsopt.search.noisy import ContourSearch, is_flat, spread_out
+from dmsopt.search.portfolio import Portfolio, Prior, fading
+
+_CONTOUR = ContourSearch()
+_SHARES = {
+    "contour": 0.5,
+    "global": 0.2,
+    "trust region": 0.1,
+    "evolution": 0.1,
+    "restart": 0.1,
+    "mutation": 0.03,
+}
+"""For one objective. They are fixed, since gains below the noise are mostly luck."""
+_INTERPOLATING = "end", "gap"  # These searches of a front need exact differences between close points,
+_HARMLESS = 1e-3  # and do without only if the noise is below this share of the front's extent.
+_EXPLORING = 0.8  # The share of random points on a plateau. The rest follows up what may be a slope.
+
+Named = Mapping[str, tuple[Search, Prior]]
+
+
+def allowing_for_noise(usual: Search, one: Named, several: Named) -> Search:
+    """The ``usual`` search until noise is what holds it up, and then a choice of those named."""
+    searches = {name: search for name, (search, _) in one.items()} | {"contour": _CONTOUR}
+    fixed = [(searches[name], fading(share, decay=0)) for name, share in _SHARES.items() if name in searches]
+    robust = [entry for name, entry in several.items() if name not in _INTERPOLATING]
+    return partial(_search, usual, Portfolio(fixed, power=1), Portfolio(robust))
+
+
+def _search(usual: Search, one: Search, several: Search, state: State, centre: Centre) -> Attempt:
+    noise, front = state.cache.noise, state.barrier.feasible
+    if noise is None or not front:
+        return attempt(usual, state, centre)
+    if is_flat(state) and state.rng.random() < _EXPLORING:
+        return spread_out(state, centre)
+    if state.cache.q == 1:
+        return attempt(one if _CONTOUR.applies(state) else usual, state, centre)
+    harmless = (noise.deviation(state.barrier.best) <= _HARMLESS * np.ptp(front.F, axis=0)).all()
+    return attempt(usual if harmless else several, state, centre)

@@ -1,0 +1,227 @@
+"""From the evaluations of a noisy problem to estimates of its true outputs, kept current as more arrive."""
+
+import moocore
+import numpy as np
+from scipy.special import stdtrit
+
+from dmsopt.core.arrays import Array, Indices, Mask
+from dmsopt.core.description import Description
+from dmsopt.core.outputs import outputs_of
+from dmsopt.core.records import Outcome
+from dmsopt.models.gaussian_process import GaussianProcess
+from dmsopt.models.smoother import Prior, Replicates, Smoother, posterior
+
+CONFIDENCE = 0.95
+"""The chance that a design which counts as feasible truly meets any one of its limits."""
+
+_REFIT = 1.05  # All estimates are revised when the evaluations have grown by this factor: 47 times a decade.
+_RETUNE = 1.3  # Length scales are fitted again at this one.
+_ROUNDING = 1e-13  # Replicates this close differ by the order of a sum, not by noise.
+_NEAR = 60.0  # Deviations of the noise. Values further from the front's would set the model's scale in vain.
+_LEAST = 10  # Times n + 1: so many points are modelled however far their values are.
+_INTERPOLATED = (
+    1e-3  # Without replicates, an output is exact if its fitted noise is this share of its spread.
+)
+_ITERATIONS = 25
+
+
+class Estimator:
+    """One row per distinct point, in order of arrival; one column per output in ``known.needed``.
+
+    ``add`` evaluations, then ``update``. ``values`` and ``errors`` then hold the estimates and their
+    standard errors. An output is ``noisy`` once two replicates differ, and until then keeps its values.
+    An error is NaN while nothing tells the noise.
+    """
+
+    def __init__(self, description: Description) -> None:
+        self.known = description
+        self.rows: dict[bytes, int] = {}
+        self.evaluations = self.repeats = 0
+        self._log = np.array(description.log, dtype=bool)
+        self._changed: dict[int, None] = {}
+        self._fitted = self._tuned = self._placed = 0
+        self._begin(0)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def values(self) -> Array:
+        return self._table[0, : len(self)]
+
+    @property
+    def errors(self) -> Array:
+        return self._table[1, : len(self)]
+
+    @property
+    def counts(self) -> Array:
+        """The evaluations of each point that gave values."""
+        return self._table[5, : len(self)].max(axis=1, initial=0)
+
+    @property
+    def allowed(self) -> Mask:
+        return self._allowed[: len(self)]
+
+    def noise_at(self, rows: Indices | int) -> Array:
+        """The standard deviation of one evaluation."""
+        return np.sqrt(self._table[4, rows]) * self._unit
+
+    def add(self, x: Array, outcome: Outcome, allowed: bool = True) -> int | None:
+        """Take in an evaluation. Returns its point's row, or None if that has no values."""
+        if outcome.failure is not None or np.isnan(x).any():
+            return self.rows.get(x.tobytes())
+        if not self.rows:
+            self.known = self.known.with_objectives(len(outcome.f))
+            self._begin(len(self.known.needed))
+        given = outputs_of(outcome, self.known)
+        y = np.array([given[name] for name in self.known.needed], dtype=float)
+        if (row := self.rows.setdefault(x.tobytes(), count := len(self))) == len(self._V):
+            self._V, self._allowed = (np.concatenate([a, a]) for a in (self._V, self._allowed))
+            self._table = np.concatenate([self._table, np.zeros_like(self._table)], axis=1)
+        self._V[row], self._allowed[row] = x, allowed
+        self._V[row, self._log] = np.log(np.maximum(x[self._log], 1e-300))
+        # Where an unrelaxable limit is broken, the other outputs mean nothing.
+        broken = self._limited[np.greater(outcome.g, 0) & np.array(self.known.unrelaxable, dtype=bool)]
+        meant = np.isin(np.arange(len(y)), broken) | (not broken.size)
+        number, mean, deviation = self._table[5:, row]
+        gap = np.where(meant & (number > 0), y / 2 - mean / 2, 0)
+        gap[np.abs(gap) <= _ROUNDING * np.abs(y)] = 0
+        if (gap != 0)[~self.noisy].any() or (row < count and not self.repeats):
+            self._fitted = self._tuned = 0
+        self.noisy |= gap != 0
+        number += meant
+        # Welford's update, with the root of the sum of squares so that nothing overflows.
+        mean[:] = np.where(number <= meant, y, mean + gap * (2 / np.maximum(number, 1)))
+        deviation[:] = np.hypot(deviation, 2 * gap * np.sqrt(1 - 1 / np.maximum(number, 1)))
+        self.evaluations, self.repeats = self.evaluations + 1, self.repeats + (row < count)
+        self._changed[row] = None
+        return row
+
+    def update(self, final: bool = False) -> Indices:
+        """Bring the estimates up to date, and return the rows that have changed.
+
+        Most calls only weigh the new values against the last fit. A ``final`` one fits afresh, and also
+        looks for noise in outputs that no replicate has tested.
+        """
+        rows, self._changed = np.array([*self._changed], dtype=int), {}
+        columns = np.flatnonzero(self.noisy | (final and not self.repeats)).tolist()
+        if columns and (final or self.evaluations >= _REFIT * self._fitted):
+            rows, self._fitted = np.arange(len(self)), self.evaluations
+            if tune := final or self.evaluations >= _RETUNE * self._tuned:
+                self._tuned = self.evaluations
+            best = self._table[6, self._best(self._table[6, : len(self)], 0)]
+            for j in columns:
+                self._fit(j, best[:, j], tune)
+        elif (new := rows[rows >= self._placed]).size:
+            for j in columns:
+                self._table[2:5, new, j] = self._prior(j, new)
+        self._placed = len(self)
+        self._table[0, rows] = self._table[6, rows]
+        self._table[1, rows] = 0 if self.repeats else np.nan
+        for j in columns:
+            self._estimate(j, rows)
+        return rows
+
+    def objectives(self, values: Array) -> Array:
+        """(·, q) from rows of ``values``, as they are to be minimized."""
+        return values[..., : len(self.known.objectives)] * self.known.signs
+
+    def constraints(self, values: Array, errors: Array | float = 0.0) -> Array:
+        """(·, m) from rows of ``values``. With their ``errors``, the bounds that hold with confidence."""
+        margins = np.nan_to_num(errors * self.quantile(CONFIDENCE) + 0 * values)[..., self._limited]
+        return self._signs * (values[..., self._limited] - self._bounds) + margins + 0.0
+
+    def quantile(self, chance: float) -> Array:
+        """For each output, the standard errors that its error stays below with this chance."""
+        return np.asarray(stdtrit([max(smoother.freedom, 1) for smoother in self._smoothers], chance))
+
+    def front(self) -> Indices:
+        """The rows that are feasible with confidence and nondominated; or else the least infeasible."""
+        return self._best(self.values, self.errors)
+
+    def draw(self, rows: Indices, rng: np.random.Generator) -> Array:
+        """Values at these rows that could be the true ones."""
+        values = self.values[rows]
+        for j in np.flatnonzero(self.noisy).tolist():
+            values[:, j] += np.nan_to_num(self.errors[rows, j]) * self._smoothers[j].draw(self._V[rows], rng)
+        return values
+
+    def _begin(self, k: int) -> None:
+        known = self.known
+        self.noisy: Mask = np.zeros(k, bool)
+        self._V, self._allowed = np.empty((64, len(known.variables))), np.empty(64, bool)
+        # Value and error; the prior's three columns, in units; count, mean and root of the sum of squares.
+        self._table = np.zeros((8, 64, k))
+        self._unit, self._reach = np.ones(k), np.zeros((k, 2))
+        self._smoothers = [Smoother(self._new_process) for _ in range(k)]
+        self._limited = np.array([known.needed.index(side.output) for side in known.sides], dtype=int)
+        self._signs, self._bounds = np.reshape([side[1:] for side in known.sides], (-1, 2)).T
+        worse = np.bincount(self._limited, self._signs, k).astype(float)
+        worse[: len(known.objectives)] += known.signs[:k] if k else 0
+        self._worse = np.sign(worse)
+
+    def _new_process(self, ranges: Array) -> GaussianProcess:
+        known = self.known
+        levels = [
+            len(values) * (not order) for values, order in zip(known.choices, known.ordered, strict=True)
+        ]
+        return GaussianProcess(levels=levels, active=known.active, ranges=ranges, iterations=_ITERATIONS)
+
+    def _best(self, values: Array, errors: Array | float) -> Indices:
+        violation = np.hypot.reduce(np.maximum(self.constraints(values, errors), 0), axis=1)
+        rows = np.flatnonzero(self.allowed) if self.allowed.any() else np.arange(len(self))
+        rows = rows[violation[rows] == violation[rows].min()]
+        F = self.objectives(values[rows])
+        keep = np.flatnonzero(moocore.is_nondominated(F)) if F.shape[1] > 1 else F.argmin(axis=0)
+        return rows[keep[np.lexsort(F[keep].T[::-1])]]
+
+    def _fit(self, j: int, best: Array, tune: bool) -> None:
+        """Model the points whose values are near those of the ``best``. Others keep their means."""
+        count, mean, deviation = self._table[5:, : len(self), j]
+        rows = np.flatnonzero(count)
+        if not rows.size:
+            return
+        if tune or not self._reach[j].any():
+            tune, ends = True, np.append(best, self._bounds[self._limited == j].clip(mean.min(), mean.max()))
+            excess = np.maximum(np.maximum(ends.min() - mean[rows], mean[rows] - ends.max()), 0)
+            order = rows[np.argsort(excess, kind="stable")]
+            scattered = order[deviation[order] > 0][:5]
+            least = _LEAST * (self._V.shape[1] + 1)
+            reach = np.sort(excess)[min(least if scattered.size else len(rows), len(rows) * 9 // 10)]
+            noise = (
+                np.median(deviation[scattered] / np.sqrt(count[scattered] - 1)) if scattered.size else reach
+            )
+            self._reach[j] = ends.min() - reach - _NEAR * noise, ends.max() + reach + _NEAR * noise
+            self._unit[j] = noise or np.ptp(ends) or 1.0
+        near = self._is_near(j, np.arange(len(self)))
+        fitted = self._smoothers[j].fit(self._V[: len(self)][near], self._own(j, np.flatnonzero(near)), tune)
+        self._table[2:5, np.flatnonzero(near), j] = fitted
+        self._table[2:5, np.flatnonzero(~near), j] = self._prior(j, np.flatnonzero(~near))
+
+    def _is_near(self, j: int, rows: Indices) -> Mask:
+        count, mean, _ = self._table[5:, rows, j]
+        return (count > 0) & (self._reach[j, 0] <= mean) & (mean <= self._reach[j, 1])
+
+    def _own(self, j: int, rows: Indices) -> Replicates:
+        count, mean, deviation = self._table[5:, rows, j]
+        with np.errstate(over="ignore"):
+            mean, deviation = np.clip(np.array([mean, deviation]) / self._unit[j], -1e70, 1e70)
+        return Replicates(np.maximum(count, 1), mean, deviation**2)
+
+    def _prior(self, j: int, rows: Indices) -> Prior:
+        smoother, V, near = self._smoothers[j], self._V[rows], self._is_near(j, rows)
+        prior = np.array([np.zeros(len(V)), np.full(len(V), np.inf), smoother.noise(V)])
+        if near.any():
+            prior[:, near] = smoother.predict(V[near])
+        return Prior(*prior)
+
+    def _estimate(self, j: int, rows: Indices) -> None:
+        own, prior = self._own(j, rows), Prior(*self._table[2:5, rows, j])
+        if not self.noisy[j] and not np.sqrt(prior.noise.max()) > _INTERPOLATED * own.mean.std():
+            self._table[1, rows, j] = 0 * prior.noise
+            return
+        values, errors = posterior(prior, own, self._worse[j])
+        # A point that has only broken an unrelaxable limit keeps the values that rule it out.
+        meant = self._table[5, rows].all(axis=1)
+        self._table[0, rows, j] += np.nan_to_num(values - own.mean) * meant * self._unit[j]
+        self._table[1, rows, j] = errors * self._unit[j]
