@@ -196,7 +196,8 @@ def table(case: str, names: list[str]) -> str:
     }
     for solver, score in ((solver, score) for solver, score in scores.items() if score):
         middle, against = (np.median if single else np.mean)([*score.values()]), ""
-        if solver != "noisy" and (shared := [scores["noisy"][key] for key in score if key in scores["noisy"]]):
+        shared = [scores["noisy"][key] for key in score if key in scores["noisy"]]
+        if solver != "noisy" and shared:
             if not single:
                 against = f"{paired.difference(scores['noisy'], score):+.3f}"
             elif not solver.startswith("noise-free"):

@@ -15,6 +15,8 @@ from dmsopt.analysis.groups import Groups, by_choice
 from dmsopt.core.arrays import Array
 from dmsopt.core.history import History
 
+_INTERVAL = 1.96  # Standard errors to each side of a 95% interval.
+
 
 def plot_front(
     history: History, path: str | os.PathLike[str] | None = None, ax: Axes | None = None
@@ -24,15 +26,22 @@ def plot_front(
     One objective gives the best value over evaluations; two, the front over the dominated points;
     three, a 3-D view beside the three pairs (on a 2-D ``ax``, colour for the third); more, parallel
     coordinates. Where the designs differ in a choice, the first such choice gives the colours.
+    Estimates get their 95% intervals: as bars, or in parallel coordinates as a number for each axis.
     With neither ``path`` nor ``ax`` the figure is pyplot's, for ``plt.show()`` or a notebook.
     """
     description = history.description
     labels = objective_labels(description.objectives, description.maximize)
     q, front = len(labels), _values(history)[history.front]
+    if q > 2 and history.F_std[history.front].any() and (q > 3 or ax is not None):
+        typical = _INTERVAL * np.median(history.F_std[history.front], axis=0)
+        labels = [
+            label + f"\n± {error:.2g}" * (error > 0)
+            for label, error in zip(labels, typical.tolist(), strict=True)
+        ]
     groups = by_choice(history, len(COLOURS))
     figure = figure_for(ax, _size(q if len(front) else 0), shown=path is None)
     if ax is None and q == 3 and len(front):
-        _four_views(figure, front, labels, groups)
+        _four_views(figure, front, history.F_std[history.front], labels, groups)
         figure.suptitle(_title(history))
     else:
         ax = ax or figure.add_subplot()
@@ -103,6 +112,8 @@ def _title(history: History) -> str:
         summary = f"best value {history.F[history.front[0], 0]:.6g} in {total}"
     else:
         summary = f"{count:,} nondominated point{'s' * (count != 1)} in {total}"
+    if (history.F_std[history.front] > 0).any():
+        summary += "\nestimates of the true values, with 95% intervals"
     name = history.description.name
     return f"{plain(name, 50)}\n{summary}" if name else summary[0].upper() + summary[1:]
 
@@ -120,6 +131,7 @@ def _progress(ax: Axes, history: History, label: str, groups: Groups) -> None:
             ax.set_yscale("log")
         else:
             ax.set_ylim(*_limits(known, f[~history.failed]))
+    _bars(ax, np.column_stack([count, f])[history.front], history.F_std[history.front] * [0, 1])
     _front(ax, history, np.column_stack([count, f]), "best", groups, 6)
     _limit_lines(ax, history, [ax.axhline])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -131,6 +143,7 @@ def _plane(ax: Axes, history: History, labels: Sequence[str], groups: Groups) ->
     F = _values(history)
     front, others = F[history.front], F[~history.failed]
     _background(ax, history, F, "dominated")
+    _bars(ax, front, history.F_std[history.front])
     _front(ax, history, F, "nondominated", groups, 4.5)
     ax.set(xlim=_limits(front[:, 0], others[:, 0]), ylim=_limits(front[:, 1], others[:, 1]))
     _limit_lines(ax, history, [ax.axvline, ax.axhline])
@@ -157,6 +170,12 @@ def _front(ax: Axes, history: History, points: Array, label: str, groups: Groups
         return
     for k, (name, rows) in enumerate(groups.items()):
         ax.plot(*front[rows].T, linestyle="none", markersize=size, **_group_style(k, name))
+
+
+def _bars(ax: Axes, points: Array, errors: Array) -> None:
+    if (errors > 0).any():
+        across, up = _INTERVAL * np.nan_to_num(errors).clip(0, 1e150).T
+        ax.errorbar(*points.T, xerr=across, yerr=up, fmt="none", color="#777777", linewidth=0.7, zorder=0.9)
 
 
 def _group_style(k: int, name: str) -> dict[str, Any]:
@@ -204,7 +223,7 @@ def _coloured(ax: Any, front: Array, labels: Sequence[str]) -> None:
     ax.set(xlabel=labels[0], ylabel=labels[1])
 
 
-def _four_views(figure: Figure, front: Array, labels: Sequence[str], groups: Groups) -> None:
+def _four_views(figure: Figure, front: Array, errors: Array, labels: Sequence[str], groups: Groups) -> None:
     """Three objectives: in space and by pairs. A point has the same colour in every view."""
     space: Any = figure.add_subplot(2, 2, 2, projection="3d")
     styles: list[tuple[Array, dict[str, Any]]] = [(front, {"c": front[:, 2]})]
@@ -222,6 +241,7 @@ def _four_views(figure: Figure, front: Array, labels: Sequence[str], groups: Gro
         axis.labelpad = -8
     for place, (i, j) in ((1, (0, 1)), (3, (0, 2)), (4, (1, 2))):
         ax = figure.add_subplot(2, 2, place)
+        _bars(ax, front[:, [i, j]], errors[:, [i, j]])
         for F, style in styles:
             ax.scatter(F[:, i], F[:, j], s=14, **style)
         ax.set(xlabel=labels[i], ylabel=labels[j])

@@ -24,6 +24,7 @@ _ALONE = 0.7  # Standard error over noise. Below this, neighbours tell as much a
 _ODD = 1.5  # The same ratio, above which a value may be an outlier.
 _CONTENDERS = 256  # The most points that are weighed for a repeat; it bounds the cost.
 _TRIES = 3  # A point whose repeats failed so often is left alone.
+_GOLDEN = 0.618  # Its multiples spread evenly over [0, 1).
 
 
 class NoisyScheduler(Scheduler):
@@ -144,11 +145,11 @@ class NoisyScheduler(Scheduler):
         lacking = count if spare else math.floor(due) - estimator.repeats - len(self._repeating)
         rows = self._in_doubt(0 if spare else _ALONE) if estimator.noisy.any() else []
         if lacking > len(rows):
-            front = self._context.rng.permutation((barrier.feasible or barrier.infeasible).rows).tolist()
-            counts = estimator.counts
-            rows += sorted(set(front) - set(rows), key=lambda row: counts[self._designs[row]])[
-                : lacking - len(rows)
-            ]
+            # Each time from another part of the front. The solver's random numbers are left to it.
+            front = (barrier.feasible or barrier.infeasible).rows
+            counts, front = estimator.counts, np.roll(front, int(len(front) * _GOLDEN * estimator.repeats))
+            others = front[~np.isin(front, [*self._repeating, *rows])].tolist()
+            rows += sorted(others, key=lambda row: counts[self._designs[row]])[: lacking - len(rows)]
         rows = [row for row in rows if row not in self._repeating and self._failures[row] < _TRIES][:count]
         self._repeating.update(rows)
         return rows

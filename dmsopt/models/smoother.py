@@ -24,6 +24,7 @@ _PRIOR = 6.0  # The degrees of freedom that the wider estimate of a variance cou
 _OUTLIER = 3.5  # Standard deviations. One normal value in 2,000 lies further out.
 _DOUBT = 0.2  # Scatter counts as noise unless replicates would agree so well with less than this chance.
 _SURPRISE = 0.02  # Where noise is a smaller share of a prediction's variance, a surprise is the model's.
+_MISFIT = 0.12  # Deviations of the noise by which a model may be wrong without its residuals showing it.
 _PASSES = 3  # Of fitting, and estimating the variances from the fit.
 _JITTER = 1e-10
 
@@ -60,7 +61,8 @@ def posterior(prior: Prior, own: Replicates, worse: float) -> tuple[Array, Array
     variance = np.where(odd & ~doubted, gap**2, prior.variance)
     noise = np.where(doubted, gap**2, noise)
     weight = 1 / (1 + noise / variance)
-    return own.mean - (1 - weight) * gap, np.sqrt(weight * noise + alone * gap**2 / 4)
+    misfit = np.minimum(_MISFIT**2 * prior.noise, noise) * (1 - weight) ** 2
+    return own.mean - (1 - weight) * gap, np.sqrt(weight * noise + misfit + alone * gap**2 / 4)
 
 
 def _of_the_mean(noise: Array, own: Replicates) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 from dmsopt.core.cells import guard
 from dmsopt.core.description import Description
-from dmsopt.core.export import Columns, cell
+from dmsopt.core.export import Columns, cell, error_column
 
 _EXACT = 2**53
 """JavaScript rounds whole numbers beyond this."""
@@ -29,8 +29,13 @@ def page_columns(columns: Columns, known: Description) -> list[dict[str, Any]]:
             "limit": [end if math.isfinite(end) else None for end in known.limits.get(name, ())] or None,
         }
         | _values(values, labels.get(name, ()))
+        | ({"errors": errors} if any(errors := _errors(columns, name)) else {})
         for name, values in columns.items()
     ]
+
+
+def _errors(columns: Columns, name: str) -> list[Any]:
+    return [value if _is_number(value) else None for value in columns.get(error_column(name), ())]
 
 
 def _values(values: Sequence[Any], choices: Sequence[Any]) -> dict[str, Any]:

@@ -30,6 +30,11 @@ def content(history: History, ending: Ending | None, directory: str) -> dict[str
     """Evaluations are numbered from 1, in the order of the history."""
     rows, known = _included(history), history.description
     notes = [ending.message if ending else UNFINISHED]
+    if (history.F_std > 0).any() or (history.G_std > 0).any():
+        notes.append(
+            "This page shows estimates of the true values, each with its standard error, and calls a point "
+            "feasible if it meets each limit with 95% confidence. The raw values are in history.csv."
+        )
     if history.front.size and not history.feasible.any():
         notes.append("No point is feasible: the least infeasible ones stand in for the front.")
     if ruled_out := int((~history.allowed & ~history.failed).sum()):

@@ -3,6 +3,7 @@
 const MAX_MARKERS = 1500;
 const MAX_LINES = 400;
 const HOVER_LINES = 14;
+const INTERVAL = 1.96; // standard errors to each side
 const NO_VALUE = -0.18; // the height, under a parallel axis, of the points that have no value on it
 const SYMBOLS = { "": "circle", infeasible: "x", "ruled out": "square-open" };
 
@@ -93,10 +94,13 @@ function drawFront() {
   const hasColour = (i) => !colour || colour.places[i] !== null;
   const [coloured, uncoloured] = [drawn.filter(hasColour), drawn.filter((i) => !hasColour(i))];
   const ring = { size: 16, symbol: "circle-open", color: ORANGE, line: { width: 3 } };
+  const bars = (column, rows) =>
+    column.errors && { array: rows.map((i) => INTERVAL * column.errors[i]), color: "#999999", thickness: 0.7, width: 0 };
+  const withBars = (rows, marker) => ({ ...markers(rows, marker), error_x: bars(across, rows), error_y: bars(up, rows) });
   const traces = [
     markers(rest, { size: 5, color: GREY }),
-    markers(uncoloured, style(uncoloured, DARK_GREY)),
-    markers(coloured, { ...style(coloured, BLUE), ...(colour && colouring(colour, coloured)) }),
+    withBars(uncoloured, style(uncoloured, DARK_GREY)),
+    withBars(coloured, { ...style(coloured, BLUE), ...(colour && colouring(colour, coloured)) }),
     markers(selected.includes(state.picked) ? [state.picked] : [], ring),
   ];
   // A zoom lasts until one of these changes.
@@ -104,6 +108,7 @@ function drawFront() {
   const absent = state.selected.length - selected.length;
   byId("front-note").textContent =
     "Drag a box to filter. Click a point to pick it." +
+    (across.errors || up.errors ? " Bars are 95% intervals." : "") +
     drawnNote(drawn.length, selected.length) +
     (absent ? ` Not drawn, for lack of a value on an axis: ${count(absent)}.` : "") +
     (uncoloured.length ? ` Dark grey points have no ${colour.name}.` : "");
