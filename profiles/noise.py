@@ -67,7 +67,8 @@ class Noisy:
         self._kind, self._rng = kind, np.random.default_rng([zlib.crc32(name.encode()), seed])
         self.truth = Recorder(problem)
         if problem.n_obj == 1:
-            descent = self.truth(np.ravel(np.asarray(problem.x0)))[0] - problems.best_value(name)
+            self.best = problems.best_value(name) or 0.0
+            descent = self.truth(np.ravel(np.asarray(problem.x0)))[0] - self.best
             self.sigma = OF_THE_DESCENT * np.abs(descent)
         else:
             known = scoring.reference(name)
@@ -154,7 +155,7 @@ def measure(case: Case, solver: str, name: str, seed: int) -> dict[str, Any]:
         truth(x)
     feasible = scoring.feasible(truth)
     if run.q == 1:
-        score = (truth.F[feasible, 0].min(initial=math.inf) - problems.best_value(name)) / noisy.sigma[0]
+        score = (truth.F[feasible, 0].min(initial=math.inf) - noisy.best) / noisy.sigma[0]
     else:
         score = scoring.score(name, truth.F[feasible])
     optimism = (truth.F - F) / noisy.scale(X)

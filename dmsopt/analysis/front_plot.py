@@ -175,7 +175,9 @@ def _front(ax: Axes, history: History, points: Array, label: str, groups: Groups
 def _bars(ax: Axes, points: Array, errors: Array) -> None:
     if (errors > 0).any():
         across, up = _INTERVAL * np.nan_to_num(errors).clip(0, 1e150).T
-        ax.errorbar(*points.T, xerr=across, yerr=up, fmt="none", color="#777777", linewidth=0.7, zorder=0.9)
+        ax.errorbar(
+            points[:, 0], points[:, 1], up, across, fmt="none", color="#777777", linewidth=0.7, zorder=0.9
+        )
 
 
 def _group_style(k: int, name: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dmsopt.analysis.estimates import with_estimates
 from dmsopt.core.arrays import Array, Mask
 from dmsopt.core.description import Description
 from dmsopt.core.errors import InputError
@@ -65,7 +66,9 @@ def read_sources(
     that a journal names; f1, f2, ...; and if we may ``guess``, all but x1, ..., g1, ...
     """
     histories = {
-        p: History(*read_journal(p)[:2]) for p in paths if p.suffix.lower() == ".jsonl" or is_journal(p)
+        p: with_estimates(History(*read_journal(p)[:2])).estimated
+        for p in paths
+        if p.suffix.lower() == ".jsonl" or is_journal(p)
     }
     own = {
         path: table

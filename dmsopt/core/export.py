@@ -70,7 +70,10 @@ def front_columns(evaluations: Sequence[Evaluation], known: Description) -> Colu
 def write_csv(path: str | os.PathLike[str], columns: Columns, known: Description | None = None) -> None:
     """Write a table whose every cell reads back exactly, whole or not at all."""
     labelled = {n for n, c in zip(known.variables, known.choices, strict=True) if c} if known else set()
-    cells = [[_quoted(cell(v, name in labelled)) for v in values] for name, values in columns.items()]
+    cells = [
+        [repr(v) if type(v) is float else _quoted(cell(v, name in labelled)) for v in values]
+        for name, values in columns.items()
+    ]
     header = [name if name.isidentifier() else _in_quotes(name) for name in map(guard, columns)]
     write_file(path, "".join(",".join(row) + "\n" for row in [header, *zip(*cells, strict=True)]))
 

@@ -174,6 +174,9 @@ class History:
         rows = np.flatnonzero(self.feasible & ~beaten[self._order])
         if not rows.size and (self.allowed & ~self.failed).any():
             violation = np.where(self.allowed, np.hypot.reduce(np.maximum(self.G, 0), axis=1), np.nan)
+            beyond = (self.G[:, np.array(self.description.unrelaxable, bool)] > 0).any(axis=1)
+            if not np.isnan(violation[~beyond]).all():  # Beyond an unrelaxable one, values may mean nothing.
+                violation[beyond] = np.nan
             rows = np.flatnonzero(violation == np.nanmin(violation))
         if not rows.size:
             return rows

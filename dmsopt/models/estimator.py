@@ -22,7 +22,11 @@ _LEAST = 10  # Times n + 1: so many points are modelled however far their values
 _INTERPOLATED = (
     1e-3  # Without replicates, an output is exact if its fitted noise is this share of its spread.
 )
-_ITERATIONS = 25
+_ITERATIONS = 25  # Of L-BFGS-B; the length scales have then changed all they will by much.
+
+# The layers of the table: the estimate, the prior in the output's unit, and the replicates' count, mean
+# and root of the sum of squares.
+_VALUE, _ERROR, _PRIOR, _NOISE, _OWN, _COUNT, _MEAN, _LAYERS = 0, 1, slice(2, 5), 4, slice(5, 8), 5, 6, 8
 
 
 class Estimator:
@@ -33,11 +37,17 @@ class Estimator:
     An error is NaN while nothing tells the noise.
     """
 
+    _table: Array
+    _V: Array
+    _allowed: Mask
+    _limited: Indices
+
     def __init__(self, description: Description) -> None:
         self.known = description
         self.rows: dict[bytes, int] = {}
         self.evaluations = self.repeats = 0
         self._log = np.array(description.log, dtype=bool)
+        self._hard = np.array(description.unrelaxable, dtype=bool)
         self._changed: dict[int, None] = {}
         self._fitted = self._tuned = self._placed = 0
         self._begin(0)
@@ -47,16 +57,16 @@ class Estimator:
 
     @property
     def values(self) -> Array:
-        return self._table[0, : len(self)]
+        return self._table[_VALUE, : len(self)]
 
     @property
     def errors(self) -> Array:
-        return self._table[1, : len(self)]
+        return self._table[_ERROR, : len(self)]
 
     @property
     def counts(self) -> Array:
         """The evaluations of each point that gave values."""
-        return self._table[5, : len(self)].max(axis=1, initial=0)
+        return self._table[_COUNT, : len(self)].max(axis=1, initial=0)
 
     @property
     def allowed(self) -> Mask:
@@ -64,7 +74,7 @@ class Estimator:
 
     def noise_at(self, rows: Indices | int) -> Array:
         """The standard deviation of one evaluation."""
-        return np.sqrt(self._table[4, rows]) * self._unit
+        return np.sqrt(self._table[_NOISE, rows]) * self._unit
 
     def add(self, x: Array, outcome: Outcome, allowed: bool = True) -> int | None:
         """Take in an evaluation. Returns its point's row, or None if that has no values."""
@@ -81,9 +91,9 @@ class Estimator:
         self._V[row], self._allowed[row] = x, allowed
         self._V[row, self._log] = np.log(np.maximum(x[self._log], 1e-300))
         # Where an unrelaxable limit is broken, the other outputs mean nothing.
-        broken = self._limited[np.greater(outcome.g, 0) & np.array(self.known.unrelaxable, dtype=bool)]
+        broken = self._limited[np.greater(outcome.g, 0) & self._hard]
         meant = np.isin(np.arange(len(y)), broken) | (not broken.size)
-        number, mean, deviation = self._table[5:, row]
+        number, mean, deviation = self._table[_OWN, row]
         gap = np.where(meant & (number > 0), y / 2 - mean / 2, 0)
         gap[np.abs(gap) <= _ROUNDING * np.abs(y)] = 0
         if (gap != 0)[~self.noisy].any() or (row < count and not self.repeats):
@@ -109,15 +119,15 @@ class Estimator:
             rows, self._fitted = np.arange(len(self)), self.evaluations
             if tune := final or self.evaluations >= _RETUNE * self._tuned:
                 self._tuned = self.evaluations
-            best = self._table[6, self._best(self._table[6, : len(self)], 0)]
+            best = self._table[_MEAN, self._best(self._table[_MEAN, : len(self)], 0)]
             for j in columns:
                 self._fit(j, best[:, j], tune)
         elif (new := rows[rows >= self._placed]).size:
             for j in columns:
-                self._table[2:5, new, j] = self._prior(j, new)
+                self._table[_PRIOR, new, j] = self._prior(j, new)
         self._placed = len(self)
-        self._table[0, rows] = self._table[6, rows]
-        self._table[1, rows] = 0 if self.repeats else np.nan
+        self._table[_VALUE, rows] = self._table[_MEAN, rows]
+        self._table[_ERROR, rows] = 0 if self.repeats else np.nan
         for j in columns:
             self._estimate(j, rows)
         return rows
@@ -150,8 +160,7 @@ class Estimator:
         known = self.known
         self.noisy: Mask = np.zeros(k, bool)
         self._V, self._allowed = np.empty((64, len(known.variables))), np.empty(64, bool)
-        # Value and error; the prior's three columns, in units; count, mean and root of the sum of squares.
-        self._table = np.zeros((8, 64, k))
+        self._table = np.zeros((_LAYERS, 64, k))
         self._unit, self._reach = np.ones(k), np.zeros((k, 2))
         self._smoothers = [Smoother(self._new_process) for _ in range(k)]
         self._limited = np.array([known.needed.index(side.output) for side in known.sides], dtype=int)
@@ -170,6 +179,8 @@ class Estimator:
     def _best(self, values: Array, errors: Array | float) -> Indices:
         violation = np.hypot.reduce(np.maximum(self.constraints(values, errors), 0), axis=1)
         rows = np.flatnonzero(self.allowed) if self.allowed.any() else np.arange(len(self))
+        if (within := (self.constraints(values[rows])[:, self._hard] <= 0).all(axis=1)).any():
+            rows = rows[within]
         rows = rows[violation[rows] == violation[rows].min()]
         F = self.objectives(values[rows])
         keep = np.flatnonzero(moocore.is_nondominated(F)) if F.shape[1] > 1 else F.argmin(axis=0)
@@ -177,7 +188,7 @@ class Estimator:
 
     def _fit(self, j: int, best: Array, tune: bool) -> None:
         """Model the points whose values are near those of the ``best``. Others keep their means."""
-        count, mean, deviation = self._table[5:, : len(self), j]
+        count, mean, deviation = self._table[_OWN, : len(self), j]
         rows = np.flatnonzero(count)
         if not rows.size:
             return
@@ -195,15 +206,15 @@ class Estimator:
             self._unit[j] = noise or np.ptp(ends) or 1.0
         near = self._is_near(j, np.arange(len(self)))
         fitted = self._smoothers[j].fit(self._V[: len(self)][near], self._own(j, np.flatnonzero(near)), tune)
-        self._table[2:5, np.flatnonzero(near), j] = fitted
-        self._table[2:5, np.flatnonzero(~near), j] = self._prior(j, np.flatnonzero(~near))
+        self._table[_PRIOR, np.flatnonzero(near), j] = fitted
+        self._table[_PRIOR, np.flatnonzero(~near), j] = self._prior(j, np.flatnonzero(~near))
 
     def _is_near(self, j: int, rows: Indices) -> Mask:
-        count, mean, _ = self._table[5:, rows, j]
+        count, mean, _ = self._table[_OWN, rows, j]
         return (count > 0) & (self._reach[j, 0] <= mean) & (mean <= self._reach[j, 1])
 
     def _own(self, j: int, rows: Indices) -> Replicates:
-        count, mean, deviation = self._table[5:, rows, j]
+        count, mean, deviation = self._table[_OWN, rows, j]
         with np.errstate(over="ignore"):
             mean, deviation = np.clip(np.array([mean, deviation]) / self._unit[j], -1e70, 1e70)
         return Replicates(np.maximum(count, 1), mean, deviation**2)
@@ -216,12 +227,12 @@ class Estimator:
         return Prior(*prior)
 
     def _estimate(self, j: int, rows: Indices) -> None:
-        own, prior = self._own(j, rows), Prior(*self._table[2:5, rows, j])
+        own, prior = self._own(j, rows), Prior(*self._table[_PRIOR, rows, j])
         if not self.noisy[j] and not np.sqrt(prior.noise.max()) > _INTERPOLATED * own.mean.std():
-            self._table[1, rows, j] = 0 * prior.noise
+            self._table[_ERROR, rows, j] = 0 * prior.noise
             return
         values, errors = posterior(prior, own, self._worse[j])
         # A point that has only broken an unrelaxable limit keeps the values that rule it out.
-        meant = self._table[5, rows].all(axis=1)
-        self._table[0, rows, j] += np.nan_to_num(values - own.mean) * meant * self._unit[j]
-        self._table[1, rows, j] = errors * self._unit[j]
+        meant = self._table[_COUNT, rows].all(axis=1)
+        self._table[_VALUE, rows, j] += np.nan_to_num(values - own.mean) * meant * self._unit[j]
+        self._table[_ERROR, rows, j] = errors * self._unit[j]

@@ -70,3 +70,10 @@ def test_a_result_is_copied_whatever_the_function_raised(duplicate):
 
 def test_a_saved_plot_shows_in_a_notebook(line, tmp_path):
     assert line.plot(tmp_path / "front.svg")._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_least_infeasible_point_keeps_to_the_unrelaxable_constraints():
+    points = [[0.0], [1.0]], [1, 2], [[-1, 9], [0.5, -1]]
+    for noisy in False, True:
+        optimizer = dmsopt.Optimizer([(0, 1)], unrelaxable=[True, False], warm_start=points, noisy=noisy)
+        assert optimizer.result.X.tolist() == [[0.0]]
