@@ -20,6 +20,7 @@ _FOLDS: dict[str, Callable[[float, float], float]] = {
 }
 TAKES = ("last", "first", *_FOLDS)
 _DELIMITERS = "\t;,|"
+_TOTAL = re.compile(r"\W*(totals?|sum|mean|average)\b", re.I)
 _OF_NUMBERS = "0123456789.+-eEdD* "
 
 
@@ -33,7 +34,7 @@ class _Shape(NamedTuple):
 
 def read_column(path: Path, column: str | int, take: str) -> Found | None:
     """One value for the column of this name, or of this number from 1. None if it has no row."""
-    rows = _numbered(path, column - 1) if isinstance(column, int) else _named(path, column)
+    rows = _numbered(path, column - 1) if isinstance(column, int) else _named(path, column, take in _FOLDS)
     result: float | str | None = None
     count = 0
     for count, value in enumerate(map(_cell, rows), 1):
@@ -83,7 +84,7 @@ def _numbered(path: Path, column: int) -> Iterator[str]:
             yield cells[column]
 
 
-def _named(path: Path, name: str) -> Iterator[str]:
+def _named(path: Path, name: str, without_totals: bool) -> Iterator[str]:
     """The cells under each header that has ``name``, down to the next table."""
     stem = max(re.findall(r"[a-z0-9]+", name.lower()) or [""], key=len)
     shapes: list[_Shape] = []
@@ -92,7 +93,7 @@ def _named(path: Path, name: str) -> Iterator[str]:
     for line in lines_of(path):
         if stem in line.lower() and (header := _header(line, name, path)):
             shapes, first_row, after_text = header, [], False
-        elif shapes and line.strip(" \t-=_+|*:"):
+        elif shapes and line.strip(" \t-=_+|*:") and not (without_totals and _TOTAL.match(line)):
             for shape in shapes:
                 numbers = _numbers(cells := _split(line, shape.delimiter))
                 if len(cells) == shape.width and any(numbers) and _is_row(numbers, first_row, shape):

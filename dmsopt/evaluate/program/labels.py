@@ -148,6 +148,8 @@ def _pairs(line: str) -> Iterator[tuple[str, Found]]:
         value, position = _value(line, separator)
         before = before.rstrip(". \t")
         label = _LOG_LEVEL.sub("", before[end.end() :] if (end := _FIELD_END.match(before)) else before)
+        if label.endswith(("'", '"')):  # An earlier object must not answer for one that cannot be read.
+            label, value = re.split("[\"']", label[:-1])[-1], "invalid JSON"
         yield label, Found(value, source)
         if counter := _COUNTER.match(label):  # step 5 loss = 0.3
             yield _LOG_LEVEL.sub("", label[counter.end() :]), Found(value, source)
