@@ -1,14 +1,25 @@
-"""How busy 16 real dask slots are with a sleeping blackbox, beside the simulation: python -m profiles.busy"""
+"""How busy 16 real slots are with a sleeping blackbox, and how soon local workers start.
 
+python -m profiles.busy [local] [joined] [simulated] [nsga2] [--synchronous] [--seeds 0 1 2]
+python -m profiles.busy --start [CHECKOUT ...]
+
+Each run is added to results/busy.jsonl. With no argument, what is stored there is printed.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from distributed import Client, LocalCluster
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import ElementwiseProblem
-from pymoo.optimize import minimize as pymoo_minimize
-from pymoo.parallelization.dask import DaskParallelization
 
 import dmsopt
 import problems
@@ -16,77 +27,129 @@ from dmsopt.core.arrays import Array
 from profiles import scoring
 from profiles.scaling import OVERHEAD
 
-NAME, SLOTS, EVALUATIONS, SECONDS, SIGMA = "MOVED_CONVEX", 16, 1600, 0.3, 0.7
+RESULTS = Path(__file__).parent / "results" / "busy.jsonl"
+NAME, SLOTS, EVALUATIONS, SECONDS, SIGMA = "MOVED_CONVEX", 16, 1000, 0.3, 0.7
+START = "import dmsopt; dmsopt.minimize(lambda x: x[0], [(0, 1)], x0=[[0], [1]], max_evals=2, workers=2)"
 PROBLEM = problems.get(NAME)
 
 
-def slow(x: Array) -> Any:
-    time.sleep(np.random.default_rng().lognormal(np.log(SECONDS) - SIGMA**2 / 2, SIGMA))
-    return PROBLEM.fun(x)
+def sleeping(fun: Any) -> Any:
+    def slow(x: Array) -> Any:
+        time.sleep(np.random.default_rng().lognormal(np.log(SECONDS) - SIGMA**2 / 2, SIGMA))
+        return fun(x)
+
+    return slow
 
 
-class Timed(ElementwiseProblem):
-    """The same blackbox for pymoo, reporting when each evaluation ran."""
-
-    def _evaluate(self, x: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        started = time.time()
-        out["F"] = slow(x)
-        out["span"] = [started, time.time()]
-
-
-def show(label: str, started: Array, finished: Array, F: Array) -> None:
-    """From the first start to the last finish, so the start and the tail count against us."""
-    elapsed = finished.max() - started.min()
-    busy = (finished - started).sum() / (SLOTS * elapsed)
-    print(f"| {label} | {busy:.1%} | {elapsed:.1f} | {scoring.score(NAME, F):.3f} |", flush=True)
+@contextmanager
+def joined() -> Iterator[Client]:
+    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=8, dashboard_address=None, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
 
 
-def ours(label: str, problem: dmsopt.Problem, **options: Any) -> None:
-    history = dmsopt.minimize(problem, max_evals=EVALUATIONS, progress=False, **options).history
-    show(label, history.started, history.finished, history.F)
+def ours(fun: Any, **options: Any) -> tuple[Array, Array, Array]:
+    history = dmsopt.minimize(
+        PROBLEM.replace(fun=fun), method="auto-fast", max_evals=EVALUATIONS, progress=False, **options
+    ).history
+    return history.started, history.finished, history.F
 
 
-def nsga2(client: Client, population: int) -> None:
-    runner = DaskParallelization(client)
-    problem = Timed(
-        n_var=PROBLEM.n_var, n_obj=2, xl=PROBLEM.lower, xu=PROBLEM.upper, elementwise_runner=runner
-    )
-    seen: list[tuple[Array, Array]] = []
-    pymoo_minimize(
-        problem,
-        NSGA2(pop_size=population),
+def nsga2(client: Client, seed: int) -> tuple[Array, Array, Array]:
+    """pymoo's NSGA-II with its default population of 100, on its own runner for dask."""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.problem import ElementwiseProblem
+    from pymoo.optimize import minimize
+    from pymoo.parallelization.dask import DaskParallelization
+
+    slow, seen = sleeping(PROBLEM.fun), []
+
+    class Timed(ElementwiseProblem):
+        def _evaluate(self, x: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+            started = time.time()
+            out.update(F=slow(x), span=[started, time.time()])
+
+    box = {"n_var": PROBLEM.n_var, "xl": PROBLEM.lower, "xu": PROBLEM.upper}
+    minimize(
+        Timed(n_obj=2, elementwise_runner=DaskParallelization(client), **box),
+        NSGA2(),
         ("n_eval", EVALUATIONS),
-        seed=1,
+        seed=seed,
         callback=lambda algorithm: seen.append(algorithm.off.get("span", "F")),
     )
     spans, F = (np.vstack(part) for part in zip(*seen, strict=True))
-    show(f"pymoo NSGA-II, population {population}", spans[:, 0], spans[:, 1], F)
+    return spans[:, 0], spans[:, 1], F
+
+
+def others_cpu() -> float:
+    """Seconds of CPU time that unrelated processes have taken, since they spoil a measurement."""
+    machine = psutil.cpu_times()
+    return machine.user + machine.system - sum(os.times()[:4])
+
+
+def busy(where: str, asynchronous: bool, seed: int) -> None:
+    """From the first start to the last finish, so slow starters and the tail count against us."""
+    options = {"asynchronous": asynchronous, "seed": seed}
+    before = time.time(), others_cpu()
+    if where == "simulated":
+        simulation = dmsopt.Simulation(SECONDS, sigma=SIGMA, overhead=OVERHEAD)
+        started, finished, F = ours(PROBLEM.fun, workers=SLOTS, simulate=simulation, **options)
+    elif where == "local":
+        started, finished, F = ours(sleeping(PROBLEM.fun), workers=SLOTS, **options)
+    else:
+        with joined() as client:
+            started, finished, F = (
+                nsga2(client, seed)
+                if where == "nsga2"
+                else ours(sleeping(PROBLEM.fun), client=client, **options)
+            )
+    seconds = finished.max() - started.min()
+    run = where if where == "nsga2" else f"{where}, {'a' * asynchronous}synchronous"
+    share = (finished - started).sum() / (SLOTS * seconds)
+    others = (others_cpu() - before[1]) / (time.time() - before[0])
+    score = scoring.score(NAME, F)
+    store(run, seed=seed, percent_busy=100 * share, seconds=seconds, score=score, cores_of_others=others)
+
+
+def start(checkouts: list[Path]) -> None:
+    """A whole script with two evaluations. The first turn fills the caches."""
+    for turn in range(6):
+        for checkout in checkouts:
+            before = time.perf_counter()
+            subprocess.run([sys.executable, "-c", START], cwd=checkout, check=True)
+            if turn:
+                store(
+                    f"start, {'here' if checkout == Path() else checkout.name}",
+                    seconds=time.perf_counter() - before,
+                )
+
+
+def store(run: str, **figures: float) -> None:
+    with RESULTS.open("a") as results:
+        results.write(json.dumps({"run": run} | {name: round(v, 3) for name, v in figures.items()}) + "\n")
 
 
 def main() -> None:
-    print("| Run | Slots busy | Seconds | Score |")
-    ours("auto, asynchronous, own workers", PROBLEM.replace(fun=slow), workers=SLOTS, asynchronous=True)
-    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        LocalCluster(n_workers=SLOTS, threads_per_worker=1, dashboard_address=None, **loopback) as cluster,
-        Client(cluster) as client,
-    ):
-        client.run(slow, PROBLEM.lower)  # Imports are not part of the comparison.
-        for asynchronous in (True, False):
-            mode = "asynchronous" if asynchronous else "synchronous"
-            ours(f"auto, {mode}", PROBLEM.replace(fun=slow), client=client, asynchronous=asynchronous)
-            simulation = dmsopt.Simulation(SECONDS, sigma=SIGMA, overhead=OVERHEAD)
-            ours(
-                "the same, simulated", PROBLEM, workers=SLOTS, simulate=simulation, asynchronous=asynchronous
-            )
-        for population in (20, 100):
-            nsga2(client, population)
-        costs = []
-        for where in ({"client": client}, {"batch_size": SLOTS}):
-            before = time.thread_time()
-            dmsopt.minimize(PROBLEM, method="dms", asynchronous=True, max_evals=EVALUATIONS, **where)
-            costs.append((time.thread_time() - before) / EVALUATIONS)
-        print(f"dask costs the driver's thread {1e3 * (costs[0] - costs[1]):.2f} ms a point")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("where", nargs="*", choices=["local", "joined", "simulated", "nsga2", []])
+    parser.add_argument("--synchronous", action="store_true")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--start", type=Path, nargs="*", help="other checkouts to compare with")
+    options = parser.parse_args()
+    for where in options.where:
+        for seed in options.seeds:
+            busy(where, not options.synchronous, seed)
+    if options.start is not None:
+        start([Path(), *options.start])
+    records = [json.loads(line) for line in RESULTS.read_text().splitlines()]
+    for run in dict.fromkeys(record["run"] for record in records):
+        same = [record for record in records if record["run"] == run]
+        for name in sorted(same[0].keys() - {"run", "seed"}):
+            figures = [record[name] for record in same]
+            print(f"{run}: {name} {np.median(figures):.3g} ({min(figures):.3g} to {max(figures):.3g})")
 
 
 if __name__ == "__main__":

@@ -1,138 +1,254 @@
-"""Kill the driver or a worker of a dask run at random moments, and check that nothing is lost.
+"""Kill drivers, whole workers and evaluating processes at random, and check that nothing is lost or left.
 
-python -m profiles.soak [--kills 100] [--seed 0]
+python -m profiles.soak [--first 0] [--rounds 40] [--minutes 60]
 
-The blackbox logs each evaluation as it returns. After every kill the journal must still hold all
-that it held before; no point may run again once it is in the journal; and the history must equal
-that of a run that was never disturbed.
+Each round is one run with a journal, and 25 kills. Its seed decides the set-up: local or joined
+workers, synchronous or not, a function or a templated program. Rounds that are stored in
+results/soak.jsonl are skipped. Drivers and dask's processes are forks of this one, which saves imports.
 """
 
 import argparse
+import asyncio
+import itertools
+import json
+import logging
+import multiprocessing
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
+from distributed import Scheduler, Worker
 
 import dmsopt
+import dmsopt.evaluate.cluster
+from dmsopt.core.history import arrived_after
 
-BLACKBOX = """
-import os, time, dmsopt
+RESULTS = Path(__file__).parent / "results" / "soak.jsonl"
+KILLS, VICTIMS, SHARES = 25, ["driver", "worker", "evaluating process"], [0.25, 0.25, 0.5]
+SETUPS = list(
+    itertools.product(["joined", "local"], ["synchronous", "asynchronous"], ["function", "program"])
+)
+LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+RUN: dict[str, Any] = {"method": "dms", "batch_size": 2, "progress": False}
+NAMES: dict[str, Any] = {"variables": dict.fromkeys("abc", (-5, 5)), "objectives": ["near", "far"]}
 
-def values(x):
-    return x[0] ** 2 + x[1] ** 2 + x[2] ** 2, (x[0] - 2) ** 2 + abs(x[1] - 1) + x[2] ** 2
-
-def simulate(x):
-    time.sleep(0.02 + 0.04 * (x[0] * 1e6 % 1))
-    with open(os.environ["SOAK_LOG"], "a") as log:
-        log.write(f"{os.getpid()} {x.tobytes().hex()} {time.time()}\\n")
-    return values(x)
-
-problem = dmsopt.Problem(simulate, [(-5, 5)] * 3)
+# Like the function below, it has a child that only a kill leaves running.
+PROGRAM = """\
+echo began $PPID {{ a }} {{ b }} {{ c }} >> $SOAK_LOG
+sleep 600 &
+sleep 0.1
+kill $!
+awk -v a={{ a }} -v b={{ b }} -v c={{ c }} 'BEGIN {
+    printf "near = %.17g\\n", a * a + b * b + c * c
+    printf "far = %.17g\\n", (a - 2) * (a - 2) + (b - 1) * (b - 1) + c * c
+}'
+echo returned $PPID {{ a }} {{ b }} {{ c }} >> $SOAK_LOG
 """
 
 
-class Soak:
-    def __init__(self, directory: Path) -> None:
-        self.directory, self.log = directory, directory / "log"
-        (directory / "blackbox.py").write_text(BLACKBOX)
+def setup_of(seed: int) -> tuple[str, ...]:
+    """Local workers get one round in three, since they are the slowest to start again."""
+    return SETUPS[seed % 4 + 4 * (seed % 3 == 2)]
+
+
+def values(p: dict[str, float]) -> dict[str, float]:
+    a, b, c = p.values()
+    return {"near": a * a + b * b + c * c, "far": (a - 2) * (a - 2) + (b - 1) * (b - 1) + c * c}
+
+
+def log(event: str, x: Any) -> None:
+    with Path(os.environ["SOAK_LOG"]).open("a") as file:
+        file.write(f"{event} {os.getpid()} {' '.join(str(float(v)) for v in x)}\n")
+
+
+def function(p: dict[str, float]) -> dict[str, float]:
+    log("began", p.values())
+    with subprocess.Popen(["sleep", "600"]) as child:
+        time.sleep(0.05 + 0.1 * (p["a"] * 1e3 % 1))
+        child.kill()
+    log("returned", p.values())
+    return values(p)
+
+
+def fork(main: Callable[..., Any], *arguments: Any) -> Any:
+    process = multiprocessing.get_context("fork").Process(target=main, args=arguments)
+    process.start()
+    return process
+
+
+def serve(kind: Any, options: dict[str, Any]) -> None:
+    async def live() -> None:
+        async with kind(scheduler_file="scheduler.json", **LOOPBACK, **options) as server:
+            await server.finished()
+
+    logging.disable()
+    asyncio.run(live())
+
+
+def require(condition: object, fault: str) -> None:
+    if not condition:
+        raise SystemExit(f"FAILED: {fault}")
+
+
+def until(condition: Callable[[], Any], fault: str) -> Any:
+    """Looks are counted, not seconds, so that the soak may be suspended."""
+    for _ in range(2400):
+        if answer := condition():
+            return answer
+        time.sleep(0.05)
+    return require(False, fault)
+
+
+class Round:
+    """One run, in the current directory."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed, self.rng = seed, np.random.default_rng(seed)
+        self.where, self.mode, self.blackbox = setup_of(seed)
+        self.log, self.kills = Path("log").absolute(), Counter[str]()
         self.log.touch()
-        self.recorded: set[str] = set()
-        self._read = 0
+        Path("model.sh").write_text(PROGRAM)
+        Path("tmp").mkdir()
+        tempfile.tempdir = str(Path("tmp").absolute())
+        os.environ.update(SOAK_LOG=str(self.log), TMPDIR=tempfile.tempdir)
+        self.workers: list[Any] = []
 
-    def start(self, budget: int) -> psutil.Popen:
-        command = f"-m dmsopt run blackbox.py:problem --workers 2 --max-evals {budget} --out run --quiet"
-        environment = os.environ | {"SOAK_LOG": str(self.log)}
-        return psutil.Popen([sys.executable, *command.split()], cwd=self.directory, env=environment)
+    def play(self) -> dict[str, Any]:
+        if self.where == "joined":
+            fork(serve, Scheduler, {"port": 0})
+            file = Path("scheduler.json")
+            until(lambda: file.exists() and file.read_text().rstrip().endswith("}"), "no scheduler")
+            self.workers = [self.start_worker(), self.start_worker()]
+        self.driver = fork(self.drive, 10**6)
+        while self.kills.total() < KILLS:
+            self.await_progress()
+            time.sleep(self.rng.uniform(0, 0.2))
+            self.kill(str(self.rng.choice(VICTIMS, p=SHARES)))
+        self.await_progress()
+        self.driver.kill()
+        self.driver.join()
+        until(lambda: not self.spawned(), "a process outlived its driver")
+        budget = len(dmsopt.Result.load("journal").history) + 6
+        last = fork(self.drive, budget)
+        until(lambda: last.exitcode is not None, "the last sitting hangs")
+        require(last.exitcode == 0 and not self.spawned(), "the last sitting failed, or left a process")
+        require(not list(Path("tmp").glob("dmsopt*")), "a temporary directory is left")
+        setup = {"seed": self.seed, "workers": self.where, "mode": self.mode, "blackbox": self.blackbox}
+        return setup | {"kills": dict(self.kills), "evaluations": budget, "unrecorded": self.check(budget)}
 
-    def lines(self) -> list[list[str]]:
-        return [line.split() for line in self.log.read_text().splitlines()]
+    def start_worker(self) -> Any:
+        return fork(serve, Worker, {"nthreads": 1, "memory_limit": 0})
 
-    def await_progress(self, driver: subprocess.Popen) -> None:
-        deadline, wanted = time.monotonic() + 300, len(self.lines()) + 4
-        while len(self.lines()) < wanted:
-            if driver.poll() is not None or time.monotonic() > deadline:
-                raise SystemExit("FAILED: the run ended or hangs")
-            time.sleep(0.01)
+    def drive(self, budget: int) -> None:
+        program = dmsopt.Executable(["sh", "model.sh"], templates=["model.sh"])
+        scheduler = self.workers and json.loads(Path("scheduler.json").read_text())["address"]
+        dmsopt.minimize(
+            function if self.blackbox == "function" else program,
+            asynchronous=self.mode == "asynchronous",
+            max_evals=budget,
+            journal="journal",
+            callback=lambda result: log("recorded", arrived_after(result.history, result.nfev - 1)[-1].x),
+            **({"client": scheduler} if scheduler else {"workers": 2}) | NAMES | RUN,
+        )
 
-    def ages_of_repeats(self, kills: list[float]) -> list[float]:
-        """For each return that had to be repeated, the seconds from it to the nearest kill.
+    def events(self) -> list[tuple[str, int, tuple[float, ...]]]:
+        lines = map(str.split, self.log.read_text().split("\n")[:-1])
+        return [(event, int(pid), tuple(map(float, x))) for event, pid, *x in lines]
 
-        Negative if the evaluation was still running at the kill, and ended while its worker was going down.
-        """
-        returns = [(point, float(moment)) for _, point, moment in self.lines()]
-        last = dict(returns)
-        return [min((k - t for k in kills), key=abs) for point, t in returns if t < last[point]]
+    def await_progress(self) -> None:
+        def recorded() -> int:
+            require(self.driver.is_alive(), "the run ended")
+            return self.log.read_text().count("recorded")
 
-    def check(self) -> dmsopt.History:
-        lines = self.lines()
-        again = {point for _, point, _ in lines[self._read :]} & self.recorded
-        history = dmsopt.Result.load(self.directory / "run").history
-        points = [x.tobytes().hex() for x in history.X]
-        if (
-            again
-            or not self.recorded <= set(points)
-            or len(set(points)) < len(points)
-            or history.failed.any()
-        ):
-            raise SystemExit("FAILED: an evaluation was repeated, lost, recorded twice or wrongly blamed")
-        self.recorded, self._read = set(points), len(self.lines())
-        return history
+        wanted = recorded() + 2
+        until(lambda: recorded() >= wanted, "the run hangs")
+
+    def kill(self, victim: str) -> None:
+        if victim == "driver":
+            self.driver.kill()
+            self.driver.join()
+            self.driver = fork(self.drive, 10**6)
+        else:
+            try:
+                last = psutil.Process([pid for event, pid, _ in self.events() if event == "returned"][-1])
+                target = last if victim == "evaluating process" else last.parents()[1]  # over its keeper
+                if psutil.Process() not in target.parents():  # It is going down already.
+                    return
+                target.kill()
+            except (psutil.NoSuchProcess, IndexError):
+                return
+            self.workers = [self.start_worker() if w.pid == target.pid else w for w in self.workers]
+        self.kills[victim] += 1
+
+    def spawned(self) -> list[psutil.Process]:
+        """All that the runs of this round have started. Forks of the soak show its first environment."""
+        everyone = psutil.process_iter(["environ"])
+        return [one for one in everyone if (one.info["environ"] or {}).get("SOAK_LOG") == str(self.log)]
+
+    def check(self, budget: int) -> int:
+        """Returns how many values were computed again, having been on their way to the journal at a kill."""
+        history, recorded, returned = dmsopt.Result.load("journal").history, set(), Counter[Any]()
+        for event, _, x in self.events():
+            require(x not in recorded or event == "returned", "a recorded evaluation was repeated")
+            returned[x] += event == "returned"
+            if event == "recorded":
+                recorded.add(x)
+        points = set(map(tuple, history.X.tolist()))
+        require(recorded <= points, "a recorded evaluation was lost")
+        require(len(points) == len(history) == budget, "the budget was not spent on different points")
+        require(not history.failed.any(), "a point was blamed")
+        true = [list(values(dict(zip("abc", x, strict=True))).values()) for x in history.X.tolist()]
+        require(np.array_equal(history.F, true), "a value belongs to another point")
+        if self.mode == "synchronous":
+            calm = dmsopt.minimize(values, max_evals=budget, **NAMES, **RUN).history
+            require(np.array_equal(calm.X, history.X), "the history differs from an undisturbed run's")
+        return sum(returned[x] - 1 for x in points)
+
+
+def play(seed: int, directory: str) -> None:
+    os.chdir(directory)
+    game = Round(seed)
+    try:
+        record = game.play()
+    finally:
+        for process in *multiprocessing.active_children(), *game.spawned():
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+    with RESULTS.open("a") as results:
+        results.write(json.dumps(record) + "\n")
+
+
+def stored() -> list[dict[str, Any]]:
+    return [json.loads(line) for line in RESULTS.read_text().splitlines()] if RESULTS.exists() else []
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
+    for name, default in ("first", 0), ("rounds", 40), ("minutes", 60):
+        parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
-    rng, victims = np.random.default_rng(options.seed), Counter[str]()
-    kills: list[float] = []
-    with tempfile.TemporaryDirectory() as name:
-        soak = Soak(Path(name))
-        driver = soak.start(10**6)
-        try:
-            for _ in range(options.kills):
-                soak.await_progress(driver)
-                time.sleep(rng.uniform(0, 0.2))
-                victim = str(rng.choice(["driver", "worker"]))
-                victims[victim] += 1
-                if victim == "worker":
-                    workers = {child.pid: child for child in driver.children(recursive=True)}
-                    workers[next(int(pid) for pid, *_ in soak.lines()[::-1] if int(pid) in workers)].kill()
-                    kills.append(time.time())
-                else:
-                    driver.kill()
-                    kills.append(time.time())
-                    driver.wait()
-                    soak.check()
-                    driver = soak.start(10**6)
-        finally:
-            with suppress(psutil.NoSuchProcess):
-                driver.kill()
-            kills.append(time.time())
-            driver.wait()
-        budget = len(soak.check()) + 20
-        soak.start(budget).wait()
-        history = soak.check()
-        ages = soak.ages_of_repeats(kills)
-
-    source: dict = {}
-    exec(BLACKBOX, source)
-    calm = dmsopt.minimize(source["problem"].replace(fun=source["values"]), max_evals=budget, batch_size=2)
-    if not (np.array_equal(calm.history.X, history.X) and np.array_equal(calm.history.F, history.F)):
-        raise SystemExit("FAILED: the history differs from that of an undisturbed run")
-    print(f"Survived {dict(victims)} kills: {budget} evaluations, equal to an undisturbed run.")
-    on_the_way = [age for age in ages if age > 0]
-    oldest = max(on_the_way, default=0)
-    print(f"{len(on_the_way)} had returned, at most {1e3 * oldest:.0f} ms before a kill, and ran again.")
-    if oldest > 0.25:
-        raise SystemExit("FAILED: a value that had time to reach the journal did not")
+    deadline = time.monotonic() + 60 * options.minutes
+    for seed in range(options.first, options.first + options.rounds):
+        if time.monotonic() < deadline and seed not in {record["seed"] for record in stored()}:
+            with tempfile.TemporaryDirectory() as directory:
+                (process := fork(play, seed, directory)).join()
+                require(process.exitcode == 0, f"round {seed}, {setup_of(seed)}")
+    print(
+        "| Workers | Mode | Blackbox | Drivers | Workers | Evaluating processes | Evaluations | Unrecorded |"
+    )
+    for setup in *SETUPS, ("all",) * 3:
+        rounds = [r for r in stored() if "all" in setup or setup_of(r["seed"]) == setup]
+        kills = [sum(r["kills"].get(victim, 0) for r in rounds) for victim in VICTIMS]
+        counts = [sum(r[key] for r in rounds) for key in ("evaluations", "unrecorded")]
+        print("|", " | ".join(map(str, [*setup, *kills, *counts])), "|")
 
 
 if __name__ == "__main__":

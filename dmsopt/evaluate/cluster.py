@@ -3,11 +3,14 @@
 import math
 import pickle
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import dask
 
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
@@ -25,6 +28,8 @@ from dmsopt.evaluate.values import Failure
 
 MAX_LOCAL_WORKERS = 500
 """More than one machine has cores for, so a larger number is a slip."""
+ROUND_TRIP = 0.1
+"""Seconds from the end of an evaluation to the arrival of the point that replaces it, on a busy machine."""
 _STEP = 0.1
 """Seconds between looks at the scheduler's health while waiting."""
 
@@ -51,8 +56,13 @@ class DaskEvaluator:
         self._local = 0 if workers is None else checks.whole("workers", workers)
         if self._local > MAX_LOCAL_WORKERS:
             raise InputError(f"workers={workers} is over {MAX_LOCAL_WORKERS}; join a cluster with client")
+        resources = dask.get_annotations().get("resources", {}) if resources is None else resources
+        if not isinstance(resources, Mapping):
+            raise InputError(f"resources must be a dict such as {{'GPU': 1}}, not {resources!r}")
+        needs = {name: checks.positive(f"resource {name}", need) for name, need in resources.items()}
         self._blackbox, self._parcel = blackbox, shipping.pack(blackbox.trial)
         self._jobs = Jobs()
+        self._durations: deque[float] = deque(maxlen=100)
         self._points: Block = []
         self._finished: list[tuple[int, Outcome]] = []
         self._error: DmsoptError | None = None
@@ -65,7 +75,7 @@ class DaskEvaluator:
                 client = connect(client, self._stack)
                 # With no worker even planned, the cluster is one that starts them on demand.
                 self._elastic = not getattr(client.cluster, "plan", True)
-                self._session = session = Session(client, blackbox, self._parcel, resources, self._stack)
+                self._session = session = Session(client, blackbox, self._parcel, needs, self._stack)
                 while session.slots is None:
                     self._step(0.01)
             self._stack = self._stack.pop_all()
@@ -74,10 +84,13 @@ class DaskEvaluator:
         return self._local or (self._session and self._session.slots) or 0
 
     def width(self, asynchronous: bool) -> int:
+        """The slots, and points that wait for one: dask grows a cluster only for those."""
         slots = max(self.slots(), 1)
-        if self._elastic:  # dask grows a cluster only for tasks that wait. A block takes whole rounds.
-            slots += math.ceil(slots / 4) if asynchronous else slots
-        return slots * self._blackbox.grouping.per_slot
+        waiting = slots * self._elastic  # A block takes whole rounds.
+        if asynchronous:  # Enough to replace those that end during a round trip. More would grow stale.
+            ending = ROUND_TRIP * len(self._durations) / (sum(self._durations) or math.inf)
+            waiting = max(int(slots * min(ending, 0.5)), math.ceil(waiting / 4), not self._local)
+        return (slots + waiting) * self._blackbox.grouping.per_slot
 
     def submit(self, id: int, x: Array) -> None:
         self._points.append((id, x.copy()))
@@ -124,6 +137,7 @@ class DaskEvaluator:
         if outcomes or len(block) == 1:
             outcomes = outcomes or [Failure("its worker died every time it ran").outcome(time.time())]
             for (id, _), outcome in zip(block, outcomes, strict=True):
+                self._durations.append(outcome.finished - outcome.started)
                 self._finished.append((id, replace(outcome, worker=worker)))
         else:
             for point in block:
@@ -137,7 +151,7 @@ class DaskEvaluator:
                 with suppress(TimeoutError):  # So a time limit holds while the host is starting.
                     address, security = self._host.receive(seconds)
                     client = connect(address, self._stack, security=security, timeout=PATIENCE)
-                    self._session = Session(client, self._blackbox, self._parcel, {}, self._stack)
+                    self._session = Session(client, self._blackbox, self._parcel, None, self._stack)
         except (Died, SchedulerLost) as error:
             if not self._local:
                 raise

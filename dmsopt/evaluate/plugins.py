@@ -55,11 +55,11 @@ def janitor(run: str, driver: str) -> SchedulerPlugin:
     return Janitor()
 
 
-def task_function() -> Callable[..., Any]:
+def task_function(recording: bool) -> Callable[..., Any]:
     """Returns the worker's address and the pickled answer, which is empty if it must be asked again.
 
-    dask runs a finished task again if its worker is lost before the task is released. So the answer
-    is also left with the scheduler, where a second run finds it. Errors are returned, not logged.
+    dask runs a finished task again if its worker is lost before the task is released. With ``recording``,
+    the answer is also left with the scheduler, where a second run finds it. Errors are not logged.
     """
 
     async def evaluate(run: str, plugin: str, job: str, method: str, argument: bytes) -> Any:
@@ -70,9 +70,9 @@ def task_function() -> Callable[..., Any]:
         from distributed import get_worker
 
         worker = get_worker()
-        reply = worker.address, b""
+        reply, record = (worker.address, b""), recording and method == "evaluate"
         with contextlib.suppress(OSError):  # The scheduler is gone.
-            if earlier := await worker.scheduler.get_metadata(keys=[run, job], default=None):
+            if record and (earlier := await worker.scheduler.get_metadata(keys=[run, job], default=None)):
                 return earlier
             if plugin not in worker.plugins:  # A large blackbox may still be on its way.
                 await asyncio.sleep(0.05)
@@ -82,7 +82,7 @@ def task_function() -> Callable[..., Any]:
             except (Exception, KeyboardInterrupt) as error:
                 return worker.address, pickle.dumps(error)
             reply = worker.address, pickle.dumps(answer)
-            if method == "evaluate":
+            if record:
                 await worker.scheduler.set_metadata(keys=[run, job], value=reply)
         return reply
 

@@ -7,7 +7,6 @@ import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Mapping
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -15,8 +14,7 @@ from typing import Any
 import dask
 from distributed import Client
 
-from dmsopt.core import checks
-from dmsopt.core.errors import ClusterError, InputError
+from dmsopt.core.errors import ClusterError
 from dmsopt.evaluate import plugins, shipping
 from dmsopt.evaluate.blackbox import Blackbox
 from dmsopt.evaluate.child import EXIT_HOOKS
@@ -30,22 +28,18 @@ PATIENCE = 30.0
 
 
 class Session:
-    """Lasts until ``stack`` closes. The scheduler is asked from other threads, since it may be frozen."""
+    """Lasts until ``stack`` closes. The scheduler is asked from other threads, since it may be frozen.
+
+    ``resources`` is None for a cluster of ours, whose only worker is never lost without its scheduler.
+    """
 
     def __init__(
-        self, client: Client, blackbox: Blackbox, parcel: bytes, resources: Any, stack: ExitStack
+        self, client: Client, blackbox: Blackbox, parcel: bytes, resources: dict | None, stack: ExitStack
     ) -> None:
-        resources = dask.get_annotations().get("resources", {}) if resources is None else resources
-        if not isinstance(resources, Mapping):
-            raise InputError(
-                f"resources must give an amount for each name, as {{'GPU': 1}}, not {resources!r}"
-            )
-        self._resources = {
-            name: checks.positive(f"resource {name}", need) for name, need in resources.items()
-        }
+        self._resources = resources or {}
         self._client, self._blackbox, self._address = client, blackbox, client.scheduler.address
         self._run, self._serial = f"dmsopt-evaluation-{uuid.uuid4().hex}", itertools.count()
-        self._function = plugins.task_function()
+        self._function = plugins.task_function(recording=resources is not None)
         self._shipments: dict[str, Future] = {}
         self._ship(parcel)
         stack.callback(self._close)
