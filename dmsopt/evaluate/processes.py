@@ -55,14 +55,19 @@ def tree(pid: int) -> set[psutil.Process]:
 
 
 def family(scratch: str, keeper: int) -> set[psutil.Process]:
-    """What runs under a keeper, dead or alive, except the caller and its ancestors."""
+    """What runs under a keeper, dead or alive, except the caller and its line of parents."""
     members = tree(keeper) if keeper in (os.getpid(), os.getppid()) else set()
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
             in_session = hasattr(os, "getsid") and os.getsid(process.pid) == keeper
             if in_session or process.environ().get(MARK, "").startswith(scratch):
                 members.add(process)
-    return members - {psutil.Process(), *psutil.Process().parents()}
+    ancestor: psutil.Process | None = psutil.Process()
+    with suppress(psutil.Error):  # One may be dying, which is often why we are here.
+        while ancestor in members:
+            members.remove(ancestor)
+            ancestor = ancestor.parent()
+    return members
 
 
 def describe_exit(status: int) -> str:
