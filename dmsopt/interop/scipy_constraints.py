@@ -83,7 +83,7 @@ class Constrained:
         except Exception:
             values = []
         stated = self._low, self._high, values, self._tolerance * self._equal.any()
-        self._fingerprint = ("args", digest(args)), ("a constraint", digest(stated))
+        self._fingerprint = ("args", digest(args, attributes=True)), ("a constraint", digest(stated))
         return self.problem.replace()
 
     def _describe(self, known: Description) -> Description:

@@ -1,4 +1,5 @@
 import multiprocessing.pool
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -202,9 +203,8 @@ def test_the_search_stays_inside_linear_equalities(constraints):
 
 
 def test_whole_numbers_keep_their_sum():
-    found = solve(
-        x0=[0, 0], constraints=LinearConstraint([1, 1], 7, 7), options={"integrality": [True, True]}
-    )
+    options = {"integrality": [True, True], "method": "mads", "maxfev": 8}
+    found = solve(x0=[0, 0], bounds=[(0, 7)], constraints=LinearConstraint([1, 1], 7, 7), options=options)
     assert found.x.tolist() == [4, 3]
 
 
@@ -229,3 +229,14 @@ def test_a_journal_serves_one_question(tmp_path, change, named):
     assert solve(**asked()).fun == solve(**asked()).fun
     with pytest.raises(JournalError, match=f"{named} changed"):
         solve(**asked() | change)
+
+
+def test_a_journal_knows_the_attributes_of_an_argument(tmp_path):
+    def ask(a):
+        case = SimpleNamespace(load={"a": a})
+        options = {"journal": tmp_path / "j", "maxfev": 3}
+        return solve(lambda x, case: bowl(x, **case.load), args=(case,), options=options)
+
+    assert ask(1).fun == ask(1).fun
+    with pytest.raises(JournalError, match="args changed"):
+        ask(5)
