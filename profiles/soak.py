@@ -32,7 +32,7 @@ import dmsopt.evaluate.cluster
 from dmsopt.core.history import arrived_after
 
 RESULTS = Path(__file__).parent / "results" / "soak.jsonl"
-KILLS, VICTIMS, SHARES = 25, ["driver", "worker", "evaluating process"], [0.25, 0.25, 0.5]
+KILLS, VICTIMS, SHARES = 25, ["driver", "worker", "evaluating process"], [0.2, 0.3, 0.5]
 SETUPS = list(
     itertools.product(["joined", "local"], ["synchronous", "asynchronous"], ["function", "program"])
 )
@@ -130,8 +130,10 @@ class Round:
         self.driver = fork(self.drive, 10**6)
         while self.kills.total() < KILLS:
             self.await_progress()
-            time.sleep(self.rng.uniform(0, 0.2))
-            self.kill(str(self.rng.choice(VICTIMS, p=SHARES)))
+            # Up to three in a row, so that kills also strike a run that is recovering from the last.
+            for victim in self.rng.choice(VICTIMS, min(3, KILLS - self.kills.total()), p=SHARES).tolist():
+                time.sleep(self.rng.uniform(0, 0.15))
+                self.kill(victim)
         self.await_progress()
         self.driver.kill()
         self.driver.join()
@@ -172,21 +174,25 @@ class Round:
         until(lambda: recorded() >= wanted, "the run hangs")
 
     def kill(self, victim: str) -> None:
+        """Only processes that have evaluated are aimed at, and their workers. Misses do not count."""
         if victim == "driver":
             self.driver.kill()
             self.driver.join()
             self.driver = fork(self.drive, 10**6)
-        else:
-            try:
-                last = psutil.Process([pid for event, pid, _ in self.events() if event == "returned"][-1])
-                target = last if victim == "evaluating process" else last.parents()[1]  # over its keeper
-                if psutil.Process() not in target.parents():  # It is going down already.
-                    return
+            self.kills[victim] += 1
+            return
+        served = {pid for event, pid, _ in self.events() if event == "returned"}
+        family = psutil.Process().children(recursive=True)
+        with suppress(psutil.NoSuchProcess):
+            if live := [one for one in family if one.pid in served and one.status() != psutil.STATUS_ZOMBIE]:
+                target = live[self.rng.integers(len(live))]
+                if victim == "worker":  # Over its keeper, unless it is an orphan by now.
+                    above = set(target.parents()[1:2]) & set(family)
+                    if not (above and (target := above.pop()).net_connections("tcp")):
+                        return
                 target.kill()
-            except (psutil.NoSuchProcess, IndexError):
-                return
-            self.workers = [self.start_worker() if w.pid == target.pid else w for w in self.workers]
-        self.kills[victim] += 1
+                self.workers = [self.start_worker() if w.pid == target.pid else w for w in self.workers]
+                self.kills[victim] += 1
 
     def spawned(self) -> list[psutil.Process]:
         """All that the runs of this round have started. Forks of the soak show its first environment."""

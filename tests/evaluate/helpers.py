@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from dmsopt.core.problem import Problem
-from dmsopt.evaluate.blackbox import Blackbox
-
 PATIENCE = 60
 
 
 def blackbox(fun, *, n_obj=None, n_con=None, **options):
+    # Not at the top: evaluating processes import this module, and start much sooner without SciPy.
+    from dmsopt.core.problem import Problem
+    from dmsopt.evaluate.blackbox import Blackbox
+
     return Blackbox(Problem(fun, [(-1e9, 1e9)], n_obj=n_obj, n_con=n_con), **options)
 
 

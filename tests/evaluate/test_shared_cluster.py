@@ -150,10 +150,10 @@ def test_a_finished_evaluation_is_not_run_again_when_dask_loses_its_result(tmp_p
     assert noted(tmp_path / "calls") == [1]
 
 
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_an_adaptive_cluster_grows_from_nothing(asynchronous):
-    with threads(0) as (cluster, _):
-        cluster.adapt(minimum=0, maximum=2, interval="20ms", target_duration="10ms", wait_count=1000)
+@pytest.mark.parametrize(("minimum", "asynchronous"), [(0, False), (1, True)])
+def test_an_adaptive_cluster_grows(minimum, asynchronous):
+    with threads(minimum) as (cluster, _):
+        cluster.adapt(minimum=minimum, maximum=2, interval="20ms", target_duration="10ms", wait_count=1000)
         result = dmsopt.minimize(
             lambda x: (time.sleep(0.05), (x[0], 1 - x[0]))[1],
             [(0, 1)],
@@ -181,6 +181,25 @@ def test_resources_limit_the_evaluations_at_once_and_tasks_show_on_the_dashboard
             DaskEvaluator(blackbox(sum), client=client, resources={"GPU": 1}).close()
         with pytest.raises(dmsopt.InputError, match="resource GPU"):
             DaskEvaluator(blackbox(sum), client=client, resources={"GPU": 0})
+
+
+def test_an_outage_stops_a_run_on_workers_and_a_rerun_loses_nothing(tmp_path):
+    def fun(x):
+        if (tmp_path / "down").exists():
+            raise RuntimeError("no licence")
+        return x[0] ** 2, (x[0] - 2) ** 2 + x[1] ** 2
+
+    def go_down(result):
+        if result.nfev == 6:
+            (tmp_path / "down").touch()
+
+    with threads(1, 2) as (_, client):
+        options = {"method": "dms", "client": client, "journal": tmp_path / "journal", "max_evals": 50}
+        with pytest.raises(dmsopt.BlackboxError, match=r"out of service.*no licence"):
+            dmsopt.minimize(fun, [(-5, 5)] * 2, asynchronous=True, callback=go_down, **options)
+        (tmp_path / "down").unlink()
+        history = dmsopt.minimize(fun, [(-5, 5)] * 2, asynchronous=True, **options).history
+    assert len(history) == 50 and not history.failed.any()
 
 
 def test_two_runs_share_a_cluster():

@@ -64,3 +64,8 @@ def test_finished_points_are_returned_before_an_error():
     assert [id for id, _ in cluster.collect(1)] == [0]
     with pytest.raises(InputError):
         cluster.collect(1)
+
+
+def test_extra_outputs_are_kept():
+    cluster = SimulatedCluster(blackbox(lambda x: {"f1": x[0], "cells": 12}, n_obj=1), workers=1, duration=1)
+    assert evaluate_all(cluster, [3])[0].outputs == {"cells": 12}
