@@ -60,6 +60,7 @@ class Acquisition:
         self._outputs = outputs
         self._limited = np.flatnonzero(np.isfinite(outputs.lower) | np.isfinite(outputs.upper))
         if outputs.q:
+            self._boldness = settings.least_boldness ** state.rng.random()
             self._gain = Improvement(outputs.front, *self._limits(outputs.knee), settings, state.rng)
 
     def expect(self, V: Array) -> None:
@@ -76,7 +77,8 @@ class Acquisition:
         std += _SUREST
         worth, chance = np.zeros((2, len(V)))
         if outputs.q:
-            worth += np.log(np.maximum(self._gain(mean[:, : outputs.q], std[:, : outputs.q]), _TINY))
+            gain = self._gain(mean[:, : outputs.q], self._boldness * std[:, : outputs.q])
+            worth += np.log(np.maximum(gain, _TINY))
         if limited.size:
             spread = np.hypot(std, self._model.noise_std)[:, limited]
             lower, upper = (

@@ -1,17 +1,19 @@
 """From objectives and constraints in the user's units to the outputs that are modelled."""
 
+import moocore
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
 
 _ALIKE = 1e-6  # Columns that agree this well once standardized are one output; rounding is far smaller.
+_TRADE_OFF = 0.05  # A point that gains less than this for what it loses does not set the front's range.
 
 
 class Outputs:
     """The values ``Y`` (p, k) to model, objectives first, and the interval that each must lie in.
 
-    Objectives are mapped so that the ``front`` spans [0, 1]. A constraint that no point breaks has no
-    model. One that is an affine function of an objective or of another constraint, like the two sides of
+    Objectives are mapped so that the bulk of the ``front`` spans [0, 1]. A constraint that no point breaks
+    has no model. One that is an affine function of an objective or of another constraint, like the two sides of
     a limit, only narrows that output's interval. Outliers are shrunk logarithmically. Units play no part.
 
     ``columns`` says which columns of (F, G) are modelled, and ``front`` is the front in the units of ``Y``.
@@ -30,13 +32,24 @@ class Outputs:
             limited = np.vstack([np.full(most, -np.inf), np.zeros(most), np.column_stack(worst)])
         if q:
             ideal, typical = front.min(axis=0), _typical(F - front.min(axis=0))
-            scale = np.where(np.ptp(front, axis=0) > 1e-6 * typical, np.ptp(front, axis=0), typical)
+            extent = _extent(front - ideal)
+            scale = np.where(extent > 1e-6 * typical, extent, typical)
             # Half of the values stay as they are, so that a smooth function stays smooth.
             self.knee = np.maximum(typical / scale, 1.5)
             objectives = _shrunk((objectives - ideal) / scale, self.knee)
             self.front = (front - ideal) / scale
         rows = np.hstack([objectives, limited])
         self.lower, self.upper, self.Y = rows[0], rows[1], rows[2:]
+
+
+def _extent(excess: Array) -> Array:
+    """The range of a front that starts at 0, without the points that only a lopsided trade-off keeps on it.
+
+    Early fronts have many: a poor point is not dominated as long as one of its objectives is the lowest yet.
+    """
+    Z = excess / np.maximum(excess.mean(axis=0), 1e-300)
+    proper = excess[moocore.is_nondominated(Z + _TRADE_OFF * Z.sum(axis=1, keepdims=True))]
+    return np.maximum(proper.max(axis=0), excess.max(axis=0) / 5)
 
 
 def _intervals(values: Array, q: int, wanted: Mask) -> tuple[list[int], Array, Array]:

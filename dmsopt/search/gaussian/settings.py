@@ -23,6 +23,9 @@ class Settings:
     """Of L-BFGS-B for the length scales, which by then have changed all they will by much."""
     margin: float = 0.2
     """The least distance of the hypervolume's reference point beyond the front, as a share of its range."""
+    least_boldness: float = 0.2
+    """In the gain, deviations are multiplied by a factor between this and 1, drawn for each fit. At 1 alone,
+    too many points go to the far corners of the box, of which there are too many to visit."""
     likely: float = 0.4
     """Candidates with a smaller chance than this of being feasible and not failing are marked down..."""
     caution: float = 20.0
