@@ -37,15 +37,14 @@ class Acquisition:
         state, cache, settings = self._state, self._state.cache, self._settings
         V = self._sample(own)
         rows = self._rows
-        valued = np.isfinite(cache.F[rows, 0])
+        valued = cache.usable[rows]
         outputs = Outputs(*self._values(rows[valued]), settings.constraints)
         leading = sum(row in state.barrier.feasible for row in rows.tolist())
         self.parents = np.vstack([state.rng.permutation(V[:leading]), V[leading : settings.elite]])
         self._region.include(self.parents)
 
         settled = len(cache) - len(cache.pending)
-        due = settled >= settings.retune * self._tuned
-        if due:
+        if settled >= self._tuned * settings.retune ** (1 + (self._tuned >= settings.sample)):
             self._tuned, self._success, self._columns = settled, None, None
         if tune := (outputs.columns, outputs.q) != self._columns:
             self._fitted, self._columns = self._new_model(), (outputs.columns, outputs.q)
@@ -57,7 +56,7 @@ class Acquisition:
             self._success.fit(V, np.where(valued, 1.0, -1.0), tune)
             # Nothing will ever be learnt at a failed point, so its uncertainty must not attract.
             self._model = self._model.expecting(V[~valued])
-        self._outputs = outputs
+        self._outputs, self._likely = outputs, self._least_chance(own)
         self._limited = np.flatnonzero(np.isfinite(outputs.lower) | np.isfinite(outputs.upper))
         if outputs.q:
             self._boldness = settings.least_boldness ** state.rng.random()
@@ -88,7 +87,7 @@ class Acquisition:
         if self._success is not None:
             mean, std = self._success.posterior(V)
             chance += log_ndtr(mean / np.hypot(std + _SUREST, self._success.noise_std))
-        unlikely = np.minimum(chance - np.log(self._settings.likely), 0)
+        unlikely = np.minimum(chance - np.log(self._likely), 0)
         return worth + chance + self._settings.caution * unlikely
 
     def _values(self, rows: Indices) -> tuple[Array, Array, Array]:
@@ -101,6 +100,17 @@ class Acquisition:
         best = F[((G <= 0).all(axis=1) & cache.allowed[both]) | np.isin(both, front)]
         best = best[moocore.is_nondominated(best)] if cache.q > 1 else np.sort(best, axis=0)[:1]
         return F[both.searchsorted(rows)], G[both.searchsorted(rows)], best
+
+    def _least_chance(self, own: list[int]) -> float:
+        """The chance below which a candidate is marked down. It rises with the search's recent failures.
+
+        A verdict has no slope that warns of the edge, so far from the data its model is too hopeful.
+        """
+        cache, settings = self._state.cache, self._settings
+        rows = own[-settings.recent :]
+        failed = ~cache.usable[rows] | (cache.G[rows][:, cache.violation.pass_or_fail] > 0).any(axis=1)
+        misses = failed.sum() / (settings.recent + 1) if self._state.barrier.feasible else 0
+        return 1 - (1 - settings.likely) * (1 - misses) ** 2
 
     def _limits(self, typical: Array) -> tuple[float, Array]:
         """The lowest value that counts, and a reference point between the front and twice ``typical`` values.

@@ -13,8 +13,8 @@ class Outputs:
     """The values ``Y`` (p, k) to model, objectives first, and the interval that each must lie in.
 
     Objectives are mapped so that the bulk of the ``front`` spans [0, 1]. A constraint that no point breaks
-    has no model. One that is an affine function of an objective or of another constraint, like the two sides of
-    a limit, only narrows that output's interval. Outliers are shrunk logarithmically. Units play no part.
+    has no model. One that is an affine function of an objective or of another constraint, like the two sides
+    of a limit, only narrows that output's interval. Outliers are shrunk logarithmically. Units play no part.
 
     ``columns`` says which columns of (F, G) are modelled, and ``front`` is the front in the units of ``Y``.
     """

@@ -18,7 +18,8 @@ class Settings:
     refit: float = 1.02
     """The models take in new values when their number has grown by this factor: at once, early in a run."""
     retune: float = 1.4
-    """Length scales are fitted again when it has grown by this factor: 7 times for ten times the points."""
+    """Length scales are fitted again when it has grown by this factor, or by its square once the sample is
+    full and changes slowly."""
     iterations: int = 15
     """Of L-BFGS-B for the length scales, which by then have changed all they will by much."""
     margin: float = 0.2
@@ -30,6 +31,8 @@ class Settings:
     """Candidates with a smaller chance than this of being feasible and not failing are marked down..."""
     caution: float = 20.0
     """...by this power of the shortfall. Otherwise the large gains predicted beyond a limit outweigh it."""
+    recent: int = 10
+    """Of its own points. The more of these failed, the higher a chance it asks for: 0.82 after five."""
     columns: int = 256
     """Of the quadrature of the hypervolume gain."""
     grid: int = 32
