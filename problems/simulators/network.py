@@ -1,7 +1,7 @@
 """Sizing a looped water network from a catalogue, on EPANET: dmsopt run problems.simulators.network:problem
 
-A reservoir feeds a grid of nine junctions. The objectives are the cost of the pipes and the resilience
-index of Todini (2000): the share of the spare power of the supply that reaches the consumers.
+A reservoir feeds a grid of nine junctions. The objectives are the cost of the pipes and Todini's
+resilience index: the share of the spare power of the supply that reaches the consumers.
 """
 
 import os
