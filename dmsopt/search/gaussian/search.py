@@ -90,7 +90,8 @@ class _Maximizer:
     def _fittest(self, V: Array, worth: Array) -> tuple[Array, Array]:
         """The best distinct candidates that meet the cheap constraints, and on a grid are new."""
         space, cache, U = self._state.space, self._state.cache, self._region.outward(V)
-        order, grid = np.unique(-worth, return_index=True)[1], space.granule.all()
+        # Copies of a point differ in the last digits of their worth, which must not decide anything.
+        order, grid = np.unique(-worth.round(7), return_index=True)[1], space.granule.all()
         allowed = (i for i in order if (not grid or cache.find(U[i]) is None) and space.allows(U[i]))
         kept = list(islice(allowed, self._settings.elite))
         return V[kept], worth[kept]
