@@ -64,7 +64,12 @@ def _global_prior(state: State, turns: int, first: float, length: float) -> floa
     if not state.space.bounded.any() or len(state.cache) <= n + 1:
         return 0
     # With many variables the local models learn faster, so the trial does not grow beyond ten.
-    return first * math.exp(-((turns / (length * (min(n, 10) + 1))) ** 2)) + 0.01 / (1 + turns) ** 2
+    unit = min(n, 10) + 1
+    # A front's gaps are filled as well by the local models, at a twentieth of the CPU time. So the turns
+    # grow only logarithmically: at most half of the first 10 units of evaluations, and a tenth of 100.
+    if state.cache.q > 1 and turns > 2 * unit * math.log1p(len(state.cache) / unit):
+        return 0
+    return first * math.exp(-((turns / (length * unit)) ** 2)) + 0.01 / (1 + turns) ** 2
 
 
 ONE_OBJECTIVE: Searches = {
