@@ -36,7 +36,11 @@ def serve(address: str, key: str, trial: Trial | None = None) -> None:
             raise _Terminated
 
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with signals.handling(signal.SIGTERM, terminate), suppress(EOFError, ConnectionError, _Terminated):
+    with (
+        suppress(_Terminated),
+        signals.handling(signal.SIGTERM, terminate),
+        suppress(EOFError, ConnectionError),
+    ):
         channel = accept(address, key)
         channel.send("started")
         try:
