@@ -91,7 +91,7 @@ ALONE = {
     "mutation": (MutationSearch(), bowl, 300),
     "bundle": (bundle_search, kinks, 150),
     "end": (EndSearch(after=1), valley, 80),
-    "gap": (GapSearch(), valley, 150),
+    "gap": (GapSearch(stubborn=1e9), valley, 150),
     "smooth": (MOVES["smooth"][0], valley, 80),
     "additive": (MOVES["additive"][0], valley, 80),
     "extreme": (MOVES["extreme"][0], valley, 80),

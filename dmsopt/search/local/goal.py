@@ -35,8 +35,8 @@ class Goal:
         if len(front) < 2:
             return self.state.barrier.best
         if self._best[0] != front.version:
-            order = np.lexsort((front.F[:, self.objective], (self.ceiling < front.F).any(axis=1)))
-            self._best = front.version, int(front.rows[order[0]])
+            values = np.where((self.ceiling < front.F).any(axis=1), np.inf, front.F[:, self.objective])
+            self._best = front.version, int(front.rows[values.argmin()])
         return self._best[1]
 
     def value(self, row: int) -> float:
