@@ -86,7 +86,9 @@ class GaussianProcess:
         mean, spread = (Y / size).mean(axis=0), (Y / size).std(axis=0)
         Z = ((Y / size - mean) / np.where(spread > 0, spread, 1)).T
         if tune:
-            best = np.array([_tuned(self._kernel, self._inputs, z, self.iterations) for z in Z])
+            # All outputs tell how alike the levels are, so with choices they are tuned together.
+            groups = [Z] if self.levels is not None and self.levels.any() else Z[:, None]
+            best = np.vstack([_tuned(self._kernel, self._inputs, group, self.iterations) for group in groups])
             self._parameters, self._nuggets = best[:, :-1], np.exp(best[:, -1])
         self._whitener = self._whiten(self._covariance(self._inputs, self._inputs))
         whitened = (self._whitener @ Z[:, :, None])[:, :, 0]
@@ -124,6 +126,10 @@ class GaussianProcess:
         model._whitened = np.hstack([self._whitened, zeros[:, 0]])
         model._inputs = self._inputs.join(new)
         return model
+
+    def positions(self, i: int, levels: ArrayLike) -> tuple[Array, Array]:
+        """Where some ``levels`` (m,) of choice ``i`` have been placed, (m, 2), and each place's variance."""
+        return self._kernel.positions(self._parameters[0], i, np.asarray(levels, dtype=float))
 
     def _new_kernel(self, X: Array) -> Kernel:
         n, active = X.shape[1], self._mask(X)
@@ -169,20 +175,32 @@ def _cholesky(covariance: Array, nugget: float) -> Array:
     raise InputError("the points are too far apart for their ranges: pass wider ranges, or none")
 
 
-def _tuned(kernel: Kernel, inputs: Inputs, y: Array, iterations: int) -> Array:
-    """The kernel's parameters and log η for one standardized output."""
-    start = np.append(kernel.start(inputs, y), _LOG_NUGGET)
-    if not y.any():
-        return start
-    return minimize(
-        loss,
-        start,
-        (kernel, inputs, y),
-        "L-BFGS-B",
-        jac=True,
-        bounds=[*kernel.bounds, _LOG_NUGGETS],
-        options={"maxiter": iterations, "maxfun": 2 * iterations, "gtol": _TOLERANCE, "ftol": 1e-4},
-    ).x
+def _tuned(kernel: Kernel, inputs: Inputs, Z: Array, iterations: int) -> Array:
+    """The kernel's parameters and log η for the standardized outputs ``Z`` (k, p), with shared positions."""
+    best = np.tile(np.append(kernel.start(inputs, Z), _LOG_NUGGET), (len(Z), 1))
+    if not (varying := Z.any(axis=1)).any():
+        return best
+    shared = slice(kernel.n, -1)
+    places = np.arange(best.size).reshape(best.shape)[varying]
+    places[:, shared] = places[0, shared]
+    _, first, places = np.unique(places, return_index=True, return_inverse=True)
+
+    def total(vector: Array) -> tuple[float, Array]:
+        losses = [loss(own, kernel, inputs, z) for own, z in zip(vector[places], Z[varying], strict=True)]
+        values, gradients = map(np.array, zip(*losses, strict=True))
+        # The prior of the positions counts once.
+        positions = vector[places[0, shared]]
+        values[1:] -= positions @ positions / 2
+        gradients[1:, shared] -= positions
+        return values.sum(), np.bincount(places.ravel(), gradients.ravel()).astype(float)
+
+    bounds = np.tile([*kernel.bounds, _LOG_NUGGETS], (len(places), 1))[first]
+    options = {"maxiter": iterations, "maxfun": 2 * iterations, "gtol": _TOLERANCE, "ftol": 1e-4}
+    found = minimize(
+        total, best[varying].ravel()[first], (), "L-BFGS-B", True, bounds=bounds, options=options
+    )
+    best[varying], best[:, shared] = found.x[places], found.x[places[0, shared]]
+    return best
 
 
 def loss(vector: Array, kernel: Kernel, inputs: Inputs, y: Array) -> tuple[float, Array]:

@@ -132,7 +132,7 @@ class Acquisition:
         rows = np.concatenate([self._rows, new, best, own[-size:]]).astype(int)
         rows = ranked(cache, np.setdiff1d(rows, self._unsettled))
         V = region.inward(cache.U[rows])
-        kept = thinned(V / (region.upper - region.lower), size)
+        kept = thinned(V / (region.upper - region.lower), size, self._state.space.distances)
         self._rows = rows[kept]
         return V[kept]
 

@@ -1,8 +1,10 @@
 """Which points the models learn from, once there are too many."""
 
+from collections.abc import Callable
+
 import moocore
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import Cache
@@ -25,7 +27,7 @@ def spread(rows: Indices, count: int) -> Indices:
     return rows if len(rows) <= count else rows[np.arange(count) * len(rows) // count]
 
 
-def thinned(V: Array, count: int) -> Indices:
+def thinned(V: Array, count: int, apart: Callable[[Array, Array], Array] = cdist) -> Indices:
     """The indices of ``count`` of the points ``V``, which come best first, in their order.
 
     A point is kept if it is far from all the better ones, and a good point need not be as far. So the
@@ -33,5 +35,5 @@ def thinned(V: Array, count: int) -> Indices:
     """
     if len(V) <= count:
         return np.arange(len(V))
-    distances = np.where(np.tri(len(V), k=-1, dtype=bool), squareform(pdist(V)), np.inf).min(axis=1)
+    distances = np.where(np.tri(len(V), k=-1, dtype=bool), apart(V, V), np.inf).min(axis=1)
     return np.sort(np.argsort(-distances / np.sqrt(1 + np.arange(len(V))), kind="stable")[:count])
