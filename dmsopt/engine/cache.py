@@ -3,7 +3,6 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.records import Outcome
@@ -142,8 +141,8 @@ class Cache:
         self.h[usable] = self.violation(self.G[usable])
 
     def distances(self, u: Array) -> Array:
-        """The Euclidean distance from ``u`` to every row."""
-        return cdist(u[None], self.U)[0]
+        """The distance from ``u`` to every row: Euclidean, with all levels of a choice equally far apart."""
+        return self.space.distances(u[None], self.U)[0]
 
     def nearest(self, u: Array, count: int, among: Mask | None = None) -> tuple[Indices, Array]:
         """Up to ``count`` rows nearest to ``u``, nearest first, and their distances.

@@ -9,7 +9,8 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.errors import InputError
 from dmsopt.engine.directions import Directions, coordinate, spans_positively
-from dmsopt.engine.discrete import single_steps
+from dmsopt.engine.discrete import level_neighbours, single_steps
+from dmsopt.engine.extended import extended_poll
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 
@@ -21,7 +22,7 @@ def last_success(state: State, centre: Centre, points: Array) -> Indices:
     """Smallest angle with the move that found the centre first."""
     if centre.heading is None:
         return np.arange(len(points))
-    moves = (points - centre.u) / centre.frame
+    moves = (points - centre.u) / centre.frame * ~state.space.choices
     lengths = np.maximum(np.linalg.norm(moves, axis=1), 1e-300)
     return np.argsort(-(moves @ (centre.heading / centre.frame)) / lengths, kind="stable")
 
@@ -37,6 +38,9 @@ class Poll:
     failed once all its points have been sent (pMADS-A); a late success still becomes an incumbent.
     ``secondary`` gives other directions, usually fewer, to the infeasible incumbent of the progressive
     barrier.
+
+    Directions leave unordered choices alone. Instead each takes its most alike levels in turn. If all that
+    fails, an ``extended`` poll lets the numbers follow the best of those neighbours (Audet et al. 2025).
     """
 
     directions: Directions = coordinate
@@ -46,6 +50,7 @@ class Poll:
     fill: bool = False
     patient: bool = True
     secondary: Directions | None = None
+    extended: bool = True
 
     def __post_init__(self) -> None:
         if not callable(self.directions):
@@ -74,7 +79,15 @@ class Poll:
                 return gain if centre.secondary or centre.row in state.barrier else Gain.SUCCESS
 
             batch = replace(batch, judge=judge)
-        return (yield batch).gain
+        reply = yield batch
+        if (
+            reply.gain is Gain.SUCCESS
+            or not self.extended
+            or not state.space.choices.any()
+            or centre.secondary
+        ):
+            return reply.gain
+        return max(reply.gain, (yield from extended_poll(state, centre, self.among_numbers)))
 
     def trials(self, state: State, centre: Centre) -> Array:
         """The poll set, filled if that was asked for."""
@@ -82,14 +95,21 @@ class Poll:
         return self._filled(state, centre, points) if self.fill else points
 
     def points(self, state: State, centre: Centre) -> Array:
-        """The poll set. A granular variable whose frame is down to one granule is polled on its own.
+        """The poll set: the neighbours in the choices, and then those in the numbers."""
+        return np.vstack(
+            [level_neighbours(state, centre.u, state.space.choices), self.among_numbers(state, centre)]
+        )
+
+    def among_numbers(self, state: State, centre: Centre) -> Array:
+        """The points at the centre's levels. A granular variable whose frame is one granule moves on its own.
 
         Near a linear inequality the set also has moves along it, without which a poll can fail on a
         face although the face leads downhill.
         """
         space = state.space
-        alone = centre.frame <= space.granule
-        points = np.zeros((0, space.n)) if alone.all() else self._on_mesh(state, centre, ~alone)
+        numbers = space.numbers(centre.u)
+        alone, free = numbers & (centre.frame <= space.granule), numbers & (centre.frame > space.granule)
+        points = self._on_mesh(state, centre, free) if free.any() else np.zeros((0, space.n))
         if alone.any():
             points = np.vstack([points, centre.u + single_steps(state, centre, alone)])
         if space.polytope and not centre.secondary:

@@ -113,7 +113,7 @@ class State:
         if row in self.barrier:
             self._frames[row] = frame
             if centre is not None and gain is Gain.SUCCESS:
-                self._headings[row] = move = self.cache.U[row] - centre.u
+                self._headings[row] = move = (self.cache.U[row] - centre.u) * ~self.space.choices
                 if expand:
                     self.resize(row, self.mesh.expand(frame, move))
         return gain
@@ -149,12 +149,16 @@ class State:
         Beyond that frame lies ground of which the failed polls say nothing, so there it starts afresh.
         """
         best = self.centre(self.barrier.best)
-        beyond = (np.abs(self.cache.U[row] - best.u) > best.frame).any()
+        beyond = (self.space.gaps(self.cache.U[row], best.u) > best.frame).any()
         return self.offer(row, np.maximum(best.frame, beyond * self.initial_frame))
 
     def project(self, points: Array, centre: Centre) -> Array:
-        """The nearest points on the centre's mesh, moved onto the bounds if they lie beyond."""
-        return self.space.round(self.space.clip(self.mesh.project(points, centre.u, centre.frame)))
+        """The nearest points on the centre's mesh, moved onto the bounds if they lie beyond.
+
+        An unordered choice that is not exactly on a level keeps the centre's.
+        """
+        space, on_mesh = self.space, self.mesh.project(points, centre.u, centre.frame)
+        return space.round(space.clip(space.with_levels(on_mesh, points, centre.u)))
 
     def batch(
         self,

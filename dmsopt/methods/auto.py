@@ -12,7 +12,7 @@ from dmsopt.engine.direct_search import DirectSearch, Search
 from dmsopt.engine.directions import axes_or_dense
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.poll import Poll
-from dmsopt.engine.starts import sample, single_point
+from dmsopt.engine.starts import even_levels, sample, single_point
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Batch, Gain
 from dmsopt.methods.mads import mads
@@ -21,6 +21,7 @@ from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.local.evolution import EvolutionSearch
 from dmsopt.search.local.front import EndSearch, GapSearch
 from dmsopt.search.local.incumbent import IncumbentSearch
+from dmsopt.search.local.levels import FollowSearch, try_level
 from dmsopt.search.local.mutation import MutationSearch
 from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
@@ -72,6 +73,16 @@ def _global_prior(state: State, turns: int, first: float, length: float) -> floa
     return first * math.exp(-((turns / (length * unit)) ** 2)) + 0.01 / (1 + turns) ** 2
 
 
+def _level_prior(state: State, turns: int) -> float:
+    """It leads the trust region for the first few levels: polishing the wrong ones is wasted."""
+    return 0.1 / (1 + turns) * state.space.choices.any()
+
+
+def _extended_prior(state: State, turns: int) -> float:
+    """Above the restarts': each set of levels is a problem of its own, not just another basin."""
+    return 30 * _LEFT_OVER * state.space.choices.any()
+
+
 ONE_OBJECTIVE: Searches = {
     "trust region": (_INCUMBENT, _incumbent_prior),
     "restart": (
@@ -80,6 +91,8 @@ ONE_OBJECTIVE: Searches = {
     ),
     "evolution": (EvolutionSearch(), partial(_left_over, smooth=2, kinked=4, noisy=12, discrete=4)),
     "mutation": (MutationSearch(), partial(_left_over, smooth=1.5, kinked=1, noisy=1, discrete=5)),
+    "level": (try_level, _level_prior),
+    "extended": (FollowSearch(incumbent=_INCUMBENT), _extended_prior),
     "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
 }
 SEVERAL_OBJECTIVES: Searches = MOVES | {
@@ -107,7 +120,7 @@ def recipe(one: Searches, several: Searches) -> DirectSearch:
         start=single_point,
         centres=largest_frame,
         searches=(_first_design, allowing_for_noise(partial(_by_objectives, *portfolios), one, several)),
-        poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True),
+        poll=Poll(directions=axes_or_dense, opportunistic=True, order=model_order, snap=True, extended=False),
         poll_when=_search_has_failed,
         mesh=Mesh(initial=0.25, largest=1, fineness=2**36, dynamic=False),
         barrier="relaxed",
@@ -120,9 +133,9 @@ def _by_objectives(one: Portfolio, several: Portfolio, state: State, centre: Cen
 
 
 def _first_design(state: State, centre: Centre) -> Attempt:
-    """Once, for a front: six points on the box's diagonal, its centre and ends too, and a Latin hypercube."""
+    """Once, for a front or for choices: six points on the box's diagonal, and a Latin hypercube."""
     begun: list[bool] = state.memory(_first_design, list)
-    if begun or state.cache.q == 1:
+    if begun or (state.cache.q == 1 and not state.space.choices.any()):
         return Gain.NONE
     begun.append(True)
     (lower, upper), n = state.space.box, state.space.n
@@ -130,12 +143,12 @@ def _first_design(state: State, centre: Centre) -> Attempt:
     points = np.vstack([lower + along[:, None] * (upper - lower), sample(state, n + 1)])
     if np.count_nonzero(state.cache.usable) > 4 * len(points):  # A warm start that is a sample itself.
         return Gain.NONE
-    points = state.space.clip(np.rint(points * 2**12) / 2**12)
+    points = even_levels(state, state.space.clip(np.rint(points * 2**12) / 2**12))
     return (yield Batch(points, "start", lambda row: state.offer(row, state.initial_frame))).gain
 
 
 def _search_has_failed(state: State, misses: int) -> bool:
-    n, granule = state.space.n, state.space.granule
+    n, granule = state.space.n, state.space.granule * ~state.space.choices
     if state.cache.q > 1:
         return misses >= (2 * n + 10) * state.batch_size
     if misses >= 30 * (n + 1) or not _INCUMBENT.pool(state).ended:

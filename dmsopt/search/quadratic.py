@@ -100,6 +100,7 @@ class QuadraticSearch:
         n, cache = state.space.n, state.cache
         most = min((n + 1) * (n + 2) // (1 if self.regression else 2), max(_MOST_POINTS, 2 * n + 1))
         among = cache.usable if state.barrier.progressive else cache.h == 0
+        among &= state.space.same_levels(cache.U, centre.u)
         if np.count_nonzero(among) <= min((n + 1) * (n + 2) // 2, most):
             return np.flatnonzero(among)
         distances = cache.distances(centre.u)

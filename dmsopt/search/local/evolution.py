@@ -7,7 +7,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.state import Centre, State
-from dmsopt.engine.steps import Attempt
+from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.models.cma import Distribution
 from dmsopt.models.quadratic import Quadratic
 from dmsopt.models.subproblems.trust_region import trust_region_step
@@ -30,16 +30,21 @@ class EvolutionSearch:
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         runs: list[_Run] = state.memory(self, list)
+        if not state.space.numbers(state.cache.U[Goal.of(state).best]).any():
+            return Gain.NONE
         if not runs or runs[0].done:
             runs[:] = [_Run(Goal.of(state), self, runs[0].number + 1 if runs else 0)]
-        return runs[0].step()
+        return (yield from runs[0].step())
 
 
 class _Run:
     def __init__(self, goal: Goal, settings: EvolutionSearch, number: int) -> None:
         self.goal, self.state, self.settings, self.number = goal, goal.state, settings, number
-        sigma, n = settings.sigmas[number % len(settings.sigmas)], goal.state.space.n
-        self._distribution = Distribution(goal.state.cache.U[goal.best], sigma)
+        self._start = goal.state.cache.U[goal.best]
+        self._variables = np.flatnonzero(goal.state.space.numbers(self._start))
+        self._granule = goal.state.space.granule[self._variables]
+        sigma, n = settings.sigmas[number % len(settings.sigmas)], len(self._variables)
+        self._distribution = Distribution(self._start[self._variables], sigma)
         self._population = int((4 + 3 * math.log(n)) * settings.growth ** (number % settings.cycle))
         self.done = False
         self._generation: list[int | None] = []
@@ -48,11 +53,13 @@ class _Run:
         self._guess: Array | None = None
 
     def step(self) -> Attempt:
-        state, granule, rng = self.state, self.state.space.granule, self.state.rng
+        state, granule, rng = self.state, self._granule, self.state.rng
         u, self._guess = self._distribution.draw(rng, 1)[0] if self._guess is None else self._guess, None
         if granule.any():
             u += (rng.random(len(u)) < self.settings.nudges / len(u)) * rng.choice([-1, 1], len(u)) * granule
-        row, gain = yield from self.goal.evaluate(self.goal.on_mesh(u), "evolution")
+        point = self._start.copy()
+        point[self._variables] = u
+        row, gain = yield from self.goal.evaluate(self.goal.on_mesh(point), "evolution")
         self._generation.append(row)
         if len(self._generation) >= max(self._population, state.batch_size // 3) and not self.done:
             self._select()
@@ -68,7 +75,7 @@ class _Run:
             violation = (np.maximum(G, 0) / np.maximum(np.abs(G).mean(axis=0), 1e-300)).sum(axis=1)
             ranked = rows[np.lexsort((f, violation))]
             self._regress(ranked)
-            self._distribution.update(cache.U[ranked[: len(drawn) // 2]])
+            self._distribution.update(cache.U[np.ix_(ranked[: len(drawn) // 2], self._variables)])
         else:
             self._distribution.sigma /= 2
         feasible = np.sort(f[cache.h[rows] == 0])
@@ -82,7 +89,7 @@ class _Run:
         self._seen = seen = [*self._seen, *rows.tolist()][-max(2 * terms, len(rows)) :]
         if n > self.settings.most_modelled or len(seen) < 1.3 * terms + 2 or cache.G.size:
             return
-        Z, f = distribution.whiten(cache.U[seen]), cache.F[seen, 0]
+        Z, f = distribution.whiten(cache.U[seen].take(self._variables, axis=1)), cache.F[seen, 0]
         model = Quadratic().fit(Z, f, centre=np.zeros(n))
         unexplained = np.var(model.predict(Z) - f) * len(f) / (len(f) - terms)
         if unexplained < np.var(f) / 2:
@@ -92,10 +99,12 @@ class _Run:
 
     def _is_spent(self, feasible: Array) -> bool:
         """Whether the run has collapsed, stagnates, or has settled far above the best point."""
-        space, deviations, medians = self.state.space, self._distribution.deviations, self._medians
-        if (deviations < np.maximum(1e-9, space.granule / 10)).all() or deviations.max() > 1e15:
+        deviations, medians = self._distribution.deviations, self._medians
+        if (deviations < np.maximum(1e-9, self._granule / 10)).all() or deviations.max() > 1e15:
             return True
-        window = 10 + 10 * space.n // self._population  # Generations; a third of Hansen's in its second term.
+        window = (
+            10 + 10 * len(deviations) // self._population
+        )  # Generations; a third of Hansen's in its second term.
         del medians[: -4 * window]
         if len(medians) == 4 * window and np.median(medians[-window:]) >= np.median(medians[:window]):
             return True

@@ -67,6 +67,8 @@ class IncumbentPool(LocalSearchPool):
         self._watched = local if isinstance(local, TrustRegion) else None
 
     def turn(self) -> Attempt:
+        for local in self.running:  # Once other levels lead, its models are of another function.
+            local.done |= not self.state.space.same_levels(local.u, self.state.cache.U[self.goal.best])
         self._diagnose()
         if len(self.running) > 1:
             faster_first = self.state.rng.random() > self.settings.slower_share
@@ -96,15 +98,18 @@ class IncumbentPool(LocalSearchPool):
             self._watched = None
 
     def begin(self) -> LocalSearch | None:
-        cache, row, n = self.state.cache, self.goal.best, self.state.space.n
+        space, cache, row = self.state.space, self.state.cache, self.goal.best
         if row == self.goal.settled or not all(local.done for local in self.running):
             return None
         self.goal.settled, self._bundle = row, None
+        variables = np.flatnonzero(space.numbers(u := cache.U[row]))
+        if not (n := len(variables)):
+            return None
         # The nearest points spare the first sample, and tell at what scale the search had arrived.
-        rows, distances = cache.nearest(cache.U[row], 4 * n + 4)
+        rows, distances = cache.nearest(u, 4 * n + 4, cache.usable & space.same_levels(cache.U, u))
         radius = min(distances[2 * n] if len(rows) > 2 * n else np.inf, self.settings.radius)
         known = rows[distances <= 4 * radius].tolist()
-        self._watched = TrustRegion(self.goal, self.name, cache.U[row], np.arange(n), radius, known)
+        self._watched = TrustRegion(self.goal, self.name, u, variables, radius, known)
         return self._watched
 
 
@@ -159,5 +164,7 @@ class BlockPool(IncumbentPool):
             self._order = state.rng.permutation(state.space.n)
         variables, self._order = self._order[:block], self._order[block:]
         self._idle += len(variables)
-        radius = float(np.median(self._radii[variables]))
-        return TrustRegion(self.goal, self.name, state.cache.U[self.goal.best], variables, radius)
+        u = state.cache.U[self.goal.best]
+        if not (variables := variables[state.space.numbers(u)[variables]]).size:
+            return None
+        return TrustRegion(self.goal, self.name, u, variables, float(np.median(self._radii[variables])))

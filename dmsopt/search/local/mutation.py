@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmsopt.core.arrays import Indices
+from dmsopt.engine.likeness import Likeness
 from dmsopt.engine.starts import sample
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
@@ -34,7 +35,8 @@ class MutationSearch:
             move = size * rng.standard_normal(len(moved))
             move = np.copysign(np.maximum(np.abs(move), space.granule[moved]), move)
             room = np.where(move > 0, space.upper[moved] - u[moved], u[moved] - space.lower[moved])
-            u[moved] += np.where(room > 1e-12, move, -move)
+            u[moved] += np.where(room > 1e-12, move, -move) * ~space.choices[moved]
+            u = Likeness.of(state).varied(u[None], np.isin(np.arange(space.n), moved)[None])[0]
         row, gain = yield from goal.evaluate(goal.on_mesh(u), "mutation")
         if row is not None and _ties(goal, row):
             last[:] = [row]

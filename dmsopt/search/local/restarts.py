@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
+from dmsopt.engine.likeness import Likeness
 from dmsopt.engine.starts import sample
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
@@ -29,10 +30,10 @@ class RestartSearch:
     bundle_share: float = 0.7  # Once there are kinks; the trust regions check that verdict.
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
-        return state.memory(self, lambda: _RestartPool(state, self)).turn()
+        return state.memory(self, lambda: RestartPool(state, self)).turn()
 
 
-class _RestartPool(LocalSearchPool):
+class RestartPool(LocalSearchPool):
     def __init__(self, state: State, settings: RestartSearch) -> None:
         self._settings, self._incumbent = settings, settings.incumbent.pool(state)
         super().__init__(self._incumbent.goal)
@@ -53,8 +54,10 @@ class _RestartPool(LocalSearchPool):
             return None
         best = state.cache.U[self.goal.best]
         u, variables, radius = self._start(best.copy())
-        halfway = (self.goal.on_mesh(best + (u - best) / 2**k) for k in range(8))
+        halfway = (self.goal.on_mesh(space.with_levels(best + (u - best) / 2**k, u, best)) for k in range(8))
         if (start := next(filter(space.allows, halfway), None)) is None:
+            return None
+        if not (variables := variables[space.numbers(start)[variables]]).size:
             return None
         kinked = self._incumbent.landscape == "kinked" and not space.granule[variables].any()
         if kinked and state.rng.random() < self._settings.bundle_share:
@@ -65,7 +68,7 @@ class _RestartPool(LocalSearchPool):
         """From the best point ``u``: a point, the variables to search in, and the first radius."""
         state, space, rng, settings = self.state, self.state.space, self.state.rng, self._settings
         variables = np.sort(rng.permutation(space.n)[: settings.incumbent.variables(state)])
-        granular, radius = space.granule[variables] > 0, settings.incumbent.radius
+        granular, radius = (space.granule * ~space.choices)[variables] > 0, settings.incumbent.radius
         if self._starts:
             return self._starts.pop(), variables, radius
         if granular.any() and not granular.all() and rng.random() < settings.integer_share:
@@ -80,5 +83,6 @@ class _RestartPool(LocalSearchPool):
             return u, variables, radius
         moved, size = subset(rng, variables), np.exp(rng.uniform(*np.log(settings.hops)))
         spread = np.maximum(size * np.maximum(1, np.abs(u[moved])), space.granule[moved])
-        u[moved] += spread * rng.standard_normal(len(moved))
+        u[moved] += spread * rng.standard_normal(len(moved)) * ~space.choices[moved]
+        u = Likeness.of(state).varied(u[None], np.isin(np.arange(space.n), moved)[None])[0]
         return 2 * space.clip(u) - u, variables, min(size / 4, radius)

@@ -15,15 +15,16 @@ _MOST_POINTS = 250
 
 
 def local_model(state: State, u: Array, frame: Array) -> Quadratic | None:
-    """Models of [F, G] in s = (x − u) / frame, through the points nearest to ``u``.
+    """Models of [F, G] in s = (x − u) / frame, through the points nearest to ``u`` that have its levels.
 
     None with fewer than n + 1 values, or more than ``MOST_VARIABLES``.
     """
     cache, n = state.cache, state.space.n
-    if n > MOST_VARIABLES or np.count_nonzero(cache.usable) <= n:
+    among = cache.usable & state.space.same_levels(cache.U, u)
+    if n > MOST_VARIABLES or np.count_nonzero(among) <= np.count_nonzero(~state.space.choices):
         return None
     S = (cache.U - u) / frame
-    rows = smallest(np.einsum("ij,ij->i", S, S), min((n + 1) * (n + 2) // 2, _MOST_POINTS), cache.usable)
+    rows = smallest(np.einsum("ij,ij->i", S, S), min((n + 1) * (n + 2) // 2, _MOST_POINTS), among)
     return Quadratic().fit(S[rows], np.hstack([cache.F[rows], cache.G[rows]]), centre=np.zeros(n))
 
 

@@ -42,11 +42,11 @@ class NelderMeadSearch:
 
 def _first_vertices(state: State, centre: Centre) -> list[int]:
     """The best n + 1 affinely independent rows near the centre, best first; none if there are too few."""
-    cache, n = state.cache, state.space.n
+    cache, n = state.cache, int(state.space.numbers(centre.u).sum())
     frame = np.maximum(centre.frame, state.space.granule)
     near = (np.abs(cache.U - centre.u) / frame).max(axis=1) <= _REACH
-    rows = best_rows(cache, 10 * (n + 1), near)
-    if len(rows) <= n:
+    rows = best_rows(cache, 10 * (n + 1), near & state.space.same_levels(cache.U, centre.u))
+    if not 0 < n < len(rows):
         return []
     edges = (cache.U[rows] - cache.U[rows[0]]) / frame
     least = _FLAT * np.linalg.norm(edges, axis=1)
@@ -91,10 +91,10 @@ class _Simplex:
     def _trial(self, move: float) -> Generator[Batch, Reply, int]:
         """The row of one trial point. An iteration's first block holds the others that it may need."""
         state, U = self.state, self.state.cache.U[self.vertices]
-        count = min(state.batch_size, len(_MOVES) * state.space.n) if move == _REFLECT else 1
+        count = min(state.batch_size, len(_MOVES) * (len(U) - 1)) if move == _REFLECT else 1
         t = np.resize(_MOVES, count)[:, None] if move == _REFLECT else move
         worst = U[-1 - np.arange(count) // len(_MOVES)]
-        centroid = (U.sum(axis=0) - worst) / state.space.n
+        centroid = (U.sum(axis=0) - worst) / (len(U) - 1)
         reply = yield from state.evaluate(
             centroid + t * (centroid - worst), self.centre, "Nelder-Mead search"
         )

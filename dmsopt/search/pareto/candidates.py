@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array
+from dmsopt.engine.likeness import other_levels
 from dmsopt.search.pareto.scorer import SETTINGS, Candidates, CandidateScorer
 
 _GROUP, _ELITE, _OCTAVES = SETTINGS.group, SETTINGS.elite, SETTINGS.octaves
@@ -19,12 +20,16 @@ def best_candidates(scorer: CandidateScorer, additive: bool) -> Candidates:
         U = space.clip(u + moves)
         return scorer.predict(space.round(U) if granular else U)
 
+    def at_any_levels(moves: Array) -> Candidates:
+        return predict(np.vstack([moves, other_levels(shared.state, u + moves) - u]))
+
     gradients, q = scorer.gradients(), shared.cache.q
     downhill = _downhill(scorer, gradients[:, :q], radius)
     scattered = _scattered(scorer, np.full((2 * _GROUP, 1), radius))
-    pool = predict(np.concatenate([downhill, scattered, _along_front(scorer, radius)]))
-    elite = pool.U[np.argsort(-pool.rating, kind="stable")[:_ELITE]] - u
-    pool = pool.join(predict(_refined(scorer, elite, downhill, additive)))
+    pool = at_any_levels(np.concatenate([downhill, scattered, _along_front(scorer, radius)]) * ~space.choices)
+    for _ in range(1 + space.choices.any()):  # Once more, for the numbers to follow a change of level.
+        elite = pool.U[np.argsort(-pool.rating, kind="stable")[:_ELITE]] - u
+        pool = pool.join(at_any_levels(_refined(scorer, elite, downhill, additive)))
 
     # Fronts often lie on a constraint, and an equality leaves a band that no random move hits.
     if pool.G.size and (broken := np.flatnonzero((pool.G > 0).any(axis=1))).size:
@@ -32,7 +37,8 @@ def best_candidates(scorer: CandidateScorer, additive: bool) -> Candidates:
         corrected = pool.take(broken[np.argsort(-order[broken], kind="stable")[:_GROUP]])
         for _ in range(3):
             corrected = predict(_onto_constraints(scorer, corrected, gradients[:, q:]) - u)
-        pool = pool.join(corrected.take(np.flatnonzero(np.abs(corrected.U - u).max(axis=1) <= 2 * radius)))
+        near = np.abs((corrected.U - u) * ~space.choices).max(axis=1) <= 2 * radius
+        pool = pool.join(corrected.take(np.flatnonzero(near)))
     return pool
 
 
@@ -41,11 +47,11 @@ def _refined(scorer: CandidateScorer, elite: Array, downhill: Array, additive: b
     shared, space = scorer.shared, scorer.shared.space
     draws = shared.rng.random((3 * _GROUP, 3))
     parents = elite[(draws[:, 0] ** 2 * _ELITE).astype(int)]
-    changes = _scattered(scorer, np.abs(parents).max(axis=1, keepdims=True) / 2)
+    changes = _scattered(scorer, space.gaps(parents, 0 * parents).max(axis=1, keepdims=True) / 2)
     changes[:_GROUP] = elite[(draws[:_GROUP, 1] * _ELITE).astype(int)] * (1.5 * draws[:_GROUP, 2:] - 0.5)
     changes[_GROUP : _GROUP + _GROUP // 2] = downhill[: _GROUP // 2] / 2
     limit = np.maximum(np.maximum(shared.radius[scorer.base], space.granule), np.abs(parents))
-    moves = np.minimum(np.maximum(parents + changes, -limit), limit)
+    moves = np.minimum(np.maximum(parents + changes * ~space.choices, -limit), limit)
     if additive:  # An additive model knows each coordinate of every data point, wherever the others are.
         donors = shared.cache.U[scorer.rows[(draws[-_GROUP:, 1] * len(scorer.rows)).astype(int)]]
         swapped = shared.rng.random((_GROUP, space.n)) < 1.5 / space.n

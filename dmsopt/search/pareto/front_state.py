@@ -108,5 +108,7 @@ class FrontState:
         if success and len(front):
             margin = min(max(front_margin(front, (cache.F[[row]] - ideal) / scale)[0][0], 1e-12), 1.0)
         self.expected_gain[row] = margin or 1.0
-        self.radius[row] = min(max(self.radius[base], np.abs(point[0] - centre.u).max() / 4), FIRST_RADIUS)
+        self.radius[row] = min(
+            max(self.radius[base], self.space.gaps(point[0], centre.u).max() / 4), FIRST_RADIUS
+        )
         return Finding(row, success, margin)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmsopt.engine.state import Centre, State
-from dmsopt.engine.steps import Attempt
+from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.search.pareto.front_state import FrontState, gain_of
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -65,6 +65,8 @@ class LineSearch:
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         shared, cache, step = FrontState.of(state), state.cache, "line search"
+        if state.space.choices.all():
+            return Gain.NONE
         lines = state.memory(self, lambda: [_Line(t) for t in state.rng.random(state.space.n).tolist()])
         line = lines[i := self._variable(shared, lines)]
         if line.base is None or self._is_stale(shared, line.base):
@@ -93,7 +95,7 @@ class LineSearch:
         if len(rows) > 3:
             spread = shared.cache.U[rows[rng.integers(len(rows), size=16)]].std(axis=0)
             weights = 1.1 - np.minimum(spread / self.varied, 1)
-        used = np.array([line.used for line in lines])
+        used = np.where(shared.space.choices, np.inf, [line.used for line in lines])
         return int(((used + 1 + rng.random(len(used))) / weights).argmin())
 
     def _is_stale(self, shared: FrontState, base: int) -> bool:

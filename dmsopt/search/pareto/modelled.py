@@ -57,7 +57,7 @@ def _correct(shared: FrontState, base: int, row: int, step: str) -> Generator[Ba
         return None
     if (cache.G[row, cache.violation.pass_or_fail] > 0).any():  # Nothing says that it missed narrowly.
         return None
-    shared.radius[row] = np.abs(cache.U[row] - cache.U[base]).max() / 4
+    shared.radius[row] = shared.space.gaps(cache.U[row], cache.U[base]).max() / 4
     return (yield from advance(shared, row, step)).finding
 
 
@@ -111,7 +111,7 @@ def _try_best(scorer: CandidateScorer, pool: Candidates, step: str) -> Generator
     if scorer.rating is not None and cache.h[row] < np.inf:
         old, new = scorer.rating(cache.F[[base, row]])
         better = cache.h[row] < cache.h[base] or (cache.h[row] == 0 and new > old)
-    length = np.abs(cache.U[row] - scorer.u).max()
+    length = shared.space.gaps(cache.U[row], scorer.u).max()
     if better:
         shared.radius[row] = min(max(2 * length, shrink * radius), 1 if shared.space.bounded.all() else 1e12)
     else:

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import Cache, smallest
 from dmsopt.engine.front import front_margin
+from dmsopt.engine.likeness import Likeness
 from dmsopt.models.boundary import Boundary
 from dmsopt.models.rbf import Interpolant
 from dmsopt.search.pareto.front_state import FrontState, Rating
@@ -70,18 +71,20 @@ class CandidateScorer:
         self.shared, self.base, self.rating = shared, base, rating
         cache, n = shared.cache, shared.space.n
         self.u, self._f = cache.U[base], cache.F[base]
-        distances, usable = cache.distances(self.u), cache.usable
+        self._coordinates = Likeness.of(shared.state).coordinates
+        V, usable = self._coordinates(cache.U), cache.usable
+        self._v, distances = V[base], cdist(V[[base]], V)[0]
         self.rows = smallest(distances, SETTINGS.points + max(min(3 * n, SETTINGS.more_points), n), usable)
         self.extent = max(distances[self.rows[-1]], 1e-12)
         pass_or_fail = cache.violation.pass_or_fail
         values = _tamed(np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows] * ~pass_or_fail]), cache)
-        self._model = Interpolant((cache.U[self.rows] - self.u) / self.extent, values, additive)
+        self._model = Interpolant((V[self.rows] - self._v) / self.extent, values, additive)
         self._boundaries: list[Boundary] = []
         failed = ~usable
         failed[list(cache.pending)] = False
         if pass_or_fail.any() or failed.any():
             near = smallest(distances, 2 * len(self.rows), usable | failed)
-            S, known = (cache.U[near] - self.u) / self.extent, usable[near]
+            S, known = (V[near] - self._v) / self.extent, usable[near]
             labels = [(S, ~known)] + [(S[known], g > 0) for g in cache.G[near[known]][:, pass_or_fail].T]
             self._boundaries = [Boundary(*pair) for pair in labels if 0 < pair[1].sum() < len(pair[1])]
         sizes = np.abs(values[:, cache.q :]).mean(axis=0) + 1e-200
@@ -102,11 +105,12 @@ class CandidateScorer:
                 self._front, self._horizon = self._front[near[:most]], distances[near[most]]
 
     def gradients(self) -> Array:
-        """(n, q + m): those of the objectives and the constraints at the base."""
-        return np.column_stack([self._model.gradients(), *(b.normal for b in self._boundaries)]) / self.extent
+        """(n, q + m): those of the objectives and the constraints at the base; 0 along a choice."""
+        slopes = np.column_stack([self._model.gradients(), *(b.normal for b in self._boundaries)])
+        return slopes[: len(self.u)] * self.shared.space.numbers(self.u)[:, None] / self.extent
 
     def predict(self, U: Array) -> Candidates:
-        S, q = (U - self.u) / self.extent, len(self._f)
+        S, q = (self._coordinates(U) - self._v) / self.extent, len(self._f)
         values, distance = self._model(S)
         if self._boundaries:
             values = np.column_stack([values, *(b(S, SETTINGS.caution) for b in self._boundaries)])

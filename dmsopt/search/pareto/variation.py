@@ -3,6 +3,7 @@
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.engine.likeness import other_levels
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
 from dmsopt.search.pareto.front_state import FrontState, gain_of
@@ -14,6 +15,8 @@ def mutate(state: State, centre: Centre, step: str = "mutation search") -> Attem
     u, i = state.cache.U[base].copy(), rng.integers(space.n)
     upwards = u[i] <= space.lower[i] or (u[i] < space.upper[i] and rng.random() < 0.5)
     u[i] += (1 if upwards else -1) * (10 ** rng.uniform(-3, -0.5) * max(abs(u[i]), 1) + space.granule[i])
+    if space.choices[i]:
+        u = other_levels(state, state.cache.U[[base]])[0]
     return jump(state, u, base, step)
 
 

@@ -1,0 +1,70 @@
+"""Other levels for the best point: trying them, and letting the numbers follow."""
+
+import numpy as np
+
+from dmsopt.engine.discrete import level_neighbours
+from dmsopt.engine.state import Centre, State
+from dmsopt.engine.steps import Attempt, Gain
+from dmsopt.search.local.goal import Goal
+from dmsopt.search.local.local_search import LocalSearch
+from dmsopt.search.local.restarts import RestartPool, RestartSearch
+from dmsopt.search.local.trust_region import TrustRegion
+
+_LATEST = 2000  # Points that a descent may start from; bounds the cost of choosing.
+
+
+def try_level(state: State, centre: Centre) -> Attempt:
+    """Change one choice of the best point, to the most alike level that has not been tried there."""
+    goal, space = Goal.of(state), state.space
+    tried: set[bytes] = state.memory(try_level, set)
+    # The numbers of the best point change all the time, which is no reason to try the same levels again.
+    points = level_neighbours(state, state.cache.U[goal.best], space.choices, 1, tried)
+    if not len(points):
+        return Gain.NONE
+    tried.add(space.level(points[0]).tobytes())
+    return (yield from goal.evaluate(points[0], "level search"))[1]
+
+
+class FollowSearch(RestartSearch):
+    """Descents in the numbers at other levels than the best point's, as in the extended poll of CatMADS.
+
+    Each set of levels gets one, from its best point so far, and the most promising set comes first.
+    """
+
+    def __call__(self, state: State, centre: Centre) -> Attempt:
+        return state.memory(self, lambda: _FollowPool(state, self)).turn()
+
+
+class _FollowPool(RestartPool):
+    def __init__(self, state: State, settings: RestartSearch) -> None:
+        super().__init__(state, settings)
+        self._followed: set[bytes] = set()
+
+    def begin(self) -> LocalSearch | None:
+        space, cache, search = self.state.space, self.state.cache, self._settings.incumbent
+        if len(self.running) >= self.state.batch_size or (row := self._most_promising()) is None:
+            return None
+        u = cache.U[row]
+        self._followed.add(space.level(u).tobytes())
+        variables = self.state.rng.permutation(np.flatnonzero(space.numbers(u)))[
+            : search.variables(self.state)
+        ]
+        if not variables.size:
+            return None
+        rows, distances = cache.nearest(u, 2 * len(variables), cache.usable & space.same_levels(cache.U, u))
+        known = (
+            rows[distances <= 4 * search.radius].tolist() if len(variables) == space.numbers(u).sum() else []
+        )
+        return TrustRegion(self.goal, "extended search", u, np.sort(variables), search.radius, known, True)
+
+    def _most_promising(self) -> int | None:
+        """The best row with levels not yet followed; or, as often, one that only a limit keeps behind."""
+        space, cache, best = self.state.space, self.state.cache, self.goal.best
+        rows = np.flatnonzero(cache.usable & cache.allowed & ~space.same_levels(cache.U, cache.U[best]))[
+            -_LATEST:
+        ]
+        f, h = cache.F[rows, 0], cache.h[rows]
+        behind = (f >= self.goal.value(best)) & (self.state.rng.random() < 0.5)
+        rows = rows[np.lexsort((f, h, behind))]
+        fresh = (levels.tobytes() not in self._followed for levels in space.level(cache.U[rows]))
+        return next((int(row) for row, new in zip(rows, fresh, strict=True) if new), None)
