@@ -90,6 +90,12 @@ def test_many_constraints_share_few_models_and_keep_their_meaning():
     assert np.array_equal((outputs.upper >= outputs.Y).all(axis=1), (G <= 0).all(axis=1))
 
 
+def test_a_lopsided_point_does_not_set_the_range_of_the_front():
+    t = np.linspace(0, 1, 20)
+    front = np.vstack([np.column_stack([t, 1 - t]), [-1e-6, 4]])
+    assert np.allclose(Outputs(front, np.empty((21, 0)), front, most=8).front[:20], front[:20], atol=1e-5)
+
+
 def test_the_sample_keeps_the_best_point_and_the_lonely_ones():
     rng = np.random.default_rng(2)
     V = np.vstack([rng.normal(0.5, 1e-5, (200, 2)), rng.random((15, 2))])
@@ -127,6 +133,13 @@ def test_it_reaches_the_edge_of_a_region_that_it_mostly_avoids(kind):
     result = alone(fun, SQUARE, 45, n_con=1)
     assert result.F[0, 0] < 0.2**2 + 0.015
     assert np.mean(result.history.X[:, 0] < 0.35) < 0.3
+
+
+def test_failures_make_it_wary_where_most_of_the_box_fails():
+    def fun(x):
+        return (x.sum(), bowl(1 - x)), [float(np.abs(x[:3] - 0.5).max() > 0.17)]  # 4% of the box passes.
+
+    assert np.mean(alone(fun, [(0, 1)] * 5, 45, n_con=1, x0=[0.5] * 5).history.G[5:] > 0) < 0.5
 
 
 def test_the_units_of_the_outputs_change_no_point():
@@ -193,6 +206,13 @@ def test_it_chooses_a_level_and_the_variable_that_comes_with_it():
         return {"cost": costs[p["part"]] + (p["x"] - 0.3) ** 2 + (p.get("y", 0.8) - 0.8) ** 2}
 
     assert alone(fun, None, 35, variables=variables, objectives={"cost": "minimize"}).F[0, 0] < 0.003
+
+
+def test_its_share_in_auto_fades():
+    result = dmsopt.minimize(lambda x: (bowl(x), bowl(1 - x)), SQUARE, max_evals=200)
+    own = np.array(result.history.step) == "global search"
+    assert own[10:30].mean() > 0.25
+    assert own[100:].mean() < 0.1
 
 
 def test_it_follows_a_linear_constraint():
