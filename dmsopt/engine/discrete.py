@@ -1,6 +1,7 @@
 """The neighbours of a point in its discrete variables."""
 
-from collections.abc import Container
+from collections.abc import Iterator
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -29,23 +30,26 @@ def single_steps(state: State, centre: Centre, which: Mask) -> Array:
     return np.vstack(moves)
 
 
-def level_neighbours(
-    state: State, u: Array, which: Mask, most: int = _MOST_LEVELS, tried: Container[bytes] = ()
-) -> Array:
-    """New, allowed points (k, n) that differ from ``u`` in one choice of ``which``: ``most`` for each.
+def level_neighbours(state: State, u: Array, which: Mask) -> Array:
+    """Some of the ``level_changes`` (k, n). Every choice's most alike level comes before any second."""
+    each = [list(islice(points, _MOST_LEVELS)) for points in level_changes(state, u, which)]
+    points = [point for rank in zip_longest(*each) for point in rank if point is not None]
+    return np.array(points).reshape(len(points), state.space.n)
 
-    Every choice's most alike level comes before any second. Sets of levels that are in ``tried``,
-    as the bytes of ``space.level``, are passed over.
+
+def level_changes(state: State, u: Array, which: Mask) -> Iterator[Iterator[Array]]:
+    """For the choices of ``which``, in random order: the new, allowed points that differ from ``u`` in one.
+
+    The most alike levels come first.
     """
-    space, found = state.space, list[tuple[int, int, Array]]()
-    for i in state.rng.permutation(np.flatnonzero(which & space.choices & space.active(u))).tolist():
-        v, rank = u.copy(), 0
+    space = state.space
+
+    def changes(i: int) -> Iterator[Array]:
         for value in Likeness.of(state).neighbours(u, i):
-            v[i] = value
-            if space.level(v).tobytes() in tried:
-                continue
-            if state.cache.find(point := space.round(v)) is None and space.allows(point):
-                found.append((rank := rank + 1, len(found), point))
-                if rank == most:
-                    break
-    return np.array([point for *_, point in sorted(found)]).reshape(-1, space.n)
+            point = space.round(np.where(np.arange(space.n) == i, value, u))
+            if state.cache.find(point) is None and space.allows(point):
+                yield point
+
+    return map(
+        changes, state.rng.permutation(np.flatnonzero(which & space.choices & space.active(u))).tolist()
+    )

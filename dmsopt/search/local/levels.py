@@ -1,8 +1,10 @@
 """Other levels for the best point: trying them, and letting the numbers follow."""
 
+from itertools import chain
+
 import numpy as np
 
-from dmsopt.engine.discrete import level_neighbours
+from dmsopt.engine.discrete import level_changes
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.search.local.goal import Goal
@@ -18,11 +20,11 @@ def try_level(state: State, centre: Centre) -> Attempt:
     goal, space = Goal.of(state), state.space
     tried: set[bytes] = state.memory(try_level, set)
     # The numbers of the best point change all the time, which is no reason to try the same levels again.
-    points = level_neighbours(state, state.cache.U[goal.best], space.choices, 1, tried)
-    if not len(points):
-        return Gain.NONE
-    tried.add(space.level(points[0]).tobytes())
-    return (yield from goal.evaluate(points[0], "level search"))[1]
+    for u in chain.from_iterable(level_changes(state, state.cache.U[goal.best], space.choices)):
+        if (levels := space.level(u).tobytes()) not in tried:
+            tried.add(levels)
+            return (yield from goal.evaluate(u, "level search"))[1]
+    return Gain.NONE
 
 
 class FollowSearch(RestartSearch):
