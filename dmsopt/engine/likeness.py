@@ -13,7 +13,9 @@ _LOOKED_AT = 400  # Points that the sample is chosen from.
 _OUTPUTS = 6  # The cost grows with them, and more would add little to what these say of the levels.
 _ITERATIONS = 20  # Of L-BFGS-B. Four times as many predict no better.
 _SPREAD = 0.3  # The standard deviation of the places: that of a number over its range, which they stand for.
-_DOUBT = 0.5  # Of a place's uncertainty, drawn at random, so that levels never seen do not coincide.
+_JITTER = 0.5  # Of a place's uncertainty, drawn at random, so that levels never seen do not coincide.
+_LEANING = 1.5  # A random rank is raised to this power: the nearer half of the levels gets 63% of the draws.
+_FURTHER = 0.5  # Further choices that change with the first, on average. Two at once can leave a local trap.
 
 
 class Likeness:
@@ -64,7 +66,7 @@ class Likeness:
             rows = np.flatnonzero(which[:, i])
             for group in [rows[U[rows, i] == value] for value in np.unique(U[rows, i])]:
                 others = self.neighbours(U[group[0]], i)
-                U[group, i] = others[(self._rng.random(len(group)) ** 1.5 * len(others)).astype(int)]
+                U[group, i] = others[(self._rng.random(len(group)) ** _LEANING * len(others)).astype(int)]
         return U
 
     def refresh(self) -> None:
@@ -78,13 +80,13 @@ class Likeness:
         model = GaussianProcess(
             levels=space.levels, active=space.active, ranges=ranges, iterations=_ITERATIONS
         )
-        # Whole numbers, so that each level is found again by its label.
+        # The model finds a level by its exact coordinate, so that is computed alike here and below.
         labels = np.rint(cache.U[rows] / np.where(space.choices, space.granule, 1))
         model.fit(np.where(space.choices, labels * space.granule, cache.U[rows]), self._outputs(rows))
         for i in self._places:
             places, variances = model.positions(i, np.arange(space.levels[i]) * space.granule[i])
             scale = _SPREAD / np.sqrt(places.var(axis=0).sum() + variances.mean())
-            self._places[i] = scale * self._rng.normal(places, _DOUBT * np.sqrt(variances / 2)[:, None])
+            self._places[i] = scale * self._rng.normal(places, _JITTER * np.sqrt(variances / 2)[:, None])
 
     def _sample(self) -> Indices:
         """The rows that were furthest from all earlier ones: a local search's short steps teach nothing."""
@@ -114,5 +116,5 @@ def other_levels(state: State, U: Array) -> Array:
     if not space.choices.any():
         return U[:0]
     draws = np.where(space.active(U) & space.choices, state.rng.random(U.shape), 2)
-    limits = np.clip(draws.min(axis=1, keepdims=True), 0.5 / np.count_nonzero(space.choices), 1)
+    limits = np.clip(draws.min(axis=1, keepdims=True), _FURTHER / np.count_nonzero(space.choices), 1)
     return Likeness.of(state).varied(U, draws <= limits)

@@ -8,6 +8,7 @@ import pytest
 
 import dmsopt
 from dmsopt import Choice, Integer, Real
+from dmsopt.engine.space import Space
 
 PARTS = list("abcdef")
 COST = dict(zip(PARTS, [0.5, 0.2, 0.9, 0.0, 0.7, 0.3], strict=True))
@@ -106,3 +107,23 @@ def test_a_catalogue_of_200_parts_is_gone_through_with_few_repeats():
     result = run(lambda p: costs[p["part"]] + (p["x"] - 0.3) ** 2, variables, 300)
     assert len(np.unique(result.history.X[:, 0])) > 120
     assert result.F[0, 0] < 0.011
+
+
+@pytest.mark.parametrize("q", [1, 2])
+def test_no_search_prefers_the_next_number_of_a_level(q):
+    """The start is the optimum, so searches work around it. An ordered choice shows what that would give."""
+    costs, shares = 0.1 + np.random.default_rng(3).random((81, 2)), []
+
+    def fun(p):
+        return dict(zip("fg", costs[p["part"]] * (p["part"] != 40) + (p["x"] - 0.5) ** 2, strict=True))
+
+    for ordered in False, True:
+        variables = {"part": Choice(range(81), ordered=ordered), "x": (0, 1)}
+        problem = dmsopt.Problem(
+            fun, variables=variables, objectives=list("fg"[:q]), x0={"part": 40, "x": 0.5}
+        )
+        history = dmsopt.minimize(problem, method="auto-fast", max_evals=80, seed=1, progress=False).history
+        numbers = np.array(list(map(Space(problem, scaled=False).from_user, history.X)))[:, 0]
+        steps = np.abs(numbers[10:] - numbers[0])
+        shares.append(np.mean(steps[steps > 0] <= 4))
+    assert shares[0] < 0.25 < shares[1]  # By chance, 0.1.

@@ -43,30 +43,25 @@ class _FollowPool(RestartPool):
         self._followed: set[bytes] = set()
 
     def begin(self) -> LocalSearch | None:
-        space, cache, search = self.state.space, self.state.cache, self._settings.incumbent
-        if len(self.running) >= self.state.batch_size or (row := self._most_promising()) is None:
+        state, search = self.state, self._settings.incumbent
+        if len(self.running) >= state.batch_size or (row := self._most_promising()) is None:
             return None
-        u = cache.U[row]
+        space, cache, u = state.space, state.cache, state.cache.U[row]
         self._followed.add(space.level(u).tobytes())
-        variables = self.state.rng.permutation(np.flatnonzero(space.numbers(u)))[
-            : search.variables(self.state)
-        ]
-        if not variables.size:
+        numbers = state.rng.permutation(np.flatnonzero(space.numbers(u)))
+        if not (variables := np.sort(numbers[: search.variables(state)])).size:
             return None
         rows, distances = cache.nearest(u, 2 * len(variables), cache.usable & space.same_levels(cache.U, u))
-        known = (
-            rows[distances <= 4 * search.radius].tolist() if len(variables) == space.numbers(u).sum() else []
-        )
-        return TrustRegion(self.goal, "extended search", u, np.sort(variables), search.radius, known, True)
+        known = rows[distances <= 4 * search.radius].tolist() if len(variables) == len(numbers) else []
+        return TrustRegion(self.goal, "extended search", u, variables, search.radius, known, thrifty=True)
 
     def _most_promising(self) -> int | None:
         """The best row with levels not yet followed; or, as often, one that only a limit keeps behind."""
         space, cache, best = self.state.space, self.state.cache, self.goal.best
-        rows = np.flatnonzero(cache.usable & cache.allowed & ~space.same_levels(cache.U, cache.U[best]))[
-            -_LATEST:
-        ]
-        f, h = cache.F[rows, 0], cache.h[rows]
-        behind = (f >= self.goal.value(best)) & (self.state.rng.random() < 0.5)
-        rows = rows[np.lexsort((f, h, behind))]
-        fresh = (levels.tobytes() not in self._followed for levels in space.level(cache.U[rows]))
-        return next((int(row) for row, new in zip(rows, fresh, strict=True) if new), None)
+        others = cache.usable & cache.allowed & ~space.same_levels(cache.U, cache.U[best])
+        rows = np.flatnonzero(others)[-_LATEST:]
+        behind = (cache.F[rows, 0] >= self.goal.value(best)) & (self.state.rng.random() < 0.5)
+        rows = rows[np.lexsort((cache.F[rows, 0], cache.h[rows], behind))]
+        return next(
+            (r for r in rows.tolist() if space.level(cache.U[r]).tobytes() not in self._followed), None
+        )
