@@ -16,7 +16,7 @@ EVALUATIONS, SEEDS = 500, range(3)
 
 def outputs(x: Array) -> tuple[float, float, float]:
     """Two distances and a load. They cost almost nothing, so that the names show as much as they can."""
-    return x @ x, (x - 1) @ (x - 1), x[0] + x[-1]
+    return float(x @ x), float((x - 1) @ (x - 1)), x[0] + x[-1]
 
 
 def as_arrays(n: int) -> dmsopt.Problem:

@@ -44,7 +44,7 @@ def makeup(fun: Any) -> Makeup:
             break
         with suppress(Exception):  # To look at an object can run any code of its class.
             if not (callable(value) or isinstance(value, ModuleType) or _is_record(value)):
-                size = len(value) if isinstance(value, Sized) and getattr(value, "ndim", 1) else 1
+                size = len(value) if isinstance(value, Sized) and getattr(value, "ndim", None) != 0 else 1
                 found[name].append(digest(size if size > _MOST_ITEMS else value))
             if id(value) in seen:
                 continue
