@@ -28,6 +28,8 @@ CYCLES = {"Lowess-A": (1, 2), "Lowess-B": (3, 4, 5, 6)}
 class SurrogateSearch:
     """Solves the problem on a surrogate, and evaluates one block of the points visited on the way.
 
+    ``Poll(order=search.order)`` sorts the polls by the same surrogate.
+
     Parameters
     ----------
     cycle
@@ -40,8 +42,6 @@ class SurrogateSearch:
         problem's own ``surrogate`` if it has one, and otherwise ``Lowess``.
     budget
         New predictions per search: by default 10,000 of a model, or 20(n + 1) of the problem's surrogate.
-
-    ``Poll(order=search.order)`` sorts the polls by the same surrogate.
     """
 
     cycle: str | Sequence[int] = "Lowess-B"
