@@ -23,7 +23,7 @@ class Grouping:
         ours = hasattr(fun, "_describe") and hasattr(fun, "block_size")  # a program or a pymoo problem
         self._size = fun.block_size if ours else math.inf if vectorized else 1
         self.unlimited = math.isinf(self._size)
-        self.per_slot = 1 if self.unlimited else self._size
+        self.per_slot = 1 if self.unlimited else int(self._size)
         """The points that one slot should be offered. Without a size, that is for the user to say."""
         counts = [len(known.objectives)] if known.objectives else range(_FEW_OBJECTIVES + 1)
         self._square = set() if ours or known.named else {*counts, len(known.returned)}

@@ -34,8 +34,13 @@ def keep(owner: int, start: list[str] | Callable[[], Any]) -> NoReturn:
     # A batch system sends SIGTERM to every process of a job; this one must stay to clean up.
     signal.signal(signal.SIGTERM, lambda *_: None)
     child = start() if callable(start) else subprocess.Popen(start, stdin=subprocess.DEVNULL)
+
+    def watch(wait: Callable[[], object]) -> None:
+        wait()
+        over.set()
+
     for wait in (lambda: os.read(0, 1)), (lambda: status.append(_wait(child))):
-        threading.Thread(target=lambda wait=wait: (wait(), over.set()), daemon=True).start()
+        threading.Thread(target=watch, args=[wait], daemon=True).start()
     with suppress(psutil.Error):
         parent = psutil.Process(owner)  # Its forks may hold our input open after its death.
         while not over.wait(1) and processes.alive(parent):

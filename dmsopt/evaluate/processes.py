@@ -50,7 +50,8 @@ def alive(process: psutil.Process) -> bool:
 
 def tree(pid: int) -> set[psutil.Process]:
     with suppress(psutil.Error):
-        return {root := psutil.Process(pid), *root.children(recursive=True)}
+        root = psutil.Process(pid)
+        return {root, *root.children(recursive=True)}
     return set()
 
 
@@ -64,7 +65,7 @@ def family(scratch: str, keeper: int) -> set[psutil.Process]:
                 members.add(process)
     ancestor: psutil.Process | None = psutil.Process()
     with suppress(psutil.Error):  # One may be dying, which is often why we are here.
-        while ancestor in members:
+        while ancestor and ancestor in members:
             members.remove(ancestor)
             ancestor = ancestor.parent()
     return members

@@ -59,7 +59,9 @@ def unpack(parcel: bytes, main: dict[str, Any] | None = None) -> Any:
             spec.loader.exec_module(module)
     unpickler = pickle.Unpickler(io.BytesIO(body))
     thing, definitions = unpickler.load(), unpickler.load()
-    for home, name, definition in definitions if main is not None else ():
+    if main is None:
+        return thing
+    for home, name, definition in definitions:
         names = main if home == "__main__" else vars(sys.modules.setdefault(home, ModuleType(home)))
         names[name] = definition
     return thing

@@ -89,8 +89,8 @@ class SimulatedCluster:
         try:
             while self._finishes and self._finishes[0][0] <= self._clock:
                 finished, _, id, x, started, worker = heapq.heappop(self._finishes)
-                made_up = {"started": started, "finished": finished, "worker": f"simulated {worker}"}
-                done.append((id, replace(self._blackbox(x, id), **made_up)))
+                outcome = replace(self._blackbox(x, id), worker=f"simulated {worker}")
+                done.append((id, replace(outcome, started=started, finished=finished)))
         except DmsoptError as error:
             if not done:
                 raise
