@@ -17,20 +17,29 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import moocore
 import numpy as np
 import psutil
 from distributed import Client, LocalCluster
 
 import dmsopt
-import problems
 from dmsopt.core.arrays import Array
-from profiles import scoring
 from profiles.scaling import OVERHEAD
 
 RESULTS = Path(__file__).parent / "results" / "busy.jsonl"
-NAME, SLOTS, EVALUATIONS, SECONDS, SIGMA = "MOVED_CONVEX", 16, 1000, 0.3, 0.7
+SLOTS, EVALUATIONS, SECONDS, SIGMA = 16, 1000, 0.3, 0.7
 START = "import dmsopt; dmsopt.minimize(lambda x: x[0], [(0, 1)], x0=[[0], [1]], max_evals=2, workers=2)"
-PROBLEM = problems.get(NAME)
+
+
+def convex(x: Array) -> tuple[float, float]:
+    """ZDT1's front, with its optimum inside the box. It needs only NumPy, so the slots start soon."""
+    g = 1 + ((x[1:] - 0.3) ** 2).sum()
+    return x[0], g * (1 - np.sqrt(x[0] / g))
+
+
+PROBLEM = dmsopt.Problem(convex, [(0, 1)] * 12)
+BEST = 0.1 + 2 / 3 + 0.11
+"""The true front's hypervolume below (1.1, 1.1)."""
 
 
 def sleeping(fun: Any) -> Any:
@@ -55,6 +64,8 @@ def ours(fun: Any, **options: Any) -> tuple[Array, Array, Array]:
     history = dmsopt.minimize(
         PROBLEM.replace(fun=fun), method="auto-fast", max_evals=EVALUATIONS, progress=False, **options
     ).history
+    if len(history) < EVALUATIONS:
+        raise SystemExit("the run was interrupted")
     return history.started, history.finished, history.F
 
 
@@ -110,7 +121,7 @@ def busy(where: str, asynchronous: bool, seed: int) -> None:
     run = where if where == "nsga2" else f"{where}, {'a' * asynchronous}synchronous"
     share = (finished - started).sum() / (SLOTS * seconds)
     others = (others_cpu() - before[1]) / (time.time() - before[0])
-    score = scoring.score(NAME, F)
+    score = moocore.hypervolume(F, ref=[1.1, 1.1]) / BEST
     store(run, seed=seed, percent_busy=100 * share, seconds=seconds, score=score, cores_of_others=others)
 
 

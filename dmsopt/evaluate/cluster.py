@@ -28,7 +28,7 @@ from dmsopt.evaluate.values import Failure
 
 MAX_LOCAL_WORKERS = 500
 """More than one machine has cores for, so a larger number is a slip."""
-ROUND_TRIP = 0.1
+ROUND_TRIP = 0.25
 """Seconds from the end of an evaluation to the arrival of the point that replaces it, on a busy machine."""
 _STEP = 0.1
 """Seconds between looks at the scheduler's health while waiting."""
@@ -89,7 +89,7 @@ class DaskEvaluator:
         waiting = slots * self._elastic  # A block takes whole rounds.
         if asynchronous:  # Enough to replace those that end during a round trip. More would grow stale.
             ending = ROUND_TRIP * len(self._durations) / (sum(self._durations) or math.inf)
-            waiting = max(int(slots * min(ending, 0.5)), math.ceil(waiting / 4), not self._local)
+            waiting = max(int(slots * min(ending, 1)), math.ceil(waiting / 4), not self._local)
         return (slots + waiting) * self._blackbox.grouping.per_slot
 
     def submit(self, id: int, x: Array) -> None:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from distributed import KilledWorker
@@ -49,9 +50,13 @@ class Jobs:
         """Submit what is waiting, and deal with the replies that come within ``seconds``."""
         if stranded := session.check():
             self.recall(0, stranded)
-        while self._waiting and not self._must_wait(job := self._waiting[0]):
+        jobs: list[_Job] = []
+        while self._waiting and not self._must_wait(self._waiting[0], jobs[:1]):
+            jobs.append(job := self._waiting.popleft())
             job.with_neighbours = session.with_neighbours
-            self._running[session.submit(job.name, job.method, job.argument)] = self._waiting.popleft()
+        if jobs:
+            futures = session.submit([(job.name, job.method, job.argument) for job in jobs])
+            self._running.update(zip(futures, jobs, strict=True))
         if not self._running:
             time.sleep(seconds)
         done, _ = wait(self._running, seconds, FIRST_COMPLETED)
@@ -65,8 +70,10 @@ class Jobs:
             if (names is None or job.name in names) and future.cancel():
                 self._again(self._running.pop(future), deaths)
 
-    def _must_wait(self, job: _Job) -> bool:
-        return any(max(job.losses, other.losses) >= LOSSES for other in self._running.values())
+    def _must_wait(self, job: _Job, leaving: list[_Job]) -> bool:
+        """A suspect runs alone, so any one of the others tells whether there is one."""
+        others = [*leaving, *islice(self._running.values(), 1)]
+        return any(max(job.losses, other.losses) >= LOSSES for other in others)
 
     def _receive(self, session: Session, job: _Job, future: Future) -> None:
         try:

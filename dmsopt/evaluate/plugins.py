@@ -62,13 +62,14 @@ def task_function(recording: bool) -> Callable[..., Any]:
     the answer is also left with the scheduler, where a second run finds it. Errors are not logged.
     """
 
-    async def evaluate(run: str, plugin: str, job: str, method: str, argument: bytes) -> Any:
+    async def evaluate(call: bytes) -> Any:
         import asyncio
         import contextlib
         import pickle
 
         from distributed import get_worker
 
+        run, plugin, job, method, argument = pickle.loads(call)
         worker = get_worker()
         reply, record = (worker.address, b""), recording and method == "evaluate"
         with contextlib.suppress(OSError):  # The scheduler is gone.

@@ -57,17 +57,22 @@ class Session:
         if not self.with_neighbours:
             self._ship(shipping.pack(self._blackbox.trial, beside=shipping.script_directory()))
 
-    def submit(self, job: str, method: str, argument: object) -> Future:
-        """The reply of a task that calls ``Sandbox.<method>``. Cancelling it releases the task."""
-        arguments = self._run, [*self._shipments][-1], job, method, pickle.dumps(argument)
-        key = (
-            self._run if method == "evaluate" else self._run.replace("evaluation", "search"),
-            job,
-            next(self._serial),
-        )
+    def submit(self, calls: list[tuple[str, str, object]]) -> list[Future]:
+        """The replies of tasks, each a job's name, a ``Sandbox``'s method and its argument.
+
+        They go in one message, which costs the scheduler little more than one task does. Cancelling a
+        reply releases its task.
+        """
+        kinds = {"evaluate": self._run, "apply": self._run.replace("evaluation", "search")}
+        keys = [(kinds[method], job, next(self._serial)) for job, method, _ in calls]
+        parcels = [
+            pickle.dumps((self._run, [*self._shipments][-1], j, m, pickle.dumps(a))) for j, m, a in calls
+        ]
         with dask.annotate(resources=self._resources):
-            task = self._client.submit(self._function, *arguments, key=key, fifo_timeout=0)
-        return asyncio.run_coroutine_threadsafe(_reply(task), self._client.loop.asyncio_loop)
+            tasks = self._client.map(self._function, parcels, key=keys, fifo_timeout=0)
+        return [
+            asyncio.run_coroutine_threadsafe(_reply(task), self._client.loop.asyncio_loop) for task in tasks
+        ]
 
     def check(self) -> set[str]:
         """Raise if the scheduler is lost. Returns the jobs that dask leaves waiting on a paused worker."""
