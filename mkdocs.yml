@@ -78,6 +78,7 @@ nav:
           - front-searches.md
           - local-searches.md
           - global-search.md
+          - choices.md
       - The published methods:
           - mathematics.md
           - mads.md
@@ -110,6 +111,7 @@ nav:
           - benchmarks/styrene.md
           - benchmarks/solar.md
           - benchmarks/obstacles.md
+          - benchmarks/choices.md
           - benchmarks/ablation.md
           - benchmarks/cost.md
           - benchmarks/scaling.md

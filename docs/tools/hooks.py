@@ -69,6 +69,7 @@ def on_page_markdown(markdown: str, page: Page, files: Files, **more: Any) -> st
         shown = CliRunner().invoke(app, [marker[1], "--help"], prog_name="dmsopt", terminal_width=96)
         return f"```text\n{shown.output}```"
 
+    markdown = markdown.replace('<img src="docs/', '<img src="')
     return re.sub(r"<!-- help: (\w+) -->", help_text, LINK.sub(relink, markdown))
 
 

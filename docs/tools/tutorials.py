@@ -1,9 +1,10 @@
-"""Runs tutorials, and puts their outputs and pictures in the manual.
+"""Runs the tutorials and the README's example, and rewrites their outputs and pictures.
 
     python docs/tools/tutorials.py [NAME ...]
 
 A tutorial is its own script. Its ``python`` and ``sh`` blocks run in order, in an empty directory beside a
 copy of problems/simulators/. A ``text`` block right after one of them holds what that printed.
+Commands that are only to be shown go in a ``shell`` block.
 """
 
 import contextlib
@@ -17,7 +18,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
+TUTORIALS = [ROOT / "README.md", *sorted((ROOT / "docs" / "tutorials").glob("*.md"))]
 BLOCK = re.compile(r"^(```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.DOTALL | re.MULTILINE)
 BUDGET = re.compile(r"(--max-evals |max_evals=|BUDGET = )(\d+)")
 
@@ -52,7 +53,8 @@ def shell(code: str) -> str:
 
 def pictures(page: Path, directory: Path) -> dict[Path, Path]:
     """For each picture in the page, the file of that name which the tutorial has written."""
-    shown = [page.parent / path for path in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text("utf-8"))]
+    without_code = BLOCK.sub("", page.read_text("utf-8"))
+    shown = [page.parent / path for path in re.findall(r'[("]([\w/-]+\.png)[)"]', without_code)]
     return {picture: next(directory.rglob(picture.name)) for picture in shown}
 
 
