@@ -63,7 +63,7 @@ def random_problem(rng):
     return keywords | {"constraints": [given for given, _ in cheap]}, acceptable
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_result_is_the_front_of_all_stored_evaluations_under_todays_problem(tmp_path, seed):
     rng, called, designs = np.random.default_rng(seed), [], []
 

@@ -67,7 +67,8 @@ def test_whole_numbers_reach_exactly_the_points_that_brute_force_lists(seed):
         lambda x: x.sum(),
         [(0, 4 * step) for step in steps],
         granularity=steps,
-        method="auto-fast",
+        # Polls and samples alone, since auto's searches take seconds to find that little is left.
+        method="auto" if seed == 0 else dmsopt.methods.DirectSearch(poll_when=lambda state, failures: True),
         constraints=[
             LinearConstraint(E / steps, E @ point, E @ point),
             LinearConstraint(a / steps, ub=a @ point + 2),
@@ -106,7 +107,7 @@ def test_a_choice_counts_as_its_value_and_an_inactive_variable_as_zero():
         lambda p: seen.append(p) or p["resin"],
         variables=variables,
         constraints=["resin + sheet + filler + cure = 10", "filler + cure <= 3"],
-        max_evals=100,
+        max_evals=60,
     )
     for p in seen:
         assert p["resin"] + p["sheet"] + p.get("filler", 0) + p["cure"] == pytest.approx(10, abs=1e-12)

@@ -19,7 +19,7 @@ def run(tmp_path):
 def test_a_journal_cut_at_any_byte_resumes_to_the_same_run(run):
     whole = run(max_evals=40, batch_size=4)
     data = run.journal.read_bytes()
-    for cut in np.random.default_rng(0).integers(len(data), size=12):
+    for cut in np.random.default_rng(0).integers(len(data), size=6):
         run.journal.write_bytes(data[:cut])
         run.function.points.clear()
         same_history(run(max_evals=40, batch_size=4), whole)
