@@ -37,7 +37,8 @@ plugins:
             docstring_style: numpy
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             docstring_section_style: list
-            filters: ["!^_"]
+            extensions: [docs/tools/docstrings.py]
+            filters: ["!^_", "!^allows$"]  # Problem.allows is internal
             members_order: source
             merge_init_into_class: true
             separate_signature: true

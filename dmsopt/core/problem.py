@@ -73,6 +73,17 @@ class Problem:
     noisy
         The same point may give other outputs the next time. Some points are then repeated, and the
         result holds estimates of the true values, with standard errors.
+
+    Attributes
+    ----------
+    fun, x0, name
+        As given, with the starting points as an array (k, n).
+    n_var, n_obj, n_con
+        The numbers of variables, objectives and constraints.
+    lower, upper, granularity
+        Arrays (n,).
+    description
+        The names (``variables``, ``objectives``, ``constraints``), bounds and senses.
     """
 
     def __init__(
