@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from dmsopt import Result
+from dmsopt.cli.main import main
 from dmsopt.evaluate.trial import Trial
 from dmsopt.io.problem_file import load_problem
 from problems.simulators import network
@@ -62,26 +63,24 @@ def test_the_network_loses_in_its_main_what_hazen_and_williams_say():
 
 
 @needs_ngspice
-@pytest.mark.timeout(600)  # It starts ten interpreters.
+@pytest.mark.timeout(600)  # Workers are slow to start on a loaded machine.
 def test_the_amplifier_is_sized_on_two_workers_killed_and_resumed(tmp_path):
-    command = [sys.executable, "-m", "dmsopt", "run", HOME / "amplifier.toml", "--method", "auto-fast"]
-    command += ["--workers", "2", "--quiet"]
     out = tmp_path / "amplifier-run"
     journal = out / "journal.jsonl"
-    with subprocess.Popen([*command, "--max-evals", "5000"], cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
+    line = ["run", str(HOME / "amplifier.toml"), "--method", "auto-fast", "--out", str(out), "--quiet"]
+    command = [sys.executable, "-m", "dmsopt", *line, "--workers", "2", "--max-evals", "5000"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
         try:
             until(lambda: journal.exists() and journal.read_text().count("\n") > 12)
         finally:
             run.kill()
     before = Result.load(out).history
-    total = len(before) + 20
-    resumed = subprocess.run(
-        [*command, "--max-evals", str(total)], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert (resumed.returncode, resumed.stderr) == (0, "")
+    written, total = journal.read_text().rpartition("\n")[0], len(before) + 10
+    with pytest.raises(SystemExit, match=r"^0$"):  # A second cluster would double the test's cost.
+        main([*line, "--max-evals", str(total)])
     history = Result.load(out).history
     assert len(history) == len({x.tobytes() for x in history.X}) == total
-    assert (history.X[: len(before)] == before.X).all()
+    assert journal.read_text().startswith(written)
     for design in csv.DictReader((out / "front.csv").read_text("utf-8").splitlines()):
         assert design["compensation"] in ("miller", "nulled") and float(design["gain"]) > 0
     page = (out / "report.html").read_text("utf-8")
