@@ -87,7 +87,7 @@ class Poll:
             or centre.secondary
         ):
             return reply.gain
-        return max(reply.gain, (yield from extended_poll(state, centre, self.among_numbers)))
+        return max(reply.gain, (yield from extended_poll(state, centre, self._among_numbers)))
 
     def trials(self, state: State, centre: Centre) -> Array:
         """The poll set, filled if that was asked for."""
@@ -97,10 +97,10 @@ class Poll:
     def points(self, state: State, centre: Centre) -> Array:
         """The poll set: the neighbours in the choices, and then those in the numbers."""
         return np.vstack(
-            [level_neighbours(state, centre.u, state.space.choices), self.among_numbers(state, centre)]
+            [level_neighbours(state, centre.u, state.space.choices), self._among_numbers(state, centre)]
         )
 
-    def among_numbers(self, state: State, centre: Centre) -> Array:
+    def _among_numbers(self, state: State, centre: Centre) -> Array:
         """The points at the centre's levels. A granular variable whose frame is one granule moves on its own.
 
         Near a linear inequality the set also has moves along it, without which a poll can fail on a

@@ -184,6 +184,7 @@ def _tuned(kernel: Kernel, inputs: Inputs, Z: Array, iterations: int) -> Array:
     places = np.arange(best.size).reshape(best.shape)[varying]
     places[:, shared] = places[0, shared]
     _, first, places = np.unique(places, return_index=True, return_inverse=True)
+    places = places.reshape(-1, best.shape[1])  # NumPy 1 flattens it.
 
     def total(vector: Array) -> tuple[float, Array]:
         losses = [loss(own, kernel, inputs, z) for own, z in zip(vector[places], Z[varying], strict=True)]
