@@ -11,11 +11,11 @@ from dmsopt.engine.steps import Attempt, Batch
 
 
 def is_flat(state: State) -> bool:
-    """Whether no estimate of an objective stands out from the others by as much as the noise."""
+    """Whether no estimate of an objective stands out from the others by two deviations of the noise."""
     cache = state.cache
     if cache.noise is None or not state.barrier.feasible:
         return False
-    return bool((np.ptp(cache.F[cache.h == 0], axis=0) < cache.noise.deviation(state.barrier.best)).all())
+    return bool((np.ptp(cache.F[cache.h == 0], axis=0) < 2 * cache.noise.deviation(state.barrier.best)).all())
 
 
 def spread_out(state: State, centre: Centre) -> Attempt:
