@@ -1,6 +1,6 @@
 """Every point of a run, evaluated or in flight."""
 
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,16 +8,6 @@ from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.records import Outcome
 from dmsopt.engine.space import Space
 from dmsopt.engine.violation import HUGE, Violation
-
-
-class Noise(Protocol):
-    """What is known of the noise at rows that have values."""
-
-    def deviation(self, row: int) -> Array:
-        """(q,): the standard deviation of one evaluation's objectives."""
-
-    def draw(self, rows: Indices) -> tuple[Array, Array]:
-        """F and G as they could truly be."""
 
 
 class Cache:
@@ -41,8 +31,9 @@ class Cache:
         self.X: list[Array] = []
         """The points as the blackbox gets them."""
         self.violation = Violation(space.problem.description)
-        self.noise: Noise | None = None
-        """Set once the blackbox has shown noise. ``F`` and ``G`` are then estimates, which may change."""
+        self.noise: Callable[[int], Array] | None = None
+        """Once the blackbox has shown noise: its standard deviation (q,) in the objectives at a row.
+        ``F`` and ``G`` are then estimates, which may change."""
         self._rows: dict[bytes, int] = {}
         self._U = np.empty((64, space.n))
         self._F = np.empty((64, 0))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmsopt.core.arrays import Array, Indices
+from dmsopt.core.arrays import Array
 from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.engine.direct_search import DirectSearchSolver
 from dmsopt.engine.front import front_margin
@@ -116,24 +116,15 @@ class NoisyScheduler(Scheduler):
         changed = estimator.update()
         if not estimator.noisy.any():
             return
-        cache.noise = self
+        cache.noise = self._deviation
         if designs := [design for design in changed.tolist() if design in self._places]:
             rows = [self._places[design] for design in designs]
             values, errors = estimator.values[designs], estimator.errors[designs]
             cache.revise(np.array(rows), estimator.objectives(values), estimator.constraints(values, errors))
             self._state.revise()
 
-    def deviation(self, row: int) -> Array:
+    def _deviation(self, row: int) -> Array:
         return np.nan_to_num(self._estimator.noise_at(self._designs[row])[: self._cache.q])
-
-    def draw(self, rows: Indices) -> tuple[Array, Array]:
-        estimator, designs = (
-            self._estimator,
-            np.array([self._designs[row] for row in rows.tolist()], dtype=int),
-        )
-        values = estimator.draw(designs, self._context.rng)
-        F, G = estimator.objectives(values), estimator.constraints(values, estimator.errors[designs])
-        return F.clip(-1e100, 1e100), G.clip(-1e100, 1e100)
 
     def _choose(self, count: int, spare: bool) -> list[int]:
         """Up to ``count`` rows to repeat, least sure first. With evaluations to ``spare``, any will do."""

@@ -32,8 +32,16 @@ def allowing_for_noise(usual: Search, one: Named, several: Named) -> Search:
     """The ``usual`` search until noise is what holds it up, and then a choice of those named."""
     searches = {name: search for name, (search, _) in one.items()} | {"contour": _CONTOUR}
     fixed = [(searches[name], fading(share, decay=0)) for name, share in _SHARES.items() if name in searches]
-    robust = [entry for name, entry in several.items() if name not in _INTERPOLATING]
-    return partial(_search, usual, Portfolio(fixed, power=1), Portfolio(robust))
+    fixed += [one[name] for name in ("level", "extended") if name in one]
+    robust = {name: entry for name, entry in several.items() if name not in _INTERPOLATING}
+    if "global" in robust:
+        robust["global"] = robust["global"][0], _global_prior
+    return partial(_search, usual, Portfolio(fixed, power=1), Portfolio([*robust.values()]))
+
+
+def _global_prior(state: State, turns: int) -> float:
+    """A model of the whole box keeps its lead over local ones longer with noise: about 15 (n + 1) turns."""
+    return 0.05 / (1 + (turns / (15 * (state.space.n + 1))) ** 4) * state.space.bounded.any()
 
 
 def _search(usual: Search, one: Search, several: Search, state: State, centre: Centre) -> Attempt:
@@ -44,5 +52,5 @@ def _search(usual: Search, one: Search, several: Search, state: State, centre: C
         return spread_out(state, centre)
     if state.cache.q == 1:
         return attempt(one if _CONTOUR.applies(state) else usual, state, centre)
-    harmless = (noise.deviation(state.barrier.best) <= _HARMLESS * np.ptp(front.F, axis=0)).all()
+    harmless = (noise(state.barrier.best) <= _HARMLESS * np.ptp(front.F, axis=0)).all()
     return attempt(usual if harmless else several, state, centre)

@@ -149,13 +149,6 @@ class Estimator:
         """The rows that are feasible with confidence and nondominated; or else the least infeasible."""
         return self._best(self.values, self.errors)
 
-    def draw(self, rows: Indices, rng: np.random.Generator) -> Array:
-        """Values at these rows that could be the true ones."""
-        values = self.values[rows]
-        for j in np.flatnonzero(self.noisy).tolist():
-            values[:, j] += np.nan_to_num(self.errors[rows, j]) * self._smoothers[j].draw(self._V[rows], rng)
-        return values
-
     def _begin(self, k: int) -> None:
         known = self.known
         self.noisy: Mask = np.zeros(k, bool)

@@ -121,15 +121,6 @@ class Smoother:
             np.zeros(len(X), int) if self._process is None else self._tree.query(X / self._ranges)[1]
         ]
 
-    def draw(self, X: Array, rng: np.random.Generator) -> Array:
-        """Standard normal numbers that are correlated as the errors at these points are."""
-        if self._process is None:
-            return rng.standard_normal(len(X))
-        features, missed = self._features(X)
-        loadings, apart = features @ self._root, missed + self.noise(X) * self._rough
-        drawn = loadings @ rng.standard_normal(len(self._root)) + np.sqrt(apart) * rng.standard_normal(len(X))
-        return drawn / np.sqrt(np.square(loadings).sum(axis=1) + apart)
-
     def _tune(self, X: Array, own: Replicates) -> None:
         """A repeated point goes in as two values that scatter as its own do, which keeps the noise apart."""
         extent, core = np.ptp(X, axis=0), 3 * np.ptp(np.quantile(X, [0.1, 0.9], axis=0), axis=0)

@@ -15,7 +15,7 @@ def is_flat(state: State) -> bool:
     cache = state.cache
     if cache.noise is None or not state.barrier.feasible:
         return False
-    return bool((np.ptp(cache.F[cache.h == 0], axis=0) < 2 * cache.noise.deviation(state.barrier.best)).all())
+    return bool((np.ptp(cache.F[cache.h == 0], axis=0) < 2 * cache.noise(state.barrier.best)).all())
 
 
 def spread_out(state: State, centre: Centre) -> Attempt:
@@ -63,4 +63,4 @@ class ContourSearch:
     def _level(self, state: State) -> float:
         assert state.cache.noise is not None
         best = state.barrier.best
-        return float(state.cache.F[best, 0] + self.level * state.cache.noise.deviation(best)[0])
+        return float(state.cache.F[best, 0] + self.level * state.cache.noise(best)[0])

@@ -1,6 +1,5 @@
 """What a point is worth to the global search."""
 
-import moocore
 import numpy as np
 from scipy.special import log_ndtr
 
@@ -38,7 +37,8 @@ class Acquisition:
         V = self._sample(own)
         rows = self._rows
         valued = cache.usable[rows]
-        outputs = Outputs(*self._values(rows[valued]), settings.constraints)
+        front = cache.F[spread(state.barrier.feasible.rows, _FRONT)]
+        outputs = Outputs(cache.F[rows[valued]], cache.G[rows[valued]], front, settings.constraints)
         leading = sum(row in state.barrier.feasible for row in rows.tolist())
         self.parents = np.vstack([state.rng.permutation(V[:leading]), V[leading : settings.elite]])
         self._region.include(self.parents)
@@ -89,17 +89,6 @@ class Acquisition:
             chance += log_ndtr(mean / np.hypot(std + _SUREST, self._success.noise_std))
         unlikely = np.minimum(chance - np.log(self._likely), 0)
         return worth + chance + self._settings.caution * unlikely
-
-    def _values(self, rows: Indices) -> tuple[Array, Array, Array]:
-        """F and G at the rows, and the front. With noise, all are one draw of what they may truly be."""
-        cache, front = self._state.cache, spread(self._state.barrier.feasible.rows, _FRONT)
-        if cache.noise is None or not rows.size:
-            return cache.F[rows], cache.G[rows], cache.F[front]
-        both = np.union1d(rows, front)
-        F, G = cache.noise.draw(both)
-        best = F[((G <= 0).all(axis=1) & cache.allowed[both]) | np.isin(both, front)]
-        best = best[moocore.is_nondominated(best)] if cache.q > 1 else np.sort(best, axis=0)[:1]
-        return F[both.searchsorted(rows)], G[both.searchsorted(rows)], best
 
     def _least_chance(self, own: list[int]) -> float:
         """The chance below which a candidate is marked down. It rises with the search's recent failures.
