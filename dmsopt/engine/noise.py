@@ -24,6 +24,7 @@ _ALONE = 0.7  # Standard error over noise. Below this, neighbours tell as much a
 _ODD = 1.5  # The same ratio, above which a value may be an outlier.
 _CONTENDERS = 256  # The most points that are weighed for a repeat; it bounds the cost.
 _TRIES = 3  # A point whose repeats failed so often is left alone.
+_LEVELS, _PROBES = 10, 4  # An output with so few values gets so many more tests; a fair coin passes 1 in 16.
 _GOLDEN = 0.618  # Its multiples spread evenly over [0, 1).
 
 
@@ -45,6 +46,7 @@ class NoisyScheduler(Scheduler):
         self._repeating: set[int] = set()
         self._failures: Counter[int] = Counter()
         self._credit = 1.0
+        self._probes: Counter[int] = Counter()
 
     @property
     def wants_repeats(self) -> bool:
@@ -135,6 +137,7 @@ class NoisyScheduler(Scheduler):
         due = math.sqrt(made) if estimator.noisy.any() else 1 + math.log(made, _RETEST)
         lacking = count if spare else math.floor(due) - estimator.repeats - len(self._repeating)
         rows = self._in_doubt(0 if spare else _ALONE) if estimator.noisy.any() else []
+        rows = list(dict.fromkeys(self._suspects() + rows))
         if lacking > len(rows):
             # Each time from another part of the front. The solver's random numbers are left to it.
             front = (barrier.feasible or barrier.infeasible).rows
@@ -144,6 +147,21 @@ class NoisyScheduler(Scheduler):
         rows = [row for row in rows if row not in self._repeating and self._failures[row] < _TRIES][:count]
         self._repeating.update(rows)
         return rows
+
+    def _suspects(self) -> list[int]:
+        """A point with the rarest value of an output that seems exact but takes few values.
+
+        Such an output may be a count or a verdict left to chance, whose usual value often comes twice.
+        """
+        estimator, rows = self._estimator, []
+        for j in (j for j, noisy in enumerate(estimator.noisy) if not noisy and self._probes[j] < _PROBES):
+            _, level, counts = np.unique(estimator.values[:, j], return_inverse=True, return_counts=True)
+            if 1 < len(counts) <= min(len(level) / 4, _LEVELS):
+                design = int(np.lexsort((counts[level], estimator.counts))[0])
+                rows += [self._places[design]] if design in self._places else []
+                self._probes[j] += 1
+                break
+        return [row for row in rows if self._cache.allowed[row]]
 
     def _in_doubt(self, least: float) -> list[int]:
         """The rows that their errors could put on the front or off it, if error over noise > ``least``."""

@@ -217,3 +217,9 @@ def test_methods_that_would_converge_on_noise_refuse_it(method):
 def test_seeds_are_distinct_and_fit_a_32_bit_integer():
     seeds = [evaluation_seed(run_seed, id) for run_seed in (0, 1, 2**70) for id in range(-5, 2000)]
     assert len(set(seeds)) == len(seeds) and min(seeds) >= 1 and max(seeds) < 2**31
+
+
+def test_a_rare_event_is_not_taken_for_an_exact_output():
+    rng = np.random.default_rng(0)
+    result = run(lambda x: float(rng.random() < 0.1), max_evals=80)
+    assert result.F_std[0, 0] > 0
