@@ -58,6 +58,7 @@ nav:
   - How-to guides:
       - The problem:
           - constraints-and-variables.md
+          - noise.md
           - simulators.md
           - templates.md
           - reading-outputs.md
@@ -108,6 +109,7 @@ nav:
           - Overview: benchmarks/index.md
           - benchmarks/fronts.md
           - benchmarks/one-objective.md
+          - benchmarks/noise.md
           - benchmarks/simulators.md
           - benchmarks/styrene.md
           - benchmarks/solar.md

@@ -131,7 +131,6 @@ def _gp_sampler(run: Recorder, budget: int, seed: int) -> None:
 
 SOLVERS = {
     "noisy": ours(noisy=True),
-    "noisy-fast": ours(noisy=True, method="auto-fast"),
     "auto": ours(),
     "noise-free": ours(),
     "auto-0.1": ours(),

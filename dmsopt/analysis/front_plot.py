@@ -82,7 +82,9 @@ def plot_fronts(fronts: Mapping[str, Array], names: Sequence[str], maximize: Seq
             ax.set(xlabel=labels[i], ylabel=labels[j])
             ax.yaxis.set_visible(q > 1)
             ax.grid(alpha=0.25)
-    figure.legend(handles, [plain(name, 30) for name in fronts], loc="outside upper center", ncols=3)
+    labels = [plain(name, 30) for name in fronts]
+    fitting = int(11 * figure.get_figwidth()) // (max(map(len, labels), default=0) + 6)  # 11 letters an inch
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(3, fitting))
     return figure
 
 

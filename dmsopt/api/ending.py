@@ -80,7 +80,9 @@ def _about_noise(history: History) -> str:
     if not history.noise:
         return "No noise has shown, so the values are taken as exact."
     levels = ", ".join(f"{deviation:.2g} in {name}" for name, deviation in list(history.noise.items())[:6])
-    note = f"Values are estimates; one evaluation's noise has a standard deviation of about {levels}."
+    note = (
+        f"Values are estimates; on the front, one evaluation's noise typically has a deviation of {levels}."
+    )
     if history.noise.keys() & history.description.limits.keys() and history.feasible.any():
         note += f" Each limit is met with {CONFIDENCE:.0%} confidence."
     if not history.description.noisy:

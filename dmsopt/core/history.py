@@ -86,6 +86,7 @@ class History:
 
     @cached_property
     def G_std(self) -> Array:
+        """The standard errors of ``G``."""
         return np.zeros_like(self.G)
 
     @cached_property
@@ -128,6 +129,7 @@ class History:
 
     @cached_property
     def worker(self) -> list[str]:
+        """Where each evaluation ran."""
         return [e.outcome.worker for e in self.evaluations]
 
     @cached_property
@@ -137,10 +139,12 @@ class History:
 
     @cached_property
     def finished(self) -> Array:
+        """Seconds since the epoch, by the worker's clock."""
         return self._column("finished", lambda e: e.outcome.finished, float)
 
     @property
     def duration(self) -> Array:
+        """Seconds that each evaluation took."""
         return self.finished - self.started
 
     @cached_property

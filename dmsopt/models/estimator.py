@@ -9,7 +9,8 @@ from dmsopt.core.description import Description
 from dmsopt.core.outputs import outputs_of
 from dmsopt.core.records import Outcome
 from dmsopt.models.gaussian_process import GaussianProcess
-from dmsopt.models.smoother import Prior, Replicates, Smoother, posterior
+from dmsopt.models.noise_scale import Scale
+from dmsopt.models.smoother import Prior, Smoother, posterior
 
 CONFIDENCE = 0.95
 """The chance that a design which counts as feasible truly meets any one of its limits."""
@@ -17,14 +18,13 @@ CONFIDENCE = 0.95
 _REFIT = 1.05  # All estimates are revised when the evaluations have grown by this factor: 47 times a decade.
 _RETUNE = 1.3  # Length scales are fitted again at this one.
 _ROUNDING = 1e-13  # Replicates this close differ by the order of a sum, not by noise.
-_NEAR = 60.0  # Deviations of the noise. Values further from the front's would set the model's scale in vain.
 _LEAST = 10  # Times n + 1: so many points are modelled however far their values are.
 _INTERPOLATED = (
     1e-3  # Without replicates, an output is exact if its fitted noise is this share of its spread.
 )
 _ITERATIONS = 25  # Of L-BFGS-B; the length scales have then changed all they will by much.
 
-# The layers of the table: the estimate, the prior in the output's unit, and the replicates' count, mean
+# The layers of the table: the estimate, the prior on the output's scale, and the replicates' count, mean
 # and root of the sum of squares.
 _VALUE, _ERROR, _PRIOR, _NOISE, _OWN, _COUNT, _MEAN, _LAYERS = 0, 1, slice(2, 5), 4, slice(5, 8), 5, 6, 8
 
@@ -74,7 +74,8 @@ class Estimator:
 
     def noise_at(self, rows: Indices | int) -> Array:
         """The standard deviation of one evaluation."""
-        return np.sqrt(self._table[_NOISE, rows]) * self._unit
+        units = [scale.units(self._table[_VALUE, rows, j]) for j, scale in enumerate(self._scales)]
+        return np.sqrt(self._table[_NOISE, rows]) * np.transpose(units)
 
     def add(self, x: Array, outcome: Outcome, allowed: bool = True) -> int | None:
         """Take in an evaluation. Returns its point's row, or None if that has no values."""
@@ -86,7 +87,7 @@ class Estimator:
         given = outputs_of(outcome, self.known)
         y = np.array([given[name] for name in self.known.needed], dtype=float)
         if (row := self.rows.setdefault(x.tobytes(), count := len(self))) == len(self._V):
-            self._V, self._allowed = (np.concatenate([a, a]) for a in (self._V, self._allowed))
+            self._V, self._allowed = np.tile(self._V, (2, 1)), np.tile(self._allowed, 2)
             self._table = np.concatenate([self._table, np.zeros_like(self._table)], axis=1)
         self._V[row], self._allowed[row] = x, allowed
         self._V[row, self._log] = np.log(np.maximum(x[self._log], 1e-300))
@@ -154,7 +155,7 @@ class Estimator:
         self.noisy: Mask = np.zeros(k, bool)
         self._V, self._allowed = np.empty((64, len(known.variables))), np.empty(64, bool)
         self._table = np.zeros((_LAYERS, 64, k))
-        self._unit, self._reach = np.ones(k), np.zeros((k, 2))
+        self._scales = [Scale()] * k
         self._smoothers = [Smoother(self._new_process) for _ in range(k)]
         self._limited = np.array([known.needed.index(side.output) for side in known.sides], dtype=int)
         self._signs, self._bounds = np.reshape([side[1:] for side in known.sides], (-1, 2)).T
@@ -181,51 +182,32 @@ class Estimator:
 
     def _fit(self, j: int, best: Array, tune: bool) -> None:
         """Model the points whose values are near those of the ``best``. Others keep their means."""
-        count, mean, deviation = self._table[_OWN, : len(self), j]
-        rows = np.flatnonzero(count)
-        if not rows.size:
+        own = self._table[_OWN, : len(self), j]
+        if not own[0].any():
             return
-        if tune or not self._reach[j].any():
-            tune, ends = True, np.append(best, self._bounds[self._limited == j].clip(mean.min(), mean.max()))
-            excess = np.maximum(np.maximum(ends.min() - mean[rows], mean[rows] - ends.max()), 0)
-            order = rows[np.argsort(excess, kind="stable")]
-            scattered = order[deviation[order] > 0][:5]
-            least = _LEAST * (self._V.shape[1] + 1)
-            reach = np.sort(excess)[min(least if scattered.size else len(rows), len(rows) * 9 // 10)]
-            noise = (
-                np.median(deviation[scattered] / np.sqrt(count[scattered] - 1)) if scattered.size else reach
-            )
-            self._reach[j] = ends.min() - reach - _NEAR * noise, ends.max() + reach + _NEAR * noise
-            self._unit[j] = noise or np.ptp(ends) or 1.0
-        near = self._is_near(j, np.arange(len(self)))
-        fitted = self._smoothers[j].fit(self._V[: len(self)][near], self._own(j, np.flatnonzero(near)), tune)
-        self._table[_PRIOR, np.flatnonzero(near), j] = fitted
-        self._table[_PRIOR, np.flatnonzero(~near), j] = self._prior(j, np.flatnonzero(~near))
-
-    def _is_near(self, j: int, rows: Indices) -> Mask:
-        count, mean, _ = self._table[_OWN, rows, j]
-        return (count > 0) & (self._reach[j, 0] <= mean) & (mean <= self._reach[j, 1])
-
-    def _own(self, j: int, rows: Indices) -> Replicates:
-        count, mean, deviation = self._table[_OWN, rows, j]
-        with np.errstate(over="ignore"):
-            mean, deviation = np.clip(np.array([mean, deviation]) / self._unit[j], -1e70, 1e70)
-        return Replicates(np.maximum(count, 1), mean, deviation**2)
+        if tune:
+            ends = np.append(best, self._bounds[self._limited == j].clip(own[1].min(), own[1].max()))
+            self._scales[j] = Scale.of(own[:, own[0] > 0], ends, _LEAST * (self._V.shape[1] + 1))
+        scale = self._scales[j]
+        near, far = np.flatnonzero(scale.holds(own)), np.flatnonzero(~scale.holds(own))
+        self._table[_PRIOR, near, j] = self._smoothers[j].fit(self._V[near], scale.inward(own[:, near]), tune)
+        self._table[_PRIOR, far, j] = self._prior(j, far)
 
     def _prior(self, j: int, rows: Indices) -> Prior:
-        smoother, V, near = self._smoothers[j], self._V[rows], self._is_near(j, rows)
+        smoother, V = self._smoothers[j], self._V[rows]
         prior = np.array([np.zeros(len(V)), np.full(len(V), np.inf), smoother.noise(V)])
-        if near.any():
+        if (near := self._scales[j].holds(self._table[_OWN, rows, j])).any():
             prior[:, near] = smoother.predict(V[near])
         return Prior(*prior)
 
     def _estimate(self, j: int, rows: Indices) -> None:
-        own, prior = self._own(j, rows), Prior(*self._table[_PRIOR, rows, j])
+        raw, scale = self._table[_OWN, rows, j], self._scales[j]
+        own, prior = scale.inward(raw), Prior(*self._table[_PRIOR, rows, j])
         if not self.noisy[j] and not np.sqrt(prior.noise.max()) > _INTERPOLATED * own.mean.std():
             self._table[_ERROR, rows, j] = 0 * prior.noise
             return
         values, errors = posterior(prior, own, self._worse[j])
+        values, errors = scale.outward(raw, np.nan_to_num(values - own.mean), errors, prior.noise)
         # A point that has only broken an unrelaxable limit keeps the values that rule it out.
-        meant = self._table[_COUNT, rows].all(axis=1)
-        self._table[_VALUE, rows, j] += np.nan_to_num(values - own.mean) * meant * self._unit[j]
-        self._table[_ERROR, rows, j] = errors * self._unit[j]
+        self._table[_VALUE, rows, j] = np.where(self._table[_COUNT, rows].all(axis=1), values, raw[1])
+        self._table[_ERROR, rows, j] = errors

@@ -5,10 +5,11 @@ The variance of w + ε may change over the space. Replicates tell which share of
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.spatial import KDTree
 from scipy.special import chdtri
 
@@ -32,7 +33,7 @@ _JITTER = 1e-10
 class Replicates(NamedTuple):
     """For each point: the number of its values, their mean, and their sum of squares about it."""
 
-    count: Array
+    number: Array
     mean: Array
     squares: Array
 
@@ -56,7 +57,7 @@ def posterior(prior: Prior, own: Replicates, worse: float) -> tuple[Array, Array
     """
     noise, gap = _of_the_mean(prior.noise, own), own.mean - prior.mean
     odd = (gap**2 > _OUTLIER**2 * (prior.variance + noise)) & (prior.noise > _SURPRISE * prior.variance)
-    alone = odd & (own.count < 2)
+    alone = odd & (own.number < 2)
     doubted = alone & (worse * gap <= 0)
     variance = np.where(odd & ~doubted, gap**2, prior.variance)
     noise = np.where(doubted, gap**2, noise)
@@ -67,7 +68,7 @@ def posterior(prior: Prior, own: Replicates, worse: float) -> tuple[Array, Array
 
 def _of_the_mean(noise: Array, own: Replicates) -> Array:
     """The variance of each mean. Replicates that scatter more than expected raise it."""
-    return np.maximum(noise, (_PRIOR * noise + own.squares) / (_PRIOR + own.count - 1)) / own.count
+    return np.maximum(noise, (_PRIOR * noise + own.squares) / (_PRIOR + own.number - 1)) / own.number
 
 
 class Smoother:
@@ -86,11 +87,15 @@ class Smoother:
 
     def fit(self, X: Array, own: Replicates, tune: bool) -> Prior:
         """The prior of each point from all the others. Without ``tune``, length scales are kept."""
-        self.freedom = float((own.count - 1).sum())
-        if len(X) < _FEWEST or not np.ptp(own.mean):
-            self._process = None
-            self._noise = np.full(1, own.squares.sum() / self.freedom if self.freedom else np.nan)
-            return self.predict(X)
+        self.freedom = float((own.number - 1).sum())
+        if len(X) >= _FEWEST and np.ptp(own.mean):
+            with suppress(LinAlgError):  # As when all the values of the sample are the same.
+                return self._pooled(X, own, tune)
+        self._process = None
+        self._noise = np.full(1, own.squares.sum() / self.freedom if self.freedom else np.nan)
+        return self.predict(X)
+
+    def _pooled(self, X: Array, own: Replicates, tune: bool) -> Prior:
         fitted = _sample(own, _FITTED)
         if tune or self._process is None:
             usual = np.ones(len(fitted), bool)
@@ -153,6 +158,7 @@ class Smoother:
         self._tree = KDTree(X / self._ranges)
         near = self._tree.query(X / self._ranges, min(_NEIGHBOURS, len(X)))[1]
         scatter, weights = np.full(len(X), float(self._process.noise_std[0]) ** 2), np.ones(len(X))
+        mostly_tied = np.mean(own.mean == np.median(own.mean)) > 0.5
         for passes_left in reversed(range(_PASSES)):
             share = _noise_share(scatter, own)
             noise = _of_the_mean(share * scatter, own)
@@ -164,10 +170,12 @@ class Smoother:
             squares = gap**2 / (unsure / free + apart)
             # A typical residual is the measure, since outliers inflate the variance that was fitted.
             limit = _OUTLIER**2 * min(max(float(np.median(squares)) / chdtri(1, 0.5), 0.1), 1.0)
+            if mostly_tied:  # Then the other values are rare events, and they make the mean.
+                limit = float(squares.max()) + 1
             if passes_left:
                 weights = np.minimum(limit / np.maximum(squares, limit), 1)
-                within = np.minimum(own.squares / share, _OUTLIER**2 * scatter * (own.count - 1))
-                sums, freedom = scatter * free * np.minimum(squares, limit) + within, free + own.count - 1
+                within = np.minimum(own.squares / share, _OUTLIER**2 * scatter * (own.number - 1))
+                sums, freedom = scatter * free * np.minimum(squares, limit) + within, free + own.number - 1
                 overall = max(sums.sum() / freedom.sum(), _JITTER * self._signal)
                 scatter = (sums[near].sum(axis=1) + _PRIOR * overall) / (freedom[near].sum(axis=1) + _PRIOR)
         self._noise, self._rough = share * scatter, (1 - share) / share
@@ -183,7 +191,7 @@ class Smoother:
 
 def _noise_share(scatter: Array, own: Replicates) -> float:
     """The largest share of the scatter that the replicates leave plausible as noise."""
-    freedom = (own.count - 1).sum()
+    freedom = (own.number - 1).sum()
     return (
         float(np.clip((own.squares / scatter).sum() / chdtri(freedom, 1 - _DOUBT), 1e-30, 1))
         if freedom
@@ -196,10 +204,10 @@ def _sample(own: Replicates, size: int) -> Indices:
 
     Repeated points get up to a third of the places.
     """
-    rows = np.arange(len(own.count))
+    rows = np.arange(len(own.number))
     if len(rows) <= size:
         return rows
-    repeated = _spaced(rows[own.count > 1], size // 3)
+    repeated = _spaced(rows[own.number > 1], size // 3)
     return np.union1d(repeated, _spaced(np.setdiff1d(rows, repeated), size - len(repeated)))
 
 

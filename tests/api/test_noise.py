@@ -222,4 +222,4 @@ def test_seeds_are_distinct_and_fit_a_32_bit_integer():
 def test_a_rare_event_is_not_taken_for_an_exact_output():
     rng = np.random.default_rng(0)
     result = run(lambda x: float(rng.random() < 0.1), max_evals=80)
-    assert result.F_std[0, 0] > 0
+    assert 0.01 < result.F_std[0, 0] < 0.3

@@ -81,3 +81,13 @@ def test_thousands_of_points_all_count():
 def test_without_replicates_a_smooth_output_keeps_its_values():
     _, truth, values, errors = estimate(wave, lambda x, rng: 0, 60, repeats=0)
     assert np.array_equal(values, truth) and not errors.any()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_noise_in_proportion_to_the_value(sign):
+    def steep(x):
+        return sign * np.exp(6 * x[0] + x[1])
+
+    _, truth, values, errors = estimate(steep, lambda x, rng: steep(x) * (rng.gamma(9, 1 / 9) - 1))
+    assert abs(np.mean(values / truth) - 1) < 0.06 and np.std(values / truth) < 0.12
+    assert covered(truth, values, errors) > 0.85
