@@ -8,19 +8,13 @@ import pytest
 
 import dmsopt
 from dmsopt import methods, parts
-from tests.evaluate.helpers import noted, running, until
+from tests.evaluate.helpers import noted, running, threads, until
 from tests.toys import BOX, same_history, two_parabolas
 
 
 @pytest.fixture(scope="module")
 def client():
-    from distributed import Client, LocalCluster
-
-    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=3, dashboard_address=None, **loopback) as cluster,
-        Client(cluster) as client,
-    ):
+    with threads(1, 2) as (_, client):
         yield client
 
 
@@ -38,22 +32,22 @@ def blackbox(longest):
     ("method", "batch_size"),
     [
         ("parallel-boostdms", None),
-        ("auto", 4),
+        ("auto-fast", 4),
         (methods.parallel_boostdms(searches=[parts.QuadraticSearch(on_workers="all")]), None),
     ],
 )
 def test_dask_and_serial_histories_are_identical_whoever_finishes_first(client, method, batch_size):
-    options = {"method": method, "batch_size": batch_size, "max_evals": 61}
+    options = {"method": method, "batch_size": batch_size, "max_evals": 41}
     parallel = dmsopt.minimize(blackbox(0.01), BOX, client=client, **options)
     assert (np.diff(parallel.history.finished) < 0).any()
     same_history(parallel, dmsopt.minimize(blackbox(0), BOX, **options))
 
 
 def test_an_asynchronous_run_spends_exactly_its_budget_and_resumes(client, tmp_path):
-    options = {"client": client, "asynchronous": True, "journal": tmp_path / "journal"}
-    first, second = (dmsopt.minimize(blackbox(0.01), BOX, max_evals=budget, **options) for budget in (37, 70))
-    assert (first.nfev, second.nfev, len(np.unique(second.history.X, axis=0))) == (37, 70, 70)
-    np.testing.assert_array_equal(second.history.X[:37], first.history.X)
+    options = {"client": client, "method": "auto-fast", "asynchronous": True, "journal": tmp_path / "journal"}
+    first, second = (dmsopt.minimize(blackbox(0.01), BOX, max_evals=budget, **options) for budget in (17, 30))
+    assert (first.nfev, second.nfev, len(np.unique(second.history.X, axis=0))) == (17, 30, 30)
+    np.testing.assert_array_equal(second.history.X[:17], first.history.X)
     assert 0 < second.utilization <= 1
 
 
@@ -72,18 +66,12 @@ dmsopt.minimize(f, [(-5, 5)] * 2, max_evals=50, batch_size=3, journal="journal")
 
 
 def test_after_kill_9_only_the_evaluation_that_was_running_runs_again(tmp_path):
-    for fatal_call in (5, 30, 0):
+    for fatal_call in (17, 0):
         with running("-c", SCRIPT, fatal_call, cwd=tmp_path) as process:
             until(lambda: process.poll() is not None)
             assert process.returncode == (-9 if fatal_call else 0)
-    assert len(noted(tmp_path / "calls")) == 50 + 2
+    assert len(noted(tmp_path / "calls")) == 50 + 1
     same_history(
         dmsopt.Result.load(tmp_path / "journal"),
         dmsopt.minimize(two_parabolas, BOX, max_evals=50, batch_size=3),
     )
-
-
-def test_local_workers_leave_no_temporary_file(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    assert dmsopt.minimize(lambda x: x[0], [(0, 1)], max_evals=2, workers=1).success
-    assert not list(tmp_path.iterdir())

@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 
 PATIENCE = 60
+LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 def blackbox(fun, *, n_obj=None, n_con=None, **options):
@@ -100,3 +101,27 @@ def running(*arguments, cwd, env=None):
     finally:
         process.kill()
         process.communicate(timeout=PATIENCE)
+
+
+@contextmanager
+def threads(n_workers, threads_per_worker=1, **options):
+    """A cluster whose scheduler and workers are threads of this process, and a client."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    with (
+        dask.config.set({"distributed.scheduler.work-stealing-interval": "50ms"}),
+        LocalCluster(
+            n_workers=n_workers,
+            threads_per_worker=threads_per_worker,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs=LOOPBACK,
+            memory_limit=0,
+            **options,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client

@@ -54,7 +54,7 @@ def test_a_named_problem_gets_and_returns_columns(table):
     variables = {"ribs": Integer(1, 8), "alloy": Choice(["steel", "oak"]), "gauge": Choice([1, 1.5])}
     variables["coat"] = Real(1, 2, when={"alloy": ["steel"]})
     problem = dmsopt.Problem(fun, variables=variables, objectives="mass", vectorized=True)
-    history = dmsopt.minimize(problem, batch_size=8, max_evals=30).history
+    history = dmsopt.minimize(problem, method="dms", batch_size=8, max_evals=30).history
     for evaluation in history.evaluations:
         p, outcome = problem.description.design(evaluation.x), evaluation.outcome
         assert outcome.f == (p["ribs"] * p["gauge"] + p.get("coat", 0),)

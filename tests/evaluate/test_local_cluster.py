@@ -54,6 +54,9 @@ async def lets_in_a_stranger(ports):
 
 def test_the_life_of_a_local_cluster(tmp_path, monkeypatch, capfd):
     """One test, because starting a cluster is the slow part."""
+    (scratch := tmp_path / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
     monkeypatch.delenv("MKL_NUM_THREADS", raising=False)
     environment, config = dict(os.environ), repr(dask.config.config)
     before, everyone = set(psutil.Process().children()), set(psutil.Process().children(recursive=True))
@@ -97,7 +100,7 @@ def test_the_life_of_a_local_cluster(tmp_path, monkeypatch, capfd):
         pids = until(lambda: evaluator.collect(0.01) or noted(tmp_path / "pids"))
         pids += [process.pid for process in set(psutil.Process().children(recursive=True)) - everyone]
     assert not any(map(alive, [host.pid, *pids]))
-    assert evaluator.collect(0) == []
+    assert evaluator.collect(0) == [] and not list(scratch.iterdir())
     assert capfd.readouterr().err == ""
 
 

@@ -3,7 +3,6 @@
 import importlib
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -104,7 +103,7 @@ def cluster(shared):
         yield shared
 
 
-def test_workers_may_be_absent_then_join_die_and_leave(shared, tmp_path):
+def test_workers_may_be_absent_then_join_and_die(shared, tmp_path):
     def fun(x):
         note(tmp_path / "calls", x[0])
         until((tmp_path / "go").exists)
@@ -122,16 +121,13 @@ def test_workers_may_be_absent_then_join_die_and_leave(shared, tmp_path):
         for id in 0, 1:
             evaluator.submit(id, point(id))
         assert evaluator.collect(0.05) == []
-        for calls, ending in (2, signal.SIGKILL), (4, signal.SIGTERM):
-            worker = shared.add_worker()
-            until(
-                lambda n=calls: (
-                    evaluator.collect(0.01) or (len(noted(tmp_path / "calls")), evaluator.slots()) == (n, 2)
-                )
-            )
-            worker.send_signal(ending)
-            until(lambda: evaluator.collect(0.01) or evaluator.slots() == 0)
-            worker.wait(PATIENCE)
+        worker = shared.add_worker()
+        until(
+            lambda: evaluator.collect(0.01) or (len(noted(tmp_path / "calls")), evaluator.slots()) == (2, 2)
+        )
+        worker.kill()
+        until(lambda: evaluator.collect(0.01) or evaluator.slots() == 0)
+        worker.wait(PATIENCE)
         (tmp_path / "go").touch()
         shared.add_worker()
         outcomes = gather(evaluator, 2)

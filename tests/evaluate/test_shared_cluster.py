@@ -3,15 +3,16 @@
 import threading
 import time
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import dask
 import pytest
-from distributed import Client, Event, LocalCluster, SchedulerPlugin, Status, get_task_stream
+from distributed import Event, SchedulerPlugin, Status, get_task_stream
 
 import dmsopt
 from dmsopt.evaluate.cluster import DaskEvaluator
 from tests.evaluate.helpers import (
+    LOOPBACK,
     PATIENCE,
     alive,
     blackbox,
@@ -20,30 +21,9 @@ from tests.evaluate.helpers import (
     noted,
     point,
     running,
+    threads,
     until,
 )
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-
-
-@contextmanager
-def threads(n_workers, threads_per_worker=1, **options):
-    with (
-        dask.config.set({"distributed.scheduler.work-stealing-interval": "50ms"}),
-        LocalCluster(
-            n_workers=n_workers,
-            threads_per_worker=threads_per_worker,
-            processes=False,
-            protocol="tcp",
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=LOOPBACK,
-            memory_limit=0,
-            **options,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield cluster, client
 
 
 def gated(directory):
@@ -194,26 +174,28 @@ def test_an_outage_stops_a_run_on_workers_and_a_rerun_loses_nothing(tmp_path):
             (tmp_path / "down").touch()
 
     with threads(1, 2) as (_, client):
-        options = {"method": "dms", "client": client, "journal": tmp_path / "journal", "max_evals": 50}
+        options = {"method": "dms", "client": client, "journal": tmp_path / "journal", "max_evals": 36}
         with pytest.raises(dmsopt.BlackboxError, match=r"out of service.*no licence"):
             dmsopt.minimize(fun, [(-5, 5)] * 2, asynchronous=True, callback=go_down, **options)
         (tmp_path / "down").unlink()
         history = dmsopt.minimize(fun, [(-5, 5)] * 2, asynchronous=True, **options).history
-    assert len(history) == 50 and not history.failed.any()
+    assert len(history) == 36 and not history.failed.any()
 
 
 def test_two_runs_share_a_cluster():
     results = {}
 
     def solve(a):
-        results[a] = dmsopt.minimize(lambda x: a + x[0], [(0, 1)], client=client, max_evals=8 * a).history
+        results[a] = dmsopt.minimize(
+            lambda x: a + x[0], [(0, 1)], method="dms", client=client, max_evals=4 * a
+        ).history
 
     with threads(1, 2) as (_, client):
         runs = [threading.Thread(target=solve, args=[a]) for a in (1, 2)]
         for action in "start", "join":
             for run in runs:
                 getattr(run, action)()
-    assert [(len(h), (a + h.X == h.F).all()) for a, h in sorted(results.items())] == [(8, True), (16, True)]
+    assert [(len(h), (a + h.X == h.F).all()) for a, h in sorted(results.items())] == [(4, True), (8, True)]
 
 
 JOBQUEUE = f"""

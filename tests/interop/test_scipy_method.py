@@ -171,7 +171,8 @@ def test_the_options_of_other_methods_only_warn():
     assert solve(tol=1e-2, options={"maxfev": np.inf}).status == 0
 
 
-def test_scipys_forms_of_workers():
+def test_scipys_forms_of_workers(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda pid: {0}, raising=False)
     assert solve(options={"workers": map}).fun == solve().fun
     sizes, limit = [], {"type": "ineq", "fun": lambda x: 1 - x[0]}
     with multiprocessing.pool.ThreadPool(2) as pool:
