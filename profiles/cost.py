@@ -1,13 +1,15 @@
-"""The solver's own CPU time and memory.
+"""The solver's own CPU time and memory. Each table is also written to ``results/``.
 
-python -m profiles.cost growth    2,000 against 20,000 evaluations
-python -m profiles.cost nomad     beside NOMAD, on every fifth DMS problem in order of size
+python -m profiles.cost growth        2,000 against 20,000 evaluations
+python -m profiles.cost nomad         beside NOMAD, over 100 (n + 1) evaluations
+python -m profiles.cost gp-sampler    beside Optuna's GPSampler, over 10 (n + 1)
 """
 
 import argparse
 import multiprocessing
 import resource
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +17,7 @@ from threadpoolctl import threadpool_limits
 import problems
 from profiles.recorder import Recorder
 from profiles.solvers import SOLVERS
+from profiles.summary import markdown
 
 SHORT, LONG = 2_000, 20_000
 
@@ -26,47 +29,50 @@ def run(solver: str, name: str, budget: int) -> Recorder:
     return recorder
 
 
-def long_run(solver: str, name: str) -> str:
+def long_run(solver: str, name: str) -> list[str]:
     """A longer run extends a shorter one, so one run gives both figures."""
     run(solver, name, 100)
     cpu = run(solver, name, LONG).cpu
     short, long = 1e3 * cpu[SHORT - 1] / SHORT, 1e3 * cpu[-1] / len(cpu)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    figures = f"{short:.2f} | {long:.2f} | {long / short:.2f} | {megabytes:.0f}"
-    return f"| {solver} | {name} | {len(cpu)} | {figures} |"
+    return [solver, name, f"{short:.2f}", f"{long:.2f}", f"{megabytes:.0f}"]
 
 
-def growth(solvers: list[str]) -> None:
-    print("| Method | Problem | Evaluations | ms each, to 2,000 | ms each, to the end | Ratio | Peak MB |")
+def growth(solvers: list[str], names: list[str]) -> list[list[str]]:
+    head = ["Method", "Problem", "ms each, over 2,000", "Over 20,000", "Peak MB"]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
-        for solver in solvers:
-            for name in ("SK2", "DTLZ2", "ZDT1"):
-                print(fresh.submit(long_run, solver, name).result(), flush=True)
+        return [head, *(fresh.submit(long_run, it, name).result() for it in solvers for name in names)]
 
 
-def beside_nomad(solvers: list[str]) -> None:
-    sizes = {name: problem.n_var for name, problem in problems.DMS100.items()}
-    names = sorted(sizes, key=lambda name: (sizes[name], name))[2::5]
-    solvers = [*solvers, "nomad"]
-    print("| Problem | n |", " | ".join(f"{solver}, ms" for solver in solvers), "|")
-    table = []
+def beside(peer: str, solvers: list[str], names: list[str]) -> list[list[str]]:
+    """The solvers take turns on each problem, so that other jobs on the machine slow them alike."""
+    solvers, budget = [*solvers, peer], SOLVERS[peer].max_budget or 100
+    for solver in solvers:  # So that imports are not charged to the first problem.
+        run(solver, names[0], 15)
+    times = {}
     for name in names:
-        runs = [run(solver, name, 100 * (sizes[name] + 1)) for solver in solvers]
-        table.append([1e3 * one.cpu[-1] / len(one) for one in runs])
-        print(f"| {name} | {sizes[name]} |", " | ".join(f"{ms:.2f}" for ms in table[-1]), "|", flush=True)
-    for label, chosen in [
-        ("all", np.ones(len(names), bool)),
-        ("30", np.array([sizes[name] == 30 for name in names])),
-    ]:
-        medians = np.median(np.array(table)[chosen], axis=0)
-        print(
-            f"| median | {label} |", " | ".join(f"{ms:.2f} (1/{medians[-1] / ms:.1f})" for ms in medians), "|"
-        )
+        runs = [run(solver, name, budget * (problems.get(name).n_var + 1)) for solver in solvers]
+        times[name] = [1e3 * one.cpu[-1] / len(one) for one in runs]
+    times["Median"] = np.median([*times.values()], axis=0).tolist()
+    rows = [
+        [name, *(f"{ms:.1f} (1/{theirs / ms:.1f})" for ms in ours), f"{theirs:.1f}"]
+        for name, (*ours, theirs) in times.items()
+    ]
+    return [["ms per evaluation", *solvers], *rows]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=("growth", "nomad"))
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=["auto", "parallel-boostdms"])
+    parser.add_argument("what", choices=("growth", "nomad", "gp-sampler"))
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=["auto", "auto-fast"])
+    parser.add_argument("--problems", nargs="+", help="default: DTLZ2; beside a peer, held-out with n = 4")
     options = parser.parse_args()
-    (growth if options.what == "growth" else beside_nomad)(options.solvers)
+    if options.what == "growth":
+        table = growth(options.solvers, options.problems or ["DTLZ2"])
+    else:
+        small = [name for name, problem in problems.HELD_OUT.items() if problem.n_var == 4]
+        table = beside(options.what, options.solvers, options.problems or small)
+    print(markdown(table))
+    (Path(__file__).parent / "results" / f"cost_{options.what}.md").write_text(
+        markdown(table) + "\n", "utf-8"
+    )
