@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dmsopt.metrics import hypervolume
+
 BOX = [(-5, 5), (-5, 5)]
 
 
@@ -12,6 +14,11 @@ def two_parabolas(x):
 
 TWO_PARABOLAS_VOLUME = 16 - 8 / 3
 """The hypervolume of that front below (4, 4): 16 - ∫ (2 - √t)² dt over [0, 4]."""
+
+
+def is_found(result, share=0.97):
+    """Whether a result has that share of this hypervolume. As a callback it spares the rest of the run."""
+    return result.success and share < hypervolume(result.F, [4, 4]) / TWO_PARABOLAS_VOLUME <= 1
 
 
 def spheres(centres):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,37 +26,50 @@ from dmsopt.search.local.mutation import MutationSearch
 from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
 from dmsopt.search.mads.model_order import model_order
-from dmsopt.search.pareto.search import MOVES
+from dmsopt.search.pareto.search import MOVES, most_tries
 from dmsopt.search.portfolio import Portfolio, Prior, fading
 
 Searches = dict[str, tuple[Search, Prior]]
 
+
+class Settings(NamedTuple):
+    """The first few are prior gains, in the units of ``Progress.gain``."""
+
+    converging: float = 0.03  # Of the trust region: its last digits are cheap, but count for no gain.
+    left_over: float = 1e-4  # Of the searches that share what it leaves; any real gain outweighs it.
+    waiting: float = 1e-3  # Their factor while it converges, which leaves them little but the floor.
+    coarse: tuple[float, int] = (0.3, 12)  # It leads for so many iterations, enough to overtake on ripples.
+    end: float = 1e-3  # As for a gap of 3% of the front: an end adds little hypervolume, but users want it.
+    floor: float = 0.001  # With one objective, where a descent is sequential and others only delay it.
+    misses: int = 30  # Times n + 1 before a poll: several descents' worth, since a poll seldom gains.
+
+
+SETTINGS = Settings()
 _INCUMBENT, _ENDS = IncumbentSearch(), EndSearch()
-_CONVERGING = 0.03
-_LEFT_OVER = 1e-4
 
 
 def _left_over(state: State, turns: int, **weights: float) -> float:
+    """Most goes to the search that suits the landscape, and some to each, since the verdict may be wrong."""
     pool = _INCUMBENT.pool(state)
     weight = weights["discrete" if state.space.granule.all() else pool.landscape]
-    return weight * _LEFT_OVER * (1e-3 if pool.converging else 1)
+    return weight * SETTINGS.left_over * (SETTINGS.waiting if pool.converging else 1)
 
 
 def _incumbent_prior(state: State, turns: int) -> float:
     if _INCUMBENT.pool(state).converging:
-        return _CONVERGING
+        return SETTINGS.converging
     return _left_over(state, turns, smooth=3, kinked=3, noisy=0.5, discrete=1)
 
 
 def _coarse_prior(state: State, turns: int) -> float:
+    """Nothing until there is a sign that the trust region has been misled."""
     if not (turns or state.successful_polls or _INCUMBENT.pool(state).landscape != "smooth"):
         return 0
-    return 0.3 if turns < 12 else _LEFT_OVER
+    return SETTINGS.coarse[0] if turns < SETTINGS.coarse[1] else SETTINGS.left_over
 
 
 def _end_prior(state: State, turns: int) -> float:
-    """As much as filling a gap of 3% of the front: an end adds little hypervolume, but users want it."""
-    return 1e-3 if _ENDS.converging(state) else 0
+    return SETTINGS.end if _ENDS.converging(state) else 0
 
 
 def _global_prior(state: State, turns: int, first: float, length: float) -> float:
@@ -80,7 +93,7 @@ def _level_prior(state: State, turns: int) -> float:
 
 def _extended_prior(state: State, turns: int) -> float:
     """Above the restarts': each set of levels is a problem of its own, not just another basin."""
-    return 30 * _LEFT_OVER * state.space.choices.any()
+    return 30 * SETTINGS.left_over * state.space.choices.any()
 
 
 ONE_OBJECTIVE: Searches = {
@@ -97,7 +110,7 @@ ONE_OBJECTIVE: Searches = {
 }
 SEVERAL_OBJECTIVES: Searches = MOVES | {
     "end": (_ENDS, _end_prior),
-    "gap": (GapSearch(), fading(1e-3, decay=1)),
+    "gap": (GapSearch(), fading(SETTINGS.end, decay=1)),
 }
 
 
@@ -115,7 +128,7 @@ def auto_fast(**parts: Any) -> DirectSearch:
 
 def recipe(one: Searches, several: Searches) -> DirectSearch:
     """The direct search around these searches for one objective, and for several."""
-    portfolios = Portfolio([*one.values()], floor=0.001), Portfolio([*several.values()])
+    portfolios = Portfolio([*one.values()], floor=SETTINGS.floor), Portfolio([*several.values()])
     return DirectSearch(
         start=single_point,
         centres=largest_frame,
@@ -150,9 +163,9 @@ def _first_design(state: State, centre: Centre) -> Attempt:
 def _search_has_failed(state: State, misses: int) -> bool:
     n, granule = state.space.n, state.space.granule * ~state.space.choices
     if state.cache.q > 1:
-        return misses >= (2 * n + 10) * state.batch_size
-    if misses >= 30 * (n + 1) or not _INCUMBENT.pool(state).ended:
-        return misses >= 30 * (n + 1)
+        return misses >= most_tries(state) * state.batch_size
+    if (overdue := misses >= SETTINGS.misses * (n + 1)) or not _INCUMBENT.pool(state).ended:
+        return overdue
     # Granular variables are polled down to their neighbours at once: models cannot resolve those.
     best = state.centre(state.barrier.best)
     polled: set[int] = state.memory(_search_has_failed, set)

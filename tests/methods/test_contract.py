@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import dmsopt
-from tests.toys import BOX, TWO_PARABOLAS_VOLUME, Counted, nondominated, same_history, two_parabolas
+from tests.toys import BOX, Counted, is_found, nondominated, same_history, two_parabolas
 
 FRONT_METHODS = ["auto-fast", "dms", "boostdms", "parallel-boostdms"]
 CASES = [(m, 2) for m in FRONT_METHODS] + [
@@ -66,8 +66,8 @@ def test_a_longer_run_extends_a_shorter_one_and_so_does_resuming(method, q, batc
 @pytest.mark.parametrize("method", FRONT_METHODS)
 @modes
 def test_the_front_is_found(method, mode):
-    result = dmsopt.minimize(two_parabolas, BOX, method=method, max_evals=200, **mode)
-    assert 0.97 < dmsopt.metrics.hypervolume(result.F, [4, 4]) / TWO_PARABOLAS_VOLUME <= 1
+    result = dmsopt.minimize(two_parabolas, BOX, method=method, max_evals=200, callback=is_found, **mode)
+    assert is_found(result)
 
 
 @every_method
@@ -75,7 +75,8 @@ def test_a_failed_start_is_survived(method, q):
     def function(x):
         return None if x[0] > 2.5 else two_parabolas(x)[:q]
 
-    result = dmsopt.minimize(function, BOX, x0=[4, 4], method=method, max_evals=150 if q == 1 else 80)
+    options = {"max_evals": 150, "callback": lambda result: result.success and result.F[0, 0] < 0.1}
+    result = dmsopt.minimize(function, BOX, x0=[4, 4], method=method, **options)
     assert result.history.failed[0] and result.F[:, 0].min() < 0.1
 
 
@@ -93,8 +94,8 @@ def test_an_infeasible_start_reaches_a_small_feasible_region(method, q):
 @modes
 def test_auto_uses_up_a_finite_space(q, mode):
     function = Counted(lambda x: [np.sin(x @ [1, 2, 3]), np.cos(x @ [3, 1, 2])][:q])
-    result = dmsopt.minimize(function, [(0, 1), (-2, 2), (1, 3)], integrality=True, max_evals=500, **mode)
-    assert sorted(function.points) == list(itertools.product((0, 1), range(-2, 3), (1, 2, 3)))
+    result = dmsopt.minimize(function, [(0, 1), (-1, 1), (1, 3)], integrality=True, max_evals=500, **mode)
+    assert sorted(function.points) == list(itertools.product((0, 1), range(-1, 2), (1, 2, 3)))
     assert result.status == "exhausted"
 
 

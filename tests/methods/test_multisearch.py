@@ -5,7 +5,7 @@ import pytest
 
 import dmsopt
 from dmsopt import methods, parts
-from tests.toys import BOX, TWO_PARABOLAS_VOLUME, same_history, spheres, two_parabolas
+from tests.toys import BOX, TWO_PARABOLAS_VOLUME, is_found, same_history, spheres, two_parabolas
 
 
 def blocks(result):
@@ -95,8 +95,8 @@ def test_parallel_boostdms_polls_several_centres_in_one_batch():
     ],
 )
 def test_variants_find_the_front(change):
-    result = dmsopt.minimize(two_parabolas, BOX, method=methods.parallel_boostdms(**change), max_evals=300)
-    assert 0.96 < dmsopt.metrics.hypervolume(result.F, [4, 4]) / TWO_PARABOLAS_VOLUME <= 1
+    method, done = methods.parallel_boostdms(**change), lambda result: is_found(result, 0.96)
+    assert done(dmsopt.minimize(two_parabolas, BOX, method=method, max_evals=300, callback=done))
 
 
 def test_a_latin_start_has_one_point_in_each_slice():

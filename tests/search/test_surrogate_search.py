@@ -209,7 +209,7 @@ def test_a_simulator_that_never_has_a_value_leaves_plain_mads():
     ("simulator", "error", "message"),
     [
         (lambda x: [1, 2], InputError, r"surrogate: .* returned \[1, 2\]"),
-        (lambda x: {"f": 1}, InputError, "must return one number"),
+        (lambda x: {"f": 1}, BlackboxError, "gave no 'f1'"),
         (lambda x: x[5], BlackboxError, "IndexError"),
         (dmsopt.Executable(["./no such program"]), BlackboxError, "cannot run the program"),
     ],

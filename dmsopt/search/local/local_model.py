@@ -21,6 +21,7 @@ class Settings(NamedTuple):
     error_memory: float = 0.3  # Errors shrink fast as points come in, so old ones count for little.
     failure_range: float = 30.0  # In radii. Failures further off say little about the boundary here.
     reshape: float = 0.4  # The way to the Lagrangian's shape that n new points earn; all of it oscillates.
+    fine: float = 1e-3  # In a wider region than this, a smooth but narrow valley looks like a kink.
     kink: float = 12.0  # Growth of curvature over 5 to 7 halvings of the region: 32 at a kink, 1 if smooth.
 
 
@@ -152,23 +153,14 @@ class LocalModel:
                 break
             move = space.round(space.clip(region.point(self._centre, z))) - self._centre
             Q, R = np.linalg.qr(region.radius * region.B[held].T, mode="complete")
-            foot, Z = (
-                Q[:, : len(held)] @ np.linalg.solve(R[: len(held)].T, move[region.variables[held]]),
-                Q[:, len(held) :],
-            )
+            # z = foot + Zt keeps those held at their rounded values for any t.
+            span, Z = np.hsplit(Q, [len(held)])
+            foot = span @ np.linalg.solve(R[: len(held)].T, move[region.variables[held]])
             lengths = np.linalg.norm(A @ Z, axis=1)
             kept = lengths > 1e-9
-            halfspaces = (
-                (A @ Z)[kept] / lengths[kept, None],
-                np.maximum(b - A @ foot, 0)[kept] / lengths[kept],
-            )
-            z = (
-                foot
-                + Z
-                @ constrained_step(
-                    c + self.taylor.change(foot), (g + H @ foot) @ Z, Z.T @ H @ Z, *halfspaces, radius
-                )[0]
-            )
+            faces = (A @ Z)[kept] / lengths[kept, None], np.maximum(b - A @ foot, 0)[kept] / lengths[kept]
+            models = c + self.taylor.change(foot), (g + H @ foot) @ Z, Z.T @ H @ Z
+            z = foot + Z @ constrained_step(*models, *faces, radius)[0]
         return z
 
     def check(self, predicted: Array, y: Array, radius: float) -> None:
@@ -204,7 +196,5 @@ class LocalModel:
         if known := [value for value in wider if value is not None]:
             if curvature < 2 * max(known):
                 self.rough = False
-            elif (
-                width < 1e-3 and np.abs(H).max() > 0.1 * slope and curvature > self.settings.kink * max(known)
-            ):
-                self.rough = True
+            elif width < self.settings.fine and np.abs(H).max() > 0.1 * slope:
+                self.rough |= curvature > self.settings.kink * max(known)

@@ -25,8 +25,9 @@ def next_merit(
 ) -> Merit:
     """The merit by which to judge a step from values ``y`` to ``predicted`` ones.
 
-    The weights follow the multipliers, ``multipliers``, with the averaging of Powell (1978), and are large
-    enough for a step towards feasibility to count as a gain. ``slopes`` gives each output its unit.
+    The weights are half as large again as the ``multipliers``, which makes the penalty exact, and fall with
+    the averaging of Powell (1978). A step towards feasibility keeps at least 0.3 of what the penalties gain.
+    ``slopes`` gives each output its unit, of which even an inactive constraint weighs a hundredth.
     """
     if multipliers is None and (y[1:] > 0).any():
         return Merit(1 / slopes[1:], restoring=True)

@@ -27,6 +27,7 @@ class RestartSearch:
     integer_share: float = 0.6  # Of a mixed problem's restarts: no model proposes other integers.
     sample_share: float = 0.5  # Of the rest. Samples suit unrelated basins, and hops a funnel of them.
     hops: tuple[float, float] = (0.05, 0.5)  # Log-uniform: from the next ripple to the next basin.
+    whole_share: float = 0.7  # Of the samples; the others keep some variables, which suits separable ones.
     bundle_share: float = 0.7  # Once there are kinks; the trust regions check that verdict.
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
@@ -78,7 +79,7 @@ class RestartPool(LocalSearchPool):
             u[moved] += space.granule[moved] * granules
             return u, variables[~granular], radius / 4
         if rng.random() < settings.sample_share:
-            moved = variables if rng.random() < 0.7 else subset(rng, variables)
+            moved = variables if rng.random() < settings.whole_share else subset(rng, variables)
             u[moved] = sample(state, 1)[0, moved]
             return u, variables, radius
         moved, size = subset(rng, variables), np.exp(rng.uniform(*np.log(settings.hops)))

@@ -30,6 +30,9 @@ class Settings(NamedTuple):
     separated: float = 0.98  # The same behind a plane: the failure moves the plane instead.
     spread: float = 0.35  # Points for the next model lie this share of a step away from its end.
     converged: float = 1e-6  # Half-width at which a stationary model is believed: f is then near 1e-12.
+    least_success: float = 0.7  # Its least factor after a success, so that one short step does not end it.
+    hopeless: float = 100.0  # It gives up near a minimum that is so many steps' gains behind the best point,
+    same: float = 1e-4  # or at all behind, once a step adds this share of its gain.
     smallest: float = 1e-10  # Below this half-width, differences are rounding.
 
 
@@ -118,9 +121,7 @@ class TrustRegion(LocalSearch):
         model, region, settings = self.model, self.region, self.settings
         self.plans += 1
         if not model.fit(self.u, self.y):
-            self._spread(
-                width, np.zeros(region.n), 0.5, np.eye(region.n)[self.state.rng.permutation(region.n)]
-            )
+            self._spread(width, np.zeros(region.n), 0.5, self.state.rng.permutation(np.eye(region.n)))
             region.resize(region.radius * (1 if self._queue else 0.25))
             return
         doubtful = bool(model.taylor.gradient_std[0] > settings.gradient_std)
@@ -147,21 +148,18 @@ class TrustRegion(LocalSearch):
     def _steps(self, count: int, doubtful: bool) -> tuple[Array | None, Array | None]:
         """Queue steps of several radii. Returns the first, if it promises a gain, and its multipliers."""
         first, multipliers, reached = None, None, 1.0
+        model, merit, size = self.model, self.merit, self.region.radius
         for radius in self.settings.radii[:count]:
             if radius > 1 and reached < 0.99:
                 continue
-            step = self.model.suggest(radius * reached)
-            if step and (first is None or not self.merit):
-                self.merit = next_merit(
-                    self.merit, self.y, step.predicted, step.multipliers, self.model.slopes
-                )
+            step = model.suggest(radius * reached)
+            if step and (first is None or not merit):
+                self.merit = merit = next_merit(merit, self.y, step.predicted, step.multipliers, model.slopes)
             length = float(np.linalg.norm(step.z)) if step else 0.0
-            if step and self.merit and length > 1e-4 and self._is_new(step.u):
-                start = self.merit(self.y)
-                if start - self.merit(step.predicted) > 1e-15 * abs(start):
-                    trial = _Trial(
-                        self.row, self.merit, start, step.predicted, self.region.radius, length, doubtful
-                    )
+            if step and merit and length > 1e-4 and self._is_new(step.u):
+                start = merit(self.y)
+                if start - merit(step.predicted) > 1e-15 * abs(start):  # More than rounding.
+                    trial = _Trial(self.row, merit, start, step.predicted, size, length, doubtful)
                     self._queue.append((step.u, trial))
                     if first is None:
                         first, multipliers, reached = step.z, step.multipliers, min(length, 1)
@@ -230,13 +228,11 @@ class TrustRegion(LocalSearch):
         expected = trial.start - trial.merit(trial.predicted)
         self._failed = gain < settings.poor * expected
         if not self._failed:
-            factor = max(0.7, trial.length * (2 if gain > settings.good * expected else 1))
+            factor = max(settings.least_success, trial.length * (2 if gain > settings.good * expected else 1))
             self.region.resize(trial.radius * factor)
-            # The minimum is at hand, and either far above the incumbent or the same one over again.
             gain, behind = max(gain, expected), self.behind
-            self.done |= trial.length < 0.5 and (
-                behind > 100 * gain or (behind > 0 and gain < 1e-4 * self.gained)
-            )
+            lost = behind > settings.hopeless * gain or (behind > 0 and gain < settings.same * self.gained)
+            self.done |= lost and trial.length < 0.5  # So short a step is to the model's own minimum.
             return
         factor = settings.gentle if trial.doubtful or y is None else max(settings.shrink * trial.length, 0.25)
         if y is None and self.model.separated:

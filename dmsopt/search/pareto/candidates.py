@@ -66,7 +66,8 @@ def _onto_constraints(scorer: CandidateScorer, candidates: Candidates, gradients
     normals, excess = gradients / lengths, np.clip(candidates.G, -1e6 * lengths, 1e6 * lengths) / lengths
     for _ in range(min(2 * len(lengths), 8)):
         worst = excess.argmax(axis=1)
-        moved = space.clip(U - 1.1 * np.maximum(excess.max(axis=1), 0)[:, None] * normals.T[worst])
+        length = SETTINGS.overshoot * np.maximum(excess.max(axis=1), 0)
+        moved = space.clip(U - length[:, None] * normals.T[worst])
         excess, U = excess + (moved - U) @ normals, moved
     return U
 
@@ -98,9 +99,8 @@ def _along_front(scorer: CandidateScorer, radius: float) -> Array:
     if len(shared.front) > 1:
         count = min(len(shared.front) - 1, 3 * shared.cache.q)
         distances = cdist(shared.progress.normalized(shared.cache.F[[scorer.base]]), shared.progress.Z)[0]
-        spokes = (
-            shared.cache.U[shared.front.rows[np.sort(np.argpartition(distances, count)[: count + 1])]] - u
-        )
+        near = np.sort(np.argpartition(distances, count)[: count + 1])
+        spokes = shared.cache.U[shared.front.rows[near]] - u
     else:
         spokes = (shared.cache.U[scorer.rows] - u) * min(1.0, radius / scorer.extent)
     draws = shared.rng.random((_GROUP, 4))

@@ -18,11 +18,11 @@ class _Line:
     ``values`` maps t to how much worse than the ``base`` that point is; infinite if failed or in flight.
     """
 
-    def __init__(self, offset: float) -> None:
+    def __init__(self, offset: float, settings: "LineSearch") -> None:
         self.base: int | None = None
         self.values: dict[float, float] = {}
         self.scale, self.lower, self.length, self.used = np.ones(0), 0.0, 1.0, 0
-        self._offset, self._explored = offset, 0
+        self._offset, self._explored, self._settings = offset, 0, settings
 
     def next(self) -> float:
         self.used += 1
@@ -41,7 +41,7 @@ class _Line:
         ts = sorted(self.values)
         values = [math.inf, *map(self.values.__getitem__, ts), math.inf]
         ts = [ts[0], *ts, ts[-1]]
-        best, choice = 0.05 / (self._explored + 1), None
+        best, choice = self._settings.dip / (self._explored + 1), None
         for i in range(1, len(ts) - 1):
             left, value, right = values[i - 1 : i + 2]
             at_an_end = i in (1, len(ts) - 2)
@@ -51,7 +51,7 @@ class _Line:
             side = max(ts[i - 1] - ts[i], ts[i + 1] - ts[i], key=abs)
             merit = abs(side) * drop / (max(value, 0) + drop) if drop > 1e-9 and abs(side) > 1e-3 else 0
             if merit > best:
-                best, choice = merit, ts[i] + 0.4 * side
+                best, choice = merit, ts[i] + self._settings.section * side
         return choice
 
 
@@ -60,6 +60,8 @@ class LineSearch:
     """One ``_Line`` per variable through a front point; variables that the front agrees on get most tries."""
 
     stale: float = 0.1  # A line moves on when the front has left its base so far behind: it then misleads.
+    dip: float = 0.05  # A dip is refined if it promises this share of what new ground does.
+    section: float = 0.4  # Of its wider side, where the next point goes: about the golden section.
     others: float = 0.2  # Beside the worst change of an objective, the weight of their sum, to break ties.
     varied: float = 0.2  # A variable with this deviation spans the front (0.29 if uniform): few tries.
 
@@ -67,7 +69,7 @@ class LineSearch:
         shared, cache, step = FrontState.of(state), state.cache, "line search"
         if state.space.choices.all():
             return Gain.NONE
-        lines = state.memory(self, lambda: [_Line(t) for t in state.rng.random(state.space.n).tolist()])
+        lines = state.memory(self, lambda: [_Line(t, self) for t in state.rng.random(state.space.n).tolist()])
         line = lines[i := self._variable(shared, lines)]
         if line.base is None or self._is_stale(shared, line.base):
             line.base, line.scale = self._middle_point(shared), shared.progress.scale

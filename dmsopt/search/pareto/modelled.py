@@ -116,5 +116,6 @@ def _try_best(scorer: CandidateScorer, pool: Candidates, step: str) -> Generator
         shared.radius[row] = min(max(2 * length, shrink * radius), 1 if shared.space.bounded.all() else 1e12)
     else:
         shared.radius[row] = radius
-        shared.radius[base] = max(min(shrink * radius, 4 * length), 0.3 * radius, SETTINGS.least_radius)
+        least = max(SETTINGS.least_shrink * radius, SETTINGS.least_radius)
+        shared.radius[base] = max(min(shrink * radius, 4 * length), least)
     return Advance(finding, bool(better))

@@ -29,6 +29,8 @@ class Settings(NamedTuple):
     octaves: int = 4  # Moves range over so many halvings of the radius, which thus need not be exact.
     decay: float = 0.6  # Of a point's expected gain after a search in vain: about one halved gap.
     shrink: float = 0.7  # Of its radius, likewise. Mild, since a miss also improves the model.
+    least_shrink: float = 0.3  # Even after a very short step, which says little about longer ones.
+    overshoot: float = 1.1  # Of a projection on a constraint, so that it lands inside despite the curvature.
     least_radius: float = 1e-9  # Below this the search from a point begins again at the first radius.
     dense: float = 0.01  # A front whose margins are smaller loses little if a model is used again,
     accurate: float = 0.7  # provided that the last point achieved this share of its predicted margin

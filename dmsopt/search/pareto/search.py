@@ -29,6 +29,11 @@ MOVES: dict[str, tuple[Search, Prior]] = {
 filling a front, so exploration takes over just when the known front has little left to give."""
 
 
+def most_tries(state: State) -> int:
+    """Those in vain after which the search has failed: the cost of a poll, and a turn for every move."""
+    return 2 * state.space.n + 10
+
+
 @dataclass(frozen=True, kw_only=True)
 class FrontSearch:
     """For several objectives: try points one at a time, all over the front, until one is a success.
@@ -56,7 +61,7 @@ class FrontSearch:
             raise InputError("the front search needs several objectives; with one, use method='auto'")
         moves = tuple(self.moves)
         portfolio = state.memory(moves, lambda: Portfolio([MOVES[move] for move in moves]))
-        for _ in range(2 * state.space.n + 10):
+        for _ in range(most_tries(state)):
             if (yield from portfolio(state, centre)) is Gain.SUCCESS:
                 return Gain.SUCCESS
         return Gain.NONE
