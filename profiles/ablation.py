@@ -22,7 +22,7 @@ SEEDS = (1, 2, 3)
 BUDGETS = (20, 60)
 SETS = {
     "several": {
-        "Tuning": [name for name, problem in problems.TUNING.items() if problem.n_var <= 5],
+        "Tuning": [name for name, problem in problems.TUNING.items() if problem.n_var <= 4],
         "Deceptive": [f"{name}_moved" for name in ("Deb512a", "Deb513", "Deb53", "DTLZ4n2", "MOP6", "OKA1")],
     },
     "one": {"Harder": ["strong noise", "plateaus", "rastrigin", "ackley", "integers"]},
@@ -53,9 +53,9 @@ def table(kind: str, stored: dict[str, list[float]]) -> str:
 
     columns = [(title, names, k) for title, names in SETS[kind].items() for k in range(len(BUDGETS))]
     rows = [["Left out", *(f"{title}, {BUDGETS[k]}(n+1)" for title, _, k in columns)]]
-    rows.append(["Nothing: the score", *(f"{estimate(column('', *it)):.3f}" for _, *it in columns)])
+    rows.append(["Nothing: the score", *(f"{estimate(column('', names, k)):.3f}" for _, names, k in columns)])
     for without in LEFT_OUT[kind]:
-        changes = (difference(column(without, *it), column("", *it)) for _, *it in columns)
+        changes = (difference(column(without, names, k), column("", names, k)) for _, names, k in columns)
         rows.append([without, *(f"{change:+.3f}" for change in changes)])
     return markdown(rows)
 

@@ -121,7 +121,7 @@ class Cache:
         self._h[rows] = self.violation(self._G[rows])
 
     def _believed(self, row: int) -> bool:
-        u, trusted = self._U[row], (self.G[:, self.violation.unrelaxable] <= 0).all(axis=1)
+        u, trusted = self._U[row], self.G[:, self.violation.unrelaxable].max(axis=1) <= 0
         near = self.nearest(u, min(2 * self.space.n + 2, 30), trusted)[0]
         return self.violation.believed(u, self._F[row], self._U[near], self._F[near])
 

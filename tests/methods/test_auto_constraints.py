@@ -18,12 +18,17 @@ minimize = partial(dmsopt.minimize, method="auto-fast")
 @pytest.mark.parametrize("method", ["auto", "auto-fast"])
 @pytest.mark.parametrize("q", [1, 2])
 def test_the_way_to_a_feasible_point_does_not_depend_on_units(method, q):
+    def done(result):
+        return result.success
+
     def run(units):
         def function(x):
             g = np.array([np.sum((x - 3) ** 2) - 1, np.cosh(x[0] - x[2]) - 1.1, 3.3 - x[1]])
             return np.array(two_parabolas(x)[:q]) * units[0], g * units[1:]
 
-        return minimize(function, [(-5, 5)] * 3, n_con=3, x0=[-4, -3, 1], method=method, max_evals=40).history
+        return minimize(
+            function, [(-5, 5)] * 3, n_con=3, x0=[-4, -3, 1], method=method, max_evals=40, callback=done
+        ).history
 
     plain, scaled = (
         run(np.ones(4)),
@@ -54,8 +59,11 @@ def test_a_front_on_the_edge_of_where_the_simulator_works(statement):
         beyond = {"failure": None, "pass or fail": (f, [1]), "placeholder": ([0, 0], [3 - x.sum()])}
         return (f, [0]) if works else beyond[statement]
 
-    result = minimize(function, [(-5, 5)] * 3, n_con=1, unrelaxable=True, x0=[4, 4, 4], max_evals=200)
-    assert hypervolume(result.F, [11, 11]) > 0.88 * 64 * 5 / 6
+    def found(result):
+        return hypervolume(result.F, [11, 11]) > 0.88 * 64 * 5 / 6
+
+    options = {"n_con": 1, "unrelaxable": True, "x0": [4, 4, 4], "max_evals": 200, "callback": found}
+    assert found(result := minimize(function, [(-5, 5)] * 3, **options))
     assert (result.X.sum(axis=1) >= 3).all()
 
 

@@ -107,7 +107,7 @@ def test_constraints_granules_and_failures(method, asynchronous):
     def f(x):
         return None if x[2] > 0.9 else (((x - 0.72) ** 2).sum(), [x[0] - 0.3])
 
-    options = {"n_con": 1, "granularity": [0, 0.1, 0], "x0": [1, 0, 1], "max_evals": 600}
+    options = {"n_con": 1, "granularity": [0, 0.1, 0], "x0": [1, 0, 1], "max_evals": 600, "target": 0.1783}
     result = simulated(f, 3, method=method, asynchronous=asynchronous, **options)
     assert result.x == pytest.approx([0.3, 0.7, 0.72], abs=0.04)
     assert set(result.history.X[:, 1]) <= {i / 10 for i in range(11)}

@@ -57,7 +57,8 @@ class Oracle:
 
 @pytest.mark.parametrize("cycle", ["Lowess-A", "Lowess-B"])
 def test_a_constrained_minimum_is_found_in_full_blocks(cycle):
-    result = solve(disk, [(-2, 3)] * 2, lowess_mads(cycle, budget=600), n_con=1, x0=[2, 2], max_evals=80)
+    options = {"n_con": 1, "x0": [2, 2], "max_evals": 80, "target": 0.01 - np.sqrt(2)}
+    result = solve(disk, [(-2, 3)] * 2, lowess_mads(cycle, budget=600), **options)
     assert result.fun == pytest.approx(-np.sqrt(2), abs=0.01)
     assert block_sizes(result) == {4}
 
@@ -136,6 +137,7 @@ def test_granular_fixed_and_unbounded_variables():
         granularity=[1, 0.1, 0, 0],
         x0=[1, 1, 2, 0],
         max_evals=160,
+        target=9e-4,
     )
     assert result.x[:3].tolist() == [37, 0.3, 2]
     assert result.fun < 1e-3
