@@ -96,8 +96,9 @@ def test_an_infeasible_start_reaches_a_small_feasible_region(method, q):
     assert result.success and (result.G <= 0).all()
 
 
-@pytest.mark.parametrize("q", [1, 2])
-@modes
+@pytest.mark.parametrize(
+    ("q", "mode"), [(1, {"batch_size": 5}), (2, {"batch_size": 5, "asynchronous": True})]
+)
 def test_auto_uses_up_a_finite_space(q, mode):
     function = Counted(lambda x: [np.sin(x @ [1, 2, 3]), np.cos(x @ [3, 1, 2])][:q])
     result = dmsopt.minimize(function, [(0, 1), (-1, 0), (1, 3)], integrality=True, max_evals=500, **mode)

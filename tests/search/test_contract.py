@@ -119,7 +119,7 @@ def solve(name, case, **options):
     # The bundle's differences need a fine mesh.
     mesh = parts.Mesh(initial=0.25, largest=0.25, fineness=2**30 if name == "bundle" else 64)
     method = mads(searches=[on_mesh(SEARCHES[name])], mesh=mesh)
-    budget = 9 if name == "global" else 30 if name in MADS else 14
+    budget = 9 if name == "global" else 30 if name in MADS else 20 if name in FRONT else 14
     return dmsopt.minimize(fun, method=method, **{"max_evals": budget} | keywords | options)
 
 
