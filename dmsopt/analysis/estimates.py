@@ -27,7 +27,7 @@ def with_estimates(history: History) -> History:
 
 
 class _Witness:
-    """Follows a growing history until a point gives other values than before."""
+    """Follows a growing history until an allowed point gives other values than before."""
 
     def __init__(self) -> None:
         self._seen, self._noise_at = 0, np.inf
@@ -36,7 +36,7 @@ class _Witness:
     def sees_noise(self, history: History) -> bool:
         for e in arrived_after(history, self._seen):
             self._seen += 1
-            if e.outcome.f and e.inputs is None:
+            if e.outcome.f and e.allowed:
                 values = e.outcome.f, e.outcome.g
                 if self._first.setdefault(e.x.tobytes(), values) != values:
                     self._noise_at = min(self._noise_at, self._seen)

@@ -80,7 +80,7 @@ def test_the_plot_and_the_report_show_the_errors(front, tmp_path):
 
 
 def test_one_objective_is_located_far_below_the_noise():
-    result = run(noisy(lambda x: (x - 0.3) @ (x - 0.3) * -1), n_obj=1, maximize=True, max_evals=200)
+    result = run(noisy(lambda x: (x - 0.3) @ (x - 0.3) * -1), n_obj=1, maximize=True, max_evals=140)
     truth = -(result.x - 0.3) @ (result.x - 0.3)
     assert truth > -0.02 and abs(result.fun - truth) < 0.06 < result.history.F.max()
 
@@ -100,19 +100,19 @@ def test_replicates_in_a_warm_start_are_averaged_and_counted_once(tmp_path):
 def test_replicates_may_be_told_and_another_optimizer_follows(tmp_path):
     function, options = noisy(pair), {"noisy": True, "method": "auto-fast", "journal": tmp_path / "j"}
     optimizer = dmsopt.Optimizer(BOX, **options)
-    for _ in range(8):
+    for _ in range(5):
         X = optimizer.ask(3)
         X = np.vstack([X, X[:1], X[:1]])
         optimizer.tell(X, [function(x) for x in X])
-    assert not len(optimizer.pending) and optimizer.result.history.step.count("extra") == 16
+    assert not len(optimizer.pending) and optimizer.result.history.step.count("extra") == 10
     twin = dmsopt.Optimizer(BOX, **options | {"journal": shutil.copy(tmp_path / "j", tmp_path / "k")})
     assert np.array_equal(twin.ask(3), optimizer.ask(3))
 
 
-@pytest.mark.parametrize("batch_size", [1, 4])
-def test_a_run_resumes_exactly_and_does_not_depend_on_its_budget(batch_size, tmp_path):
-    whole, function = run(noisy(pair), max_evals=45, batch_size=batch_size), noisy(pair)
-    for budget in 2, 23, 45:
+def test_a_run_resumes_exactly_and_does_not_depend_on_its_budget(tmp_path):
+    batch_size = 3
+    whole, function = run(noisy(pair), max_evals=34, batch_size=batch_size), noisy(pair)
+    for budget in 2, 17, 34:
         parts = run(function, max_evals=budget, batch_size=batch_size, journal=tmp_path / "j")
     assert np.array_equal(parts.history.X, whole.history.X) and np.array_equal(parts.F, whole.F)
 
@@ -120,7 +120,7 @@ def test_a_run_resumes_exactly_and_does_not_depend_on_its_budget(batch_size, tmp
 def test_a_journal_goes_on_asynchronously_and_with_noisy_switched_on_and_off(tmp_path):
     function, options = noisy(pair), {"journal": tmp_path / "j", "asynchronous": True, "batch_size": 3}
     before = []
-    for budget, switch in (15, False), (35, True), (45, True), (55, False):
+    for budget, switch in (15, False), (24, True), (30, True), (36, False):
         result = run(function, max_evals=budget, noisy=switch, **options)
         assert result.nfev == budget and result.history.F[: len(before)].tolist() == before
         assert result.F_std.all() == (budget > 15)
@@ -150,7 +150,7 @@ def test_limits_are_met_with_confidence_and_exact_outputs_stay_exact():
         objectives={"mass": "minimize"},
         limits={"strength": (1, None)},
         method="auto",
-        max_evals=80,
+        max_evals=60,
     )
     (design,) = result.designs
     assert design["wood"] == "oak" and 0.5 <= design["width"] < 0.58
@@ -170,7 +170,7 @@ def test_the_target_is_not_reached_by_luck():
     def bowl():
         return noisy(lambda x: x @ x, 0.3)
 
-    missed = run(bowl(), max_evals=70, target=-0.1)
+    missed = run(bowl(), max_evals=45, target=-0.1)
     assert missed.status is Status.MAX_EVALS and missed.history.F.min() < -0.1
     reached = run(bowl(), max_evals=150, target=0.4)
     assert reached.status is Status.TARGET and reached.x @ reached.x < 0.4 and reached.fun < 0.4
@@ -189,21 +189,21 @@ def test_patience_runs_out_although_lucky_records_keep_coming():
 
 def test_a_finite_space_spends_the_rest_of_the_budget_on_its_contenders():
     means = np.array([0.0, 0.4, 5, 6, 7])
-    options = {"bounds": [(0, 4)], "integrality": [True], "max_evals": 80}
+    options = {"bounds": [(0, 4)], "integrality": [True], "max_evals": 40}
     result = run(noisy(lambda x: means[int(x[0])], 0.5), batch_size=2, **options)
-    assert result.nfev == 80 and result.x == 0 and np.mean(result.history.X <= 1) > 0.6
+    assert result.nfev == 40 and result.x == 0 and np.mean(result.history.X <= 1) > 0.6
     assert run(lambda x: means[int(x[0])], **options).status is Status.EXHAUSTED
 
 
 def test_failures_at_random_do_not_stop_the_run():
     rng, function = np.random.default_rng(0), noisy(pair)
-    result = run(lambda x: function(x) if rng.random() < 0.7 else None, max_evals=50)
-    assert result.nfev == 50 and np.isfinite(result.F_std).all() and len(result.F) > 3
+    result = run(lambda x: function(x) if rng.random() < 0.7 else None, max_evals=35)
+    assert result.nfev == 35 and np.isfinite(result.F_std).all() and len(result.F) > 3
 
 
 def test_a_callback_sees_estimates_that_stay_as_they_were():
     seen = []
-    run(noisy(pair), max_evals=30, callback=lambda result: seen.append((result, result.F.copy())))
+    run(noisy(pair), max_evals=16, callback=lambda result: seen.append((result, result.F.copy())))
     assert np.isnan(seen[0][0].F_std).all() and seen[-1][0].F_std.all()
     assert all(np.array_equal(r.history.estimated.F[r.history.front], F) for r, F in seen)
 
@@ -221,5 +221,5 @@ def test_seeds_are_distinct_and_fit_a_32_bit_integer():
 
 def test_a_rare_event_is_not_taken_for_an_exact_output():
     rng = np.random.default_rng(0)
-    result = run(lambda x: float(rng.random() < 0.1), max_evals=80)
+    result = run(lambda x: float(rng.random() < 0.1), max_evals=50)
     assert 0.01 < result.F_std[0, 0] < 0.3

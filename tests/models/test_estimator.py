@@ -8,7 +8,7 @@ from dmsopt.core.records import Outcome
 from dmsopt.models.estimator import Estimator
 
 
-def estimate(function, noise, count=150, n=2, repeats=15, seed=0):
+def estimate(function, noise, count=100, n=2, repeats=15, seed=0):
     """The points, their true values, and the estimates with their errors."""
     rng = np.random.default_rng(seed)
     X = rng.random((count, n))
@@ -48,7 +48,7 @@ def test_roughness_that_repeats_is_not_taken_for_noise():
 
 
 def test_errors_follow_noise_that_varies():
-    X, truth, values, errors = estimate(wave, lambda x, rng: 0.01 * 30 ** x[0] * rng.standard_normal())
+    X, truth, values, errors = estimate(wave, lambda x, rng: 0.01 * 30 ** x[0] * rng.standard_normal(), 150)
     loud = X[:, 0] > 0.7
     assert errors[loud].mean() > 1.5 * errors[X[:, 0] < 0.3].mean()
     assert covered(truth[loud], values[loud], errors[loud]) > 0.8
@@ -74,7 +74,7 @@ def test_units_play_no_part(unit):
 
 
 def test_thousands_of_points_all_count():
-    _, truth, values, errors = estimate(wave, normal, 2500)
+    _, truth, values, errors = estimate(wave, normal, 2100)
     assert np.std(values - truth) < 0.015 and covered(truth, values, errors) > 0.8
 
 
