@@ -1,6 +1,6 @@
 """Kill drivers, whole workers and evaluating processes at random, and check that nothing is lost or left.
 
-python -m profiles.soak [--first 0] [--rounds 40] [--minutes 60]
+python -m profiles.soak [--first 0] [--rounds 44] [--minutes 60]
 
 Each round is one run with a journal, and 25 kills. Its seed decides the set-up: local or joined
 workers, synchronous or not, a function or a templated program. Rounds that are stored in
@@ -238,7 +238,7 @@ def stored() -> list[dict[str, Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in ("first", 0), ("rounds", 40), ("minutes", 60):
+    for name, default in ("first", 0), ("rounds", 44), ("minutes", 60):
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     deadline = time.monotonic() + 60 * options.minutes
