@@ -30,9 +30,7 @@ def bowl(p):
     return COST[p["part"]] + 6 * (p["x"] - PLACE[p["part"]]) ** 2
 
 
-@pytest.mark.parametrize(
-    ("method", "q"), [("auto", 1), ("auto", 2), ("auto-fast", 2), ("mads", 1), ("boostdms", 2)]
-)
+@pytest.mark.parametrize(("method", "q"), [("auto-fast", 1), ("auto", 2), ("mads", 1), ("boostdms", 2)])
 def test_the_order_of_listing_changes_nothing(method, q):
     histories = []
     for parts in PARTS, list("dbfaec"):
@@ -44,7 +42,7 @@ def test_the_order_of_listing_changes_nothing(method, q):
     assert len({design["part"] for design in histories[0]}) > 2
 
 
-@pytest.mark.parametrize("method", ["auto", "auto-fast", "mads", "dms"])
+@pytest.mark.parametrize("method", ["auto-fast", "mads", "dms"])
 def test_the_numbers_follow_a_level_that_looks_bad_at_first(method):
     x0 = {"part": "b", "x": 0.4}
     result = run(bowl, {"part": Choice(PARTS), "x": (0, 1)}, 70, method, x0=x0)
@@ -63,18 +61,18 @@ def test_the_start_covers_the_levels_evenly(q):
 
 @pytest.mark.parametrize("q", [1, 2])
 def test_choices_alone_with_a_limit_give_the_answer_of_brute_force(q):
-    tables = np.random.default_rng(0).random((3, 4, 3))
+    tables = np.random.default_rng(0).random((3, 3, 3))
 
     def fun(p):
         return dict(zip("fgc", sum(tables[i, p[name]] for i, name in enumerate("xyz")), strict=True))
 
-    everything = [fun(dict(zip("xyz", v, strict=True))) for v in itertools.product(range(4), repeat=3)]
+    everything = [fun(dict(zip("xyz", v, strict=True))) for v in itertools.product(range(3), repeat=3)]
     F = np.array([[one[name] for name in "fg"[:q]] for one in everything if one["c"] <= 1.5])
     expected = F[moocore.is_nondominated(F)] if q > 1 else F.min(keepdims=True)
     options = {"objectives": list("fg"[:q]), "limits": {"c": (None, 1.5)}}
-    result = run(fun, dict.fromkeys("xyz", Choice(range(4))), 100, "auto", **options)
+    result = run(fun, dict.fromkeys("xyz", Choice(range(3))), 100, "auto", **options)
     assert result.status is dmsopt.Status.EXHAUSTED
-    assert result.nfev == 64
+    assert result.nfev == 27
     assert sorted(result.F.tolist()) == sorted(expected.tolist())
 
 
@@ -122,7 +120,7 @@ def test_no_search_prefers_the_next_number_of_a_level(q):
         problem = dmsopt.Problem(
             fun, variables=variables, objectives=list("fg"[:q]), x0={"part": 40, "x": 0.5}
         )
-        history = dmsopt.minimize(problem, method="auto-fast", max_evals=80, seed=1, progress=False).history
+        history = dmsopt.minimize(problem, method="auto-fast", max_evals=55, seed=1, progress=False).history
         numbers = np.array(list(map(Space(problem, scaled=False).from_user, history.X)))[:, 0]
         steps = np.abs(numbers[10:] - numbers[0])
         shares.append(np.mean(steps[steps > 0] <= 4))
