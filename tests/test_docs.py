@@ -36,7 +36,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_a_tutorial_runs_and_draws_its_pictures(page, tmp_path):
     if page.stem == "circuit" and not shutil.which("ngspice"):
         pytest.skip("ngspice is not installed")
-    assert "```text\n```" not in follow(page, tmp_path, share=0.15)
+    assert "```text\n```" not in follow(page, tmp_path, share=0.1)
     assert pictures(page, tmp_path)
 
 
