@@ -240,7 +240,7 @@ def _four_views(figure: Figure, front: Array, errors: Array, labels: Sequence[st
     space.set_box_aspect(None, zoom=0.85)
     space.locator_params(nbins=4)
     # The views by pairs give the numbers; here they would run into the labels.
-    space.set(xticklabels=[], yticklabels=[], zticklabels=[])
+    space.tick_params(labelcolor="none", labelsize=1)  # Empty labels break the layout in matplotlib 3.9.
     for axis in space.xaxis, space.yaxis, space.zaxis:
         axis.labelpad = -8
     for place, (i, j) in ((1, (0, 1)), (3, (0, 2)), (4, (1, 2))):
