@@ -38,7 +38,7 @@ plugins:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             docstring_section_style: list
             extensions: [docs/tools/docstrings.py]
-            filters: ["!^_", "!^allows$"]  # Problem.allows is internal
+            filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
             separate_signature: true

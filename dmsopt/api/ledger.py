@@ -85,7 +85,7 @@ class Ledger:
 
     def tell(self, ask: Ask, outcome: Outcome) -> None:
         evaluation = Evaluation(
-            ask.id, ask.x, outcome, ask.step, ask.block, ask.batch_size, self._problem.allows(ask.x)
+            ask.id, ask.x, outcome, ask.step, ask.block, ask.batch_size, self._problem._allows(ask.x)
         )
         if self._book:
             self._book.append(evaluation)

@@ -154,7 +154,7 @@ class Problem:
         self.x0 = read_x0(x0, known)
         self.constraints = CheapConstraints(constraints, known)
 
-    def allows(self, x: Array) -> bool:
+    def _allows(self, x: Array) -> bool:
         """Whether ``x`` is within the bounds, on the steps, and meets the cheap constraints."""
         return bool(self.description.holds(x)) and self.constraints.allow(x)
 

@@ -161,7 +161,7 @@ class Driver:
         out = {trial.x.tobytes() for trial in self.pending.values() if not noisy}
         for x, outcome in unrecorded(points, [] if noisy and replicates else self.evaluations, noisy):
             if x.tobytes() not in out:
-                self._keep(Evaluation(next(self._ids), x, outcome, step, allowed=self.problem.allows(x)))
+                self._keep(Evaluation(next(self._ids), x, outcome, step, allowed=self.problem._allows(x)))
         self._lend(self.evaluations[first:])
 
     def _begin(self, replay: bool) -> None:

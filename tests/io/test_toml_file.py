@@ -182,7 +182,7 @@ def test_a_named_problem_is_that_of_python(named):
     assert known == expected.description
     assert options == {"patience": 50, "resources": {"licence": 1}}
     assert known.design(problem.x0[0]) == {"width": 1e-3, "ribs": 2, "alloy": "oak", "fixed": 2}
-    assert not problem.allows(known.point({"width": 1, "ribs": 6, "alloy": "oak", "fixed": 2}))
+    assert not problem._allows(known.point({"width": 1, "ribs": 6, "alloy": "oak", "fixed": 2}))
     outcome = Trial(problem.fun, known, None)(problem.x0[0], 0)
     assert (outcome.f, outcome.outputs) == ((2.001, 7), {"stress": 0, "used": "oak"})
 
@@ -191,7 +191,7 @@ def test_noise_and_both_kinds_of_constraint_in_one_table(load):
     text = BEAM.replace("[constraints]", '[constraints]\nroom = "width + ribs <= 5"')
     problem, _ = load("noisy = true\n" + text)
     assert problem.description.noisy and problem.description.constraints == ("stress",)
-    assert [problem.allows(np.array([width, 4, 1, 9.81])) for width in (1, 2)] == [True, False]
+    assert [problem._allows(np.array([width, 4, 1, 9.81])) for width in (1, 2)] == [True, False]
 
 
 @pytest.mark.parametrize(
