@@ -81,7 +81,8 @@ def draw() -> None:
             records = runs(collection, solver)
             if budgets := [k for k in GRID if whole(records, k)]:
                 means = [fmean(values(records, k).values()) for k in budgets]
-                (lines[label],) = ax.plot(budgets, means, **series_style(i) | {"markersize": 4})
+                (lines[label],) = ax.plot(budgets, means, **series_style(i))
+                lines[label].set_markersize(4)
         ax.set(title=title, xscale="log", ylim=(0, 1), xlabel="Evaluations / (n + 1)", ylabel="Mean score")
         ax.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=DRAWN)

@@ -54,7 +54,7 @@ def read_warm_start(source: Any, problem: Problem | Description) -> list[tuple[A
         )
     rows = [i for i in range(len(table)) if i not in left_out]
     X = _snapped(read.X, known)
-    allows = problem.allows if isinstance(problem, Problem) else known.holds
+    allows = problem._allows if isinstance(problem, Problem) else known.holds
     if outside := [i for i in rows if not allows(X[i])]:
         warnings.warn(
             f"{len(outside)} of the {len(table)} points of {table.where} break the bounds, the granularity "
