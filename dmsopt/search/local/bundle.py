@@ -115,12 +115,8 @@ class Bundle(LocalSearch):
         u = self.u.copy()
         u[variables] += radius * z
         total = np.minimum(multipliers[: -len(room)].reshape(len(U), len(slopes) - 1).sum(axis=0), 1e3)
-        return (
-            self.goal.on_mesh(u),
-            self.y + (J @ z - drop).max(axis=0),
-            total * slopes[0] / slopes[1:],
-            slopes,
-        )
+        predicted = self.y + (J @ z - drop).max(axis=0)
+        return self.goal.on_mesh(u), predicted, total * slopes[0] / slopes[1:], slopes
 
     def _send(self, u: Array, radius: float, predicted: Array | None) -> None:
         """Steps land on kinks, where differences would mix two sides. So they are taken a little aside."""
@@ -132,9 +128,8 @@ class Bundle(LocalSearch):
             probes = np.tile(u, (len(variables) + 1, 1))
             probes[:, variables] += settings.aside * h * self.state.rng.standard_normal(len(variables))
             probes = space.clip(probes)
-            probes[np.arange(1, len(probes)), variables] += np.where(
-                probes[0, variables] + h > space.upper[variables], -h, h
-            )
+            inwards = np.where(probes[0, variables] + h > space.upper[variables], -h, h)
+            probes[np.arange(1, len(probes)), variables] += inwards
             if all(map(space.allows, probes := self.goal.on_mesh(probes))):
                 points += list(probes)
                 break

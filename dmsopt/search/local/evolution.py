@@ -102,9 +102,7 @@ class _Run:
         deviations, medians = self._distribution.deviations, self._medians
         if (deviations < np.maximum(1e-9, self._granule / 10)).all() or deviations.max() > 1e15:
             return True
-        window = (
-            10 + 10 * len(deviations) // self._population
-        )  # Generations; a third of Hansen's in its second term.
+        window = 10 + 10 * len(deviations) // self._population  # Generations. Hansen waits 30n / λ.
         del medians[: -4 * window]
         if len(medians) == 4 * window and np.median(medians[-window:]) >= np.median(medians[:window]):
             return True

@@ -53,9 +53,8 @@ class Goal:
     def inside(self, margins: Array) -> Array:
         """How far inside its limit to aim each output: at most a quarter of a two-sided limit's range."""
         width = self.state.cache.violation.width
-        return np.minimum(
-            margins, np.concatenate([[0], width / 4, np.full(len(margins) - 1 - len(width), np.inf)])
-        )
+        cheap = np.full(len(margins) - self.measured, np.inf)
+        return np.minimum(margins, np.concatenate([[0], width / 4, cheap]))
 
     def curved(self, x: Array) -> Array:
         """The values of the cheap constraints that need a model, since they are not half-spaces."""

@@ -57,9 +57,8 @@ class LocalSearch:
     @property
     def slow(self) -> bool:
         long = self.spent > self.patience.long_turn * (len(self.variables) + 1)
-        return long or self.pace * self.spent < max(
-            self.patience.negligible * self.gained, self.goal.resolution
-        )
+        negligible = max(self.patience.negligible * self.gained, self.goal.resolution)
+        return long or self.pace * self.spent < negligible
 
     @property
     def behind(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from dmsopt.engine.direct_search import DirectSearch
 from dmsopt.engine.nested import Nested
 from dmsopt.engine.state import Centre, State
-from dmsopt.engine.steps import Attempt, Gain
+from dmsopt.engine.steps import Attempt, Batch, Gain
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,7 @@ class CoarseMads:
         nested = state.memory(CoarseMads, lambda: self._begin(state))
         if nested.running or nested.converged:
             return Gain.NONE
-        return (
-            yield from nested.iterate(
-                state.width, lambda batch: replace(batch, step="coarse " + batch.step), state.offer_jump
-            )
-        )
+        return (yield from nested.iterate(state.width, _renamed, state.offer_jump))
 
     def _begin(self, state: State) -> Nested:
         cache = state.cache
@@ -38,3 +34,7 @@ class CoarseMads:
         for row in first.tolist():
             nested.state.offer(row, nested.state.initial_frame)
         return nested
+
+
+def _renamed(batch: Batch) -> Batch:
+    return replace(batch, step="coarse " + batch.step)

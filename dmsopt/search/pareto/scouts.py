@@ -100,9 +100,8 @@ class ScoutSearch:
         others = [*rows, *shared.front.rows[some], *origins[-self.rivals // 2 :]]
         values = rating(cache.F[others])
         beaten = values > values[: len(rows), None]
-        isolation = np.where(beaten, shared.space.distances(cache.U[rows], cache.U[others]), np.sqrt(n)).min(
-            axis=1
-        )
+        distances = shared.space.distances(cache.U[rows], cache.U[others])
+        isolation = np.where(beaten, distances, np.sqrt(n)).min(axis=1)
         best = int((isolation * (1.3 - beaten[:, : len(rows)].mean(axis=1))).argmax())
         shared.radius[rows[best]] = min(FIRST_RADIUS, isolation[best] / 2 + 1e-9)
         return _Scout(rows[best], (rating,))
