@@ -26,8 +26,8 @@ from dmsopt.search.local.mutation import MutationSearch
 from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
 from dmsopt.search.mads.model_order import model_order
-from dmsopt.search.pareto.search import MOVES, most_tries
-from dmsopt.search.portfolio import Portfolio, Prior, phase
+from dmsopt.search.pareto.search import MOVES, front_portfolio, most_tries
+from dmsopt.search.portfolio import Portfolio, Prior, fading, phase
 from dmsopt.search.progress import filling
 
 Searches = dict[str, tuple[Search, Prior]]
@@ -43,14 +43,21 @@ class Settings(NamedTuple):
     left_over: float = 1e-4  # Of the searches that share what it leaves; any real gain outweighs it.
     waiting: float = 1e-3  # Their factor while it converges, which leaves them little but the floor.
     coarse: tuple[float, int] = (0.002, 12)  # It leads those for so many iterations, enough to overtake.
+    level: float = 0.1  # Trying levels leads the trust region at first: polishing the wrong ones is wasted.
+    follow: float = 0.003  # Of descents at other levels. Above the restarts': each is a problem of its own.
     # An end adds little hypervolume, but users want it. So it counts as a gap of this size with two
     # objectives, and with more, where one objective's minimum is a whole edge and descents wander.
     end: tuple[float, float] = (0.05, 0.03)
+    cheap_end: int = 4  # With more variables it counts for less, since a descent takes about n² points.
     narrow: tuple[float, int] = (0.05, 3)  # More while the front is a point or two, for so many n + 1 turns.
     global_front: Phases = ((0.15, 2.2),)  # Prior gains of the global search, each for so many n + 1 turns.
     global_one: Phases = ((0.05, 1.5), (0.002, 25))  # The second takes over from a trust region that stalls.
     largest_trial: int = 10  # The most that n counts for there. With more, local models learn faster.
+    # With so many, its points spread a front that is far from converged. Its turns are then halved, and
+    # with more soon none, unless it has constraints or levels to learn.
+    many: int = 8
     floor: float = 0.001  # With one objective, where a descent is sequential and others only delay it.
+    front_misses: int = 4  # Polls' worth of points in vain before a front is polled, so polls get a fifth.
     misses: int = 30  # Times n + 1 before a poll: several descents' worth, since a poll seldom gains.
 
 
@@ -83,7 +90,8 @@ def _end_prior(state: State, turns: int) -> float:
         return 0
     gain, length = SETTINGS.narrow
     leading = gain / (1 + turns / (length * (state.space.n + 1))) ** 2
-    return filling(SETTINGS.end[state.cache.q > 2], state.cache.q) + leading * _ENDS.narrow(state)
+    cheap = min((SETTINGS.cheap_end + 1) / (state.space.n + 1), 1) ** 2
+    return cheap * filling(SETTINGS.end[state.cache.q > 2], state.cache.q) + leading * _ENDS.narrow(state)
 
 
 def _global_prior(state: State, turns: int) -> float:
@@ -94,20 +102,16 @@ def _global_prior(state: State, turns: int) -> float:
     unit = min(n, SETTINGS.largest_trial) + 1
     # A front's gaps are filled as well by the local models, at a twentieth of the CPU time. So the turns
     # grow only logarithmically: at most half of the first 10 units of evaluations, and a tenth of 100.
-    if several and turns > 2 * unit * math.log1p(len(state.cache) / unit):
-        return 0
+    if several:
+        plain = not (state.cache.G.shape[1] or state.space.choices.any())
+        if turns > phase(n * plain, 2 * unit, SETTINGS.many) * math.log1p(len(state.cache) / unit):
+            return 0
     phases = SETTINGS.global_front if several else SETTINGS.global_one
     return sum(phase(turns / unit, gain, length) for gain, length in phases)
 
 
-def _level_prior(state: State, turns: int) -> float:
-    """It leads the trust region for the first few levels: polishing the wrong ones is wasted."""
-    return 0.1 / (1 + turns) * state.space.choices.any()
-
-
-def _extended_prior(state: State, turns: int) -> float:
-    """Above the restarts': each set of levels is a problem of its own, not just another basin."""
-    return 30 * SETTINGS.left_over * state.space.choices.any()
+def _with_choices(prior: Prior, state: State, turns: int) -> float:
+    return prior(state, turns) * state.space.choices.any()
 
 
 ONE_OBJECTIVE: Searches = {
@@ -118,8 +122,8 @@ ONE_OBJECTIVE: Searches = {
     ),
     "evolution": (EvolutionSearch(), partial(_left_over, smooth=2, kinked=4, noisy=12, discrete=4)),
     "mutation": (MutationSearch(), partial(_left_over, smooth=1.5, kinked=1, noisy=1, discrete=5)),
-    "level": (try_level, _level_prior),
-    "extended": (FollowSearch(incumbent=_INCUMBENT), _extended_prior),
+    "level": (try_level, partial(_with_choices, fading(SETTINGS.level, decay=1))),
+    "extended": (FollowSearch(incumbent=_INCUMBENT), partial(_with_choices, fading(SETTINGS.follow, 0))),
     "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
 }
 SEVERAL_OBJECTIVES: Searches = MOVES | {"end": (_ENDS, _end_prior)}
@@ -138,7 +142,7 @@ def auto_fast(**parts: Any) -> DirectSearch:
 
 def recipe(one: Searches, several: Searches) -> DirectSearch:
     """The direct search around these searches for one objective, and for several."""
-    portfolios = Portfolio([*one.values()], floor=SETTINGS.floor), Portfolio([*several.values()])
+    portfolios = Portfolio([*one.values()], floor=SETTINGS.floor), front_portfolio(several.values())
     return DirectSearch(
         start=single_point,
         centres=largest_frame,
@@ -173,7 +177,7 @@ def _first_design(state: State, centre: Centre) -> Attempt:
 def _search_has_failed(state: State, misses: int) -> bool:
     n, granule = state.space.n, state.space.granule * ~state.space.choices
     if state.cache.q > 1:
-        return misses >= most_tries(state) * state.batch_size
+        return misses >= SETTINGS.front_misses * most_tries(state) * state.batch_size
     if (overdue := misses >= SETTINGS.misses * (n + 1)) or not _INCUMBENT.pool(state).ended:
         return overdue
     # Granular variables are polled down to their neighbours at once: models cannot resolve those.

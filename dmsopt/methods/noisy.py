@@ -32,7 +32,8 @@ def allowing_for_noise(usual: Search, one: Named, several: Named) -> Search:
     searches = {name: search for name, (search, _) in one.items()} | {"contour": _CONTOUR}
     fixed = [(searches[name], fading(share, decay=0)) for name, share in _SHARES.items() if name in searches]
     fixed += [one[name] for name in ("level", "extended") if name in one]
-    robust = {name: entry for name, entry in several.items() if name != "end"}
+    # Noise misleads a trust region, and looks like ripples along a line.
+    robust = {name: entry for name, entry in several.items() if name not in ("end", "line")}
     if "global" in robust:
         robust["global"] = robust["global"][0], _global_prior
     return partial(_search, usual, Portfolio(fixed, power=1), Portfolio([*robust.values()]))

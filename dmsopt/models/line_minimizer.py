@@ -14,6 +14,7 @@ class Settings(NamedTuple):
     worth: float = 0.05  # Of the values' spread, over the places tried: the least gain to refine a dip for.
     settled: float = 0.1  # A dip's bottom is known when it can fall by only this share of its depth.
     least_step: float = 0.1  # Of the bracket's wider side, or the bracket would close from one side only.
+    inside: int = 12  # New places before the bounds are tried: a minimum there is one that any descent finds.
     finest: float = 1e-4  # Narrower brackets are left to the local models.
 
 
@@ -49,7 +50,9 @@ class LineMinimizer:
             return float(dips.next[dips.hope.argmin()])
         self._places, self._steps = self._places + 1, 0
         if bounds := [end for end in (0.0, 1.0) if end not in self.values]:
-            return bounds[self._rng.integers(len(bounds))]
+            if self._places > settings.inside:
+                return bounds[self._rng.integers(len(bounds))]
+            t = np.union1d(t, bounds)
         gaps = np.diff(t) * self._rng.uniform(0.8, 1, len(t) - 1)
         settled = dips.value - dips.hope < settings.settled * dips.depth
         if settled.sum() > 1 and self._rng.random() < settings.beside_best:
@@ -59,6 +62,12 @@ class LineMinimizer:
             gaps *= ((left <= t[:-1]) & (t[1:] <= right)) / (1 + away / settings.width)
         i = gaps.argmax()
         return float(t[i] + (t[i + 1] - t[i]) * self._rng.uniform(0.35, 0.65))
+
+    def ridge(self) -> float:
+        """The most by which a value stands above lower ones on both sides: 0 if there is only one minimum."""
+        values = np.array([value for _, value in sorted(self.values.items()) if value < np.inf])
+        left, right = np.minimum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
+        return float((values - np.maximum(left, right)).max())
 
     def _dips(self, t: Array, values: Array) -> Dips:
         """Each has the parabola v + c (s − x)² − c x² through three points, with s measured from the middle.

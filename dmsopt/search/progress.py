@@ -11,6 +11,9 @@ TRADE_OFF = 1e-3
 """Losing a whole range in one objective is worth at least this much of another's."""
 
 _FIRST_FEASIBLE = 0.01  # The gain of reaching feasibility: as much as closing a gap of a tenth of a front.
+_SAME = 1e-6  # Of the front's range: values this close differ only by rounding.
+_COLLAPSED = 50  # Ranges. The first values of most problems lie within a few of their front.
+_FIRST = 50  # Points that count as the first: later ones may already crowd a small front.
 _SAMPLE = 200  # Enough first points to tell a scale from; more would only cost time.
 
 
@@ -26,6 +29,10 @@ class Progress:
         self._cache, self._barrier, self._front = state.cache, state.barrier, state.barrier.feasible
         self._version, self._next_nadir = -1, 0
         self._first: float | None = None
+        self.floor = np.full(state.cache.q, -np.inf)
+        """What each objective seems unable to fall below, as a mass cannot fall below 0."""
+        self.collapsed = False
+        """Whether the front is tiny beside the first values, so that its gains may be of no account."""
         self.margins: dict[int, float] = {}
         """How far beyond the front its latest points lay, until a front search takes note."""
 
@@ -52,7 +59,12 @@ class Progress:
         margin, depth = (min(float(r[0]), 1.0) for r in front_margin(self.Z, self.normalized(F[[row]])))
         self.margins[row] = margin
         # A point that fills a gap adds a small box. One that dominates counts for more: others will follow.
-        return filling(margin, self._cache.q) + depth * margin**0.25
+        return filling(margin, self._cache.q) + depth * margin**0.5
+
+    def note_floor(self, least: Array, predicted: Array, found: Array) -> None:
+        """A value that was predicted below the ``least`` so far, and found exactly at it, shows a floor."""
+        stuck = np.abs(self.normalized(np.array([least, found]))).max(axis=0) <= _SAME
+        self.floor = np.where(stuck & (self.normalized(predicted) < -TRADE_OFF), self.ideal, self.floor)
 
     def margin(self, rows: Indices | list[int]) -> Array:
         """How far beyond the front these rows lie."""
@@ -70,6 +82,7 @@ class Progress:
         F = front.F if front else cache.F[cache.usable]
         self.ideal = F.min(axis=0)
         self.scale = F.max(axis=0) - self.ideal
+        self.floor = np.where(self.ideal < self.floor - _SAME * self.scale, -np.inf, self.floor)
         if not self.scale.all():
             # A front without extent tells no scale; the first points do.
             sample = np.abs(cache.F[np.flatnonzero(cache.usable)[:_SAMPLE]] - self.ideal)
@@ -78,6 +91,9 @@ class Progress:
         elif len(F) > 2:
             self.scale = self._useful_range(F)
         self.Z = self.normalized(front.F) if front else np.empty((0, cache.q))
+        if front and len(first := cache.F[:_FIRST][cache.usable[:_FIRST]]):
+            ratios = np.sort(np.abs(self.normalized(first)), axis=0)[len(first) // 2]
+            self.collapsed = len(F) == 1 or np.log(np.maximum(ratios, 1)).mean() > np.log(_COLLAPSED)
 
     def _useful_range(self, F: Array) -> Array:
         """The front's range without the points that gain next to nothing in one objective at a huge loss."""

@@ -34,7 +34,7 @@ def run(request):
             lambda x: np.abs(x - 0.5).sum() * np.arange(1, q + 1),
             [(0, 1)] * 2,
             method=replace(auto, poll=poll),
-            max_evals=300 if q == 1 else 130,
+            max_evals=300 if q == 1 else 180 * mode.get("batch_size", 1),  # For three polls of a front.
             **mode,
         )
     return result.history, polls, changes

@@ -40,3 +40,12 @@ def test_the_lowest_of_ten_ripples_is_found_far_more_exactly_than_a_grid_would()
 @pytest.mark.parametrize("function", [lambda t: 0.0, lambda t: -t, lambda t: math.inf if t > 0.5 else -t])
 def test_no_point_comes_twice_on_a_plateau_a_slope_or_a_cliff(function):
     assert len(tried(function, 40, 0)) == 41
+
+
+@pytest.mark.parametrize(
+    ("values", "height"), [([3, 1, 0, 2], 0), ([0, 5, 2, 3, 1], 4), ([1, math.inf, 0], 0), ([2], 0)]
+)
+def test_a_ridge_is_the_climb_from_the_higher_of_two_valleys(values, height):
+    line = LineMinimizer(np.random.default_rng(0))
+    line.values = dict(zip(np.linspace(1, 0, len(values)), values, strict=True))
+    assert line.ridge() == height

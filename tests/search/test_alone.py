@@ -149,7 +149,7 @@ def test_a_descent_that_is_left_far_behind_gives_way_to_one_from_the_best_point(
     assert np.abs(X[42:] - 0.8).max() < 0.3
 
 
-def test_a_line_hands_its_best_value_to_a_front_that_has_moved_on():
+def test_the_lines_follow_a_front_that_has_moved_on():
     line = MOVES["line"][0]
 
     def search(state, centre):

@@ -50,17 +50,17 @@ def test_with_one_objective_the_gain_is_the_expected_improvement():
     assert np.allclose(gain(np.array([[-0.5], [0.1], [1.5]]), np.full((3, 1), 0.4)), exact, rtol=1e-5)
 
 
-@pytest.mark.parametrize("q", [2, 3, 4])
-def test_the_gain_is_the_mean_hypervolume_added(q):
+@pytest.mark.parametrize(("q", "floored"), [(2, False), (3, False), (4, False), (3, [True, True, False])])
+def test_the_gain_is_the_mean_hypervolume_added(q, floored):
     rng = np.random.default_rng(q)
     front = rng.dirichlet(np.ones(q), 8)
     mean, std, reference = np.full(q, 0.8 / q), np.linspace(0.1, 0.2, q), np.full(q, 1.2)
-    volumes = [
-        moocore.hypervolume(np.vstack([front, y]), ref=reference) for y in rng.normal(mean, std, (3000, q))
-    ]
+    mean[:2] *= 1 - np.any(floored)  # Half of the draws then lie below the floors.
+    draws = np.maximum(rng.normal(mean, std, (3000, q)), np.where(floored, 0, -np.inf))
+    volumes = [moocore.hypervolume(np.vstack([front, y]), ref=reference) for y in draws]
     gains = []
     for _ in range(60):
-        gain = Improvement(front[:5], -1, reference, Settings(), rng)
+        gain = Improvement(front[:5], -1, reference, Settings(), rng, floored)
         gain.add(front[5:])
         gains.append(gain(mean[None], std[None]))
     assert np.mean(gains) == pytest.approx(

@@ -11,6 +11,7 @@ from dmsopt.search.gaussian.outputs import Outputs
 from dmsopt.search.gaussian.region import Region
 from dmsopt.search.gaussian.sample import ranked, spread, thinned
 from dmsopt.search.gaussian.settings import Settings
+from dmsopt.search.progress import Progress
 
 _TINY = 1e-300  # Keeps logarithms finite.
 _SUREST = 1e-9  # The least standard deviation, in outputs of order 1: a constant output has none.
@@ -60,7 +61,8 @@ class Acquisition:
         self._limited = np.flatnonzero(np.isfinite(outputs.lower) | np.isfinite(outputs.upper))
         if outputs.q:
             self._boldness = settings.least_boldness ** state.rng.random()
-            self._gain = Improvement(outputs.front, *self._limits(outputs.knee), settings, state.rng)
+            floored = np.isfinite(Progress.of(state).floor)
+            self._gain = Improvement(outputs.front, *self._limits(outputs.knee), settings, state.rng, floored)
 
     def expect(self, V: Array) -> None:
         """Take the points in flight ``V`` to have their predicted values (the kriging believer)."""

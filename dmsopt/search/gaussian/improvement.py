@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from dmsopt.core.arrays import Array
+from dmsopt.core.arrays import Array, Mask
 from dmsopt.search.gaussian.settings import Settings
 
 
@@ -14,15 +14,24 @@ class Improvement:
     the expectation is ∫ Πⱼ P(Yⱼ ≤ zⱼ) dz over that region. The region is cut into columns along one
     objective, drawn at random. Along a column of height h the integral is E max(h − Y, 0), in closed form.
     Across the other objectives it is a quadrature, so the cost does not explode with q.
+    Nothing is gained below 0 in an objective that is ``floored``.
     """
 
     def __init__(
-        self, front: Array, lowest: float, reference: Array, settings: Settings, rng: np.random.Generator
+        self,
+        front: Array,
+        lowest: float,
+        reference: Array,
+        settings: Settings,
+        rng: np.random.Generator,
+        floored: Mask | bool = False,
     ) -> None:
         q, size = front.shape[1], settings.grid
         self._along, *self._across = rng.permutation(q).tolist()
         # Evenly spaced in asinh(2z − 1): dense where the front is, and ever sparser below.
-        first = np.arcsinh(2 * lowest - 1)
+        floored = np.broadcast_to(floored, q)
+        self._floored = floored[self._along]
+        first = np.arcsinh(2 * np.where(floored, 0, lowest)[self._across, None] - 1)
         step = (np.arcsinh(2 * reference[self._across, None] - 1) - first) / size
         angles = first + step * (np.arange(size) + rng.random((q - 1, 1)))
         self._grid, widths = (1 + np.sinh(angles)) / 2, step * np.cosh(angles) / 2
@@ -47,8 +56,14 @@ class Improvement:
     def __call__(self, mean: Array, std: Array) -> Array:
         """The expected gain (m,) of normal objectives with these means and deviations (m, q)."""
         mean, std = mean.T, std.T
-        t = (self._distinct[:, None] - mean[self._along]) / std[self._along]
-        gains = (t * ndtr(t) + np.exp(-t * t / 2) / np.sqrt(2 * np.pi))[self._which]
+        gains = _shortfall((self._distinct[:, None] - mean[self._along]) / std[self._along])[self._which]
+        if self._floored:
+            gains = np.maximum(gains - _shortfall(-mean[self._along] / std[self._along]), 0)
         for j, grid, cells in zip(self._across, self._grid, self._cells, strict=True):
             gains *= ndtr((grid[:, None] - mean[j]) / std[j])[cells]
         return self._areas @ gains * std[self._along]
+
+
+def _shortfall(t: Array) -> Array:
+    """E max(t − Z, 0) for a standard normal Z."""
+    return t * ndtr(t) + np.exp(-t * t / 2) / np.sqrt(2 * np.pi)

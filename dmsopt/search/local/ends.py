@@ -17,7 +17,7 @@ class EndSearch:
 
     incumbent: IncumbentSearch = field(default_factory=IncumbentSearch)
     resolution: float = 1e-4  # Of the front's range: far less than any plot shows.
-    after: int = 10  # Times n + 1 points. Until then the ends move too often for a descent to pay,
+    after: int = 15  # Times n + 1 points. Until then the ends move too often for a descent to pay,
     few: int = 2  # unless the front has no more points than this,
     most_variables: int = 9  # and a descent is cheap: with more, its first models take most of a short run.
 

@@ -103,6 +103,8 @@ class FrontState:
         self.in_flight.pop(key, None)
         self.refresh()
         row = int(reply.rows[0])
+        if predicted is not None and len(front):
+            progress.note_floor(ideal, predicted, cache.F[row])
         success = reply.gain is Gain.SUCCESS and (cache.h[row] == 0 or not self.front)
         margin = float(success)
         if success and len(front):

@@ -1,83 +1,125 @@
-"""Escaping local fronts one variable at a time: a global search along each coordinate line."""
+"""Escaping local fronts one variable at a time: a coordinate descent with a global search along each line."""
 
 import math
-from collections.abc import Generator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dmsopt.engine.state import Centre, State
-from dmsopt.engine.steps import Attempt, Batch, Gain, Reply
+from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.models.line_minimizer import LineMinimizer
 from dmsopt.search.pareto.front_state import FrontState, gain_of
+from dmsopt.search.portfolio import phase
+
+
+class Settings(NamedTuple):
+    """Changes of the objectives are in units of the front's range."""
+
+    visit: int = 4  # Tries in a row on one line: enough to settle a dip before the next line starts from it.
+    trade: float = 0.25  # A move that loses this share of what it wins, or the reverse, goes along the front.
+    seldom: float = 0.15  # The weight of a line of such moves: it can find another piece, but no better one.
+    stale: float = 0.1  # The descent starts again once the front has left its base so far behind,
+    ridge: float = 0.05  # unless ridges this high show that its lines hold what the models cannot find.
+    highest: float = 0.3  # A ridge counts for no more: beyond that it only shows a narrow front.
+    enough: int = 45  # Tries that the minimizer needs on a line with ten dips, as Rastrigin's function has.
+
+
+SETTINGS = Settings()
 
 
 class _Line:
-    """Variable ``i`` through the row ``base``. A value is the sum of the objectives' normalized changes."""
+    """One variable. A value is the sum of the objectives' changes; the base stands at ``level``."""
 
-    def __init__(self, shared: FrontState, i: int, base: int, used: int) -> None:
-        self.shared, self.i, self.base, self.used = shared, i, base, used
-        self.scale, self.minimizer = shared.progress.scale, LineMinimizer(shared.rng)
-        self._lower, self._length = shared.state.box[0][i], shared.state.box[1][i] - shared.state.box[0][i]
-        self.values = self.minimizer.values
-        self.values[(shared.cache.U[base, i] - self._lower) / self._length] = 0.0
-        self.misled = False
-        """Whether its best value was of no use to a point of the front."""
+    def __init__(self, t: float, rng: np.random.Generator) -> None:
+        self.minimizer = LineMinimizer(rng)
+        self.minimizer.values[t] = self.level = self.ridge = 0.0
+        self.tries = self.trades = 0
 
-    def move(self, row: int, t: float) -> Generator[Batch, Reply, tuple[Gain, float]]:
-        """Try the value at ``t`` in the point of ``row``. Returns the gain and the change."""
-        cache, u = self.shared.cache, self.shared.cache.U[row].copy()
-        u[self.i] = self._lower + t * self._length
-        finding = yield from self.shared.evaluate(u, row, "line search")
-        if finding is None or cache.h[finding.row] > 0:
-            return gain_of(finding), math.inf
-        self.shared.remote.append(finding.row)
-        return gain_of(finding), float(((cache.F[finding.row] - cache.F[row]) / self.scale).sum())
+    @property
+    def trading(self) -> bool:
+        return self.tries > 1 and self.trades > self.tries / 3
 
 
-@dataclass(frozen=True, kw_only=True)
-class LineSearch:
-    """One line per variable through a front point; variables that the front agrees on get most tries."""
+class Descent:
+    """A base point that takes every better value found on a line through it.
 
-    stale: float = 0.1  # A line that has misled moves on once the front has left its base so far behind.
-    varied: float = 0.2  # A variable with this deviation spans the front (0.29 if uniform): few tries.
+    A line keeps its values when the base moves along another, which is exact for a separable function.
+    """
 
-    def __call__(self, state: State, centre: Centre) -> Attempt:
-        shared = FrontState.of(state)
-        lines: dict[int, _Line] = state.memory(self, dict)
-        if state.space.choices.all():
-            return Gain.NONE
-        line = lines.get(i := self._variable(shared, lines))
-        if line is None or self._is_stale(shared, line):
-            line = lines[i] = _Line(shared, i, self._middle_point(shared), line.used if line else 0)
-        line.used += 1
-        t, record = line.minimizer.next(), min(line.values.values())
-        line.values.setdefault(t, math.inf)
-        gain, change = yield from line.move(line.base, t)
-        line.values[t] = min(line.values[t], change)
-        if change < record and gain is not Gain.SUCCESS:
-            # It beats the old base but not today's front: give the value to a point of today's.
-            gain, change = yield from line.move(self._middle_point(shared), t)
-            line.misled = change > 0
+    def __init__(self, state: State) -> None:
+        self._state, self._lines = state, dict[int, _Line]()
+        self._used, self._weights = np.where(state.space.choices, np.inf, 0), np.ones(state.space.n)
+        self._base = self._variable = self._left = 0
+        self.ripples = 0.0
+        """The mean squared height of the lines' ridges. It fades as they are searched out."""
+
+    @staticmethod
+    def of(state: State) -> "Descent":
+        return state.memory(Descent, lambda: Descent(state))
+
+    def step(self) -> Attempt:
+        shared, cache = FrontState.of(self._state), self._state.cache
+        i, line = self._next_line(shared)
+        t, values, gain = line.minimizer.next(), line.minimizer.values, Gain.NONE
+        values.setdefault(t, math.inf)
+        while self._lines.get(i) is line:  # A good value is tried again if other workers have moved the base.
+            base, level, u = self._base, line.level, cache.U[self._base].copy()
+            u[i] = self._lower[i] + t * self._range[i]
+            finding = yield from shared.evaluate(u, base, "line search")
+            gain = max(gain, gain_of(finding))
+            if finding is None or cache.h[finding.row] > 0:
+                break
+            shared.remote.append(finding.row)
+            change = (cache.F[finding.row] - cache.F[base]) / self._scale
+            values[t], sides = level + change.sum(), (change.clip(min=0).sum(), -change.clip(max=0).sum())
+            trade = min(sides) > SETTINGS.trade * max(sides)
+            self._review(i, line, trade)
+            if trade or values[t] >= line.level:
+                break
+            if base == self._base:
+                self._base, line.level = finding.row, values[t]
+                break
         return gain
 
-    def _variable(self, shared: FrontState, lines: dict[int, _Line]) -> int:
-        rng, rows, weights = shared.rng, shared.front.rows, np.ones(1)
-        if len(rows) > 3:
-            spread = shared.cache.U[rows[rng.integers(len(rows), size=16)]].std(axis=0)
-            weights = 1.1 - np.minimum(spread / self.varied, 1)
-        used = [lines[i].used if i in lines else 0 for i in range(shared.space.n)]
-        tries = np.where(shared.space.choices, np.inf, used) + 1 + rng.random(len(used))
-        return int((tries / weights).argmin())
+    def _next_line(self, shared: FrontState) -> tuple[int, _Line]:
+        """The line of this visit; after it, the one with the fewest tries for its weight."""
+        if not self._left:
+            if not self._lines or self._is_stale(shared):
+                self._base, self._scale, self._lines = _middle_point(shared), shared.progress.scale, {}
+                self._lower, upper = self._state.box
+                self._range = upper - self._lower
+            tries = self._used + 1 + shared.rng.random(len(self._used))
+            self._variable, self._left = int((tries / self._weights).argmin()), SETTINGS.visit
+        i, self._left = self._variable, self._left - 1
+        self._used[i] += 1
+        if i not in self._lines:
+            t = (shared.cache.U[self._base, i] - self._lower[i]) / self._range[i]
+            self._lines[i] = _Line(float(t), shared.rng)
+        return i, self._lines[i]
 
-    def _is_stale(self, shared: FrontState, line: _Line) -> bool:
-        if not shared.front or shared.cache.h[line.base] > 0:
-            return line.base != shared.most_promising()
-        return line.misled and shared.progress.margin([line.base])[0] < -self.stale
+    def _review(self, i: int, line: _Line, trade: bool) -> None:
+        line.tries, line.trades = line.tries + 1, line.trades + trade
+        line.ridge = min(line.minimizer.ridge(), SETTINGS.highest)
+        self._weights[i] = SETTINGS.seldom if line.trading else 1
+        if line.trading and i == self._variable:
+            self._left = 0
+        known = [line for line in self._lines.values() if line.tries >= SETTINGS.visit and not line.trading]
+        faded = [phase(line.tries, line.ridge**2, SETTINGS.enough) for line in known]
+        self.ripples = sum(faded) / max(len(faded), 1)
 
-    def _middle_point(self, shared: FrontState) -> int:
-        """A front point away from the ends, where an objective may not depend on some variables."""
-        if len(shared.front) <= 3:
-            return shared.any_point()
-        some = shared.rng.integers(len(shared.front), size=4)
-        return int(shared.front.rows[some[shared.progress.Z[some].max(axis=1).argmin()]])
+    def _is_stale(self, shared: FrontState) -> bool:
+        if not shared.front or shared.cache.h[self._base] > 0:
+            return self._base != shared.most_promising()
+        return self.ripples < SETTINGS.ridge**2 and shared.progress.margin([self._base])[0] < -SETTINGS.stale
+
+
+def search_line(state: State, centre: Centre) -> Attempt:
+    return Gain.NONE if state.space.choices.all() else (yield from Descent.of(state).step())
+
+
+def _middle_point(shared: FrontState) -> int:
+    """A front point away from the ends, where an objective may not depend on some variables."""
+    if len(shared.front) <= 3:
+        return shared.any_point()
+    some = shared.rng.integers(len(shared.front), size=8)
+    return int(shared.front.rows[some[shared.progress.Z[some].max(axis=1).argmin()]])

@@ -30,7 +30,7 @@ def fill_front(state: State, centre: Centre, additive: bool = False) -> Attempt:
     before = shared.expected_gain[base]
     shared.expected_gain[base] *= SETTINGS.decay  # A failure until we know, so other workers go elsewhere.
     scorer = CandidateScorer(shared, base, additive)
-    pool = best_candidates(scorer, additive)
+    pool = scorer.rerank(best_candidates(scorer, additive))
     enough, gain = SETTINGS.again * pool.rating.max(), Gain.NONE
     for _ in range(SETTINGS.most_per_model):
         predicted = pool.rating.max()

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import moocore
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -32,6 +33,9 @@ class Settings(NamedTuple):
     least_shrink: float = 0.3  # Even after a very short step, which says little about longer ones.
     overshoot: float = 1.1  # Of a projection on a constraint, so that it lands inside despite the curvature.
     least_radius: float = 1e-9  # Below this the search from a point begins again at the first radius.
+    shortlist: int = 16  # Candidates of the best margins, which are then ranked by their hypervolume,
+    coarse: tuple[int, int] = (100, 5)  # up to so many front points and objectives: it is slow beyond.
+    reference: tuple[float, float] = (1.3, 3)  # Its reference point lies beyond the shortlist, within these.
     dense: float = 0.01  # A front whose margins are smaller loses little if a model is used again,
     accurate: float = 0.7  # provided that the last point achieved this share of its predicted margin
     again: float = 0.6  # and the next is rated at this share of the first.
@@ -119,7 +123,7 @@ class CandidateScorer:
         return self.rate(U, self._f + values[:, :q], values[:, q:], distance * self.extent)
 
     def rate(self, U: Array, F: Array, G: Array, distance: Array) -> Candidates:
-        shared = self.shared
+        shared, F = self.shared, np.maximum(F, self.shared.progress.floor)
         if self.rating is not None:
             rating = np.maximum(self.rating(F), INFEASIBLE / 2)
         elif len(self._front):
@@ -136,6 +140,21 @@ class CandidateScorer:
             rating = np.where(violation > 0, INFEASIBLE - np.log1p(violation), rating)
         rating[distance < 1e-3 * min(shared.radius[self.base], self.extent)] = USELESS
         return Candidates(U, F, G, distance, merit, rating)
+
+    def rerank(self, pool: Candidates) -> Candidates:
+        """Hand the best ratings to the candidates that would add the most hypervolume.
+
+        With two objectives the margin says as much.
+        """
+        best, front = np.argsort(-pool.rating, kind="stable")[: SETTINGS.shortlist], self._front
+        best, (points, objectives) = best[pool.rating[best] > 0], SETTINGS.coarse
+        if len(best) < 2 or not 1 < len(front) < points or not 2 < front.shape[1] <= objectives:
+            return pool
+        Z = (pool.F[best] - self._ideal) / self._scale
+        volume = moocore.Hypervolume(ref=np.clip(Z.max(axis=0) + 0.1, *SETTINGS.reference))
+        volumes, rating = np.array([volume(np.vstack([front, z])) for z in Z]), pool.rating.copy()
+        rating[best[np.argsort(-volumes.round(12), kind="stable")]] = pool.rating[best]
+        return pool._replace(rating=rating)
 
 
 def _tamed(values: Array, cache: Cache) -> Array:

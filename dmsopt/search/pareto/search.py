@@ -1,32 +1,78 @@
 """The searches of a front by name, and all of them as one search step."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.engine.direct_search import Search
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
-from dmsopt.search.pareto.lines import LineSearch
+from dmsopt.search.pareto.lines import Descent, search_line
 from dmsopt.search.pareto.modelled import fill_front, push_extreme, repair
 from dmsopt.search.pareto.scouts import ScoutSearch
 from dmsopt.search.pareto.variation import mutate, recombine
-from dmsopt.search.portfolio import Portfolio, Prior, fading
+from dmsopt.search.portfolio import Portfolio, Prior, fading, phase
+from dmsopt.search.progress import Progress
+
+
+class Settings(NamedTuple):
+    """The first few are prior gains, in the units of ``Progress.gain``."""
+
+    ripples: float = 10  # Of the lines, for each unit of ``Descent.ripples``: more than a local front gives.
+    stuck: float = 0.02  # Of lines and scouts on a collapsed front, whose tiny steps count as large gains,
+    stuck_turns: int = 4  # for so many n + 1 turns, since the true front may be that small,
+    stuck_after: int = 10  # and only after so many n + 1 points, since a front is narrow while it descends.
+    memory: float = 0.85  # Every search gains at first, and a long memory would reward that for long.
+    floor: float = 0.005  # With ten searches, those that never gain take a twentieth of the points.
+
+
+SETTINGS = Settings()
+
+
+def _exploring(gain: float, length: float, decay: float, state: State, turns: int) -> float:
+    """A prior that fades over ``length`` × (n + 1) turns.
+
+    With more variables a blind move is less likely to gain, and a finding takes more of them: so 1 / n².
+    """
+    unit = state.space.n + 1
+    return gain / unit**2 / (1 + turns / (length * unit)) ** decay
+
+
+def _stuck(state: State, turns: int) -> float:
+    unit = state.space.n + 1
+    if len(state.cache) > SETTINGS.stuck_after * unit and Progress.of(state).collapsed:
+        return phase(turns / unit, SETTINGS.stuck, SETTINGS.stuck_turns)
+    return 0
+
+
+def _line_prior(state: State, turns: int) -> float:
+    ripples = SETTINGS.ripples * Descent.of(state).ripples / (state.space.n + 1) ** 2
+    return _exploring(0.15, 3, 2, state, turns) + ripples + _stuck(state, turns)
+
+
+def _scout_prior(state: State, turns: int) -> float:
+    return _exploring(0.04, 1, 1, state, turns) + _stuck(state, turns)
+
 
 MOVES: dict[str, tuple[Search, Prior]] = {
     "smooth": (fill_front, fading(0.3)),
     "additive": (partial(fill_front, additive=True), fading(0.1)),
     "extreme": (push_extreme, fading(0.05)),
     "repair": (repair, fading(0.01)),
-    "mutation": (mutate, fading(0.01)),
-    "recombination": (recombine, fading(0.01)),
-    "line": (LineSearch(), fading(0.01, decay=1)),
-    "scout": (ScoutSearch(), fading(0.004, decay=1)),
+    "mutation": (mutate, partial(_exploring, 0.04, 1, 2)),
+    "recombination": (recombine, partial(_exploring, 0.02, 1, 2)),
+    "line": (search_line, _line_prior),
+    "scout": (ScoutSearch(), _scout_prior),
 }
-"""The models get a few bold tries. The priors of the last two fade more slowly than the gains from
-filling a front, so exploration takes over just when the known front has little left to give."""
+"""The models get a few bold tries. The other priors start lower and last longer, so exploration takes over
+just when the known front has little left to give. The scouts' fades slowest: they are never done."""
+
+
+def front_portfolio(searches: Iterable[tuple[Search, Prior]]) -> Portfolio:
+    return Portfolio([*searches], memory=SETTINGS.memory, floor=SETTINGS.floor)
 
 
 def most_tries(state: State) -> int:
@@ -60,7 +106,7 @@ class FrontSearch:
         if state.cache.q < 2:
             raise InputError("the front search needs several objectives; with one, use method='auto'")
         moves = tuple(self.moves)
-        portfolio = state.memory(moves, lambda: Portfolio([MOVES[move] for move in moves]))
+        portfolio = state.memory(moves, lambda: front_portfolio(MOVES[move] for move in moves))
         for _ in range(most_tries(state)):
             if (yield from portfolio(state, centre)) is Gain.SUCCESS:
                 return Gain.SUCCESS
