@@ -21,20 +21,22 @@ LINE = np.column_stack([T, 10 - 10 * T])
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One page for all tests, since a new one takes seconds longer to load a report."""
     with offline_browser() as context:
-        yield context
+        page, errors, requests = context.new_page(), [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("request", lambda request: requests.append(request.url))
+        yield page, errors, requests
 
 
 @pytest.fixture
-def show(browser, tmp_path):
+def show(tab, tmp_path):
     """Opens a history's report. The test fails on any error in the page or request from it."""
-    page, faults = browser.new_page(), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on(
-        "request", lambda r: r.url.startswith(("blob:", "data:", tmp_path.as_uri())) or faults.append(r.url)
-    )
+    page, errors, requests = tab
+    errors.clear()
+    requests.clear()
 
     def show(history):
         (tmp_path / "journal.jsonl").unlink(missing_ok=True)
@@ -44,8 +46,9 @@ def show(browser, tmp_path):
         return page
 
     yield show
-    page.close()
-    assert not faults
+    page.evaluate("0")  # Playwright delivers pending events only during a call.
+    assert not errors
+    assert requests and all(url.startswith(("blob:", "data:", tmp_path.as_uri())) for url in requests)
 
 
 def move(page, plot, x, y):
