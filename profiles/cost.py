@@ -20,6 +20,13 @@ from profiles.solvers import SOLVERS
 from profiles.summary import markdown
 
 SHORT, LONG = 2_000, 20_000
+PROBLEMS = {
+    "growth": ["DTLZ2"],
+    # Every fifth in order of size, since NOMAD's cost depends much on n.
+    "nomad": sorted(problems.DMS100, key=lambda name: (problems.get(name).n_var, name))[2::5],
+    # Small ones, since it takes up to seconds a point.
+    "gp-sampler": [name for name, problem in problems.HELD_OUT.items() if problem.n_var == 4],
+}
 
 
 def run(solver: str, name: str, budget: int) -> Recorder:
@@ -63,15 +70,15 @@ def beside(peer: str, solvers: list[str], names: list[str]) -> list[list[str]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=("growth", "nomad", "gp-sampler"))
+    parser.add_argument("what", choices=PROBLEMS)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=["auto", "auto-fast"])
-    parser.add_argument("--problems", nargs="+", help="default: DTLZ2; beside a peer, held-out with n = 4")
+    parser.add_argument("--problems", nargs="+", help="instead of the usual ones")
     options = parser.parse_args()
+    names = options.problems or PROBLEMS[options.what]
     if options.what == "growth":
-        table = growth(options.solvers, options.problems or ["DTLZ2"])
+        table = growth(options.solvers, names)
     else:
-        small = [name for name, problem in problems.HELD_OUT.items() if problem.n_var == 4]
-        table = beside(options.what, options.solvers, options.problems or small)
+        table = beside(options.what, options.solvers, names)
     print(markdown(table))
     (Path(__file__).parent / "results" / f"cost_{options.what}.md").write_text(
         markdown(table) + "\n", "utf-8"
