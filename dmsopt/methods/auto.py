@@ -27,7 +27,7 @@ from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
 from dmsopt.search.mads.model_order import model_order
 from dmsopt.search.pareto.search import MOVES, front_portfolio, most_tries
-from dmsopt.search.portfolio import Portfolio, Prior, fading, phase
+from dmsopt.search.portfolio import Portfolio, Prior, fading, phase, power_law
 from dmsopt.search.progress import filling
 
 Searches = dict[str, tuple[Search, Prior]]
@@ -89,7 +89,7 @@ def _end_prior(state: State, turns: int) -> float:
     if not _ENDS.converging(state):
         return 0
     gain, length = SETTINGS.narrow
-    leading = gain / (1 + turns / (length * (state.space.n + 1))) ** 2
+    leading = power_law(turns, gain, length * (state.space.n + 1), decay=2)
     cheap = min((SETTINGS.cheap_end + 1) / (state.space.n + 1), 1) ** 2
     return cheap * filling(SETTINGS.end[state.cache.q > 2], state.cache.q) + leading * _ENDS.narrow(state)
 

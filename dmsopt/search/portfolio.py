@@ -22,7 +22,12 @@ def fading(prior_gain: float, decay: float = 2) -> Prior:
 
 
 def _faded(prior_gain: float, decay: float, state: State, turns: int) -> float:
-    return prior_gain / (1 + turns) ** decay
+    return power_law(turns, prior_gain, 1, decay)
+
+
+def power_law(age: float, gain: float, length: float, decay: float) -> float:
+    """``gain`` at first, and falling like 1 / age ** ``decay`` once the age is past ``length``."""
+    return gain / (1 + age / length) ** decay
 
 
 def phase(age: float, gain: float, length: float) -> float:

@@ -14,7 +14,7 @@ from dmsopt.search.pareto.lines import Descent, search_line
 from dmsopt.search.pareto.modelled import fill_front, push_extreme, repair
 from dmsopt.search.pareto.scouts import ScoutSearch
 from dmsopt.search.pareto.variation import mutate, recombine
-from dmsopt.search.portfolio import Portfolio, Prior, fading, phase
+from dmsopt.search.portfolio import Portfolio, Prior, fading, phase, power_law
 from dmsopt.search.progress import Progress
 
 
@@ -38,7 +38,7 @@ def _exploring(gain: float, length: float, decay: float, state: State, turns: in
     With more variables a blind move is less likely to gain, and a finding takes more of them: so 1 / n².
     """
     unit = state.space.n + 1
-    return gain / unit**2 / (1 + turns / (length * unit)) ** decay
+    return power_law(turns, gain / unit**2, length * unit, decay)
 
 
 def _stuck(state: State, turns: int) -> float:
