@@ -1,16 +1,16 @@
 """Pareto fronts of expensive blackboxes by Direct MultiSearch, in parallel on dask."""
 
 from dmsopt import interop, methods, metrics, models, parts
-from dmsopt.api.minimize import minimize
-from dmsopt.api.optimizer import NothingToAsk, Optimizer
+from dmsopt.api.ask_tell.optimizer import NothingToAsk, Optimizer
 from dmsopt.api.result import Result, Status
-from dmsopt.api.simulation import Simulation
+from dmsopt.api.run.minimize import minimize
+from dmsopt.api.run.simulation import Simulation
+from dmsopt.blackbox.program.executable import Executable
 from dmsopt.core.errors import BlackboxError, ClusterError, DmsoptError, InputError, JournalError
-from dmsopt.core.history import History
-from dmsopt.core.kinds import Choice, Integer, Real
-from dmsopt.core.problem import Problem
-from dmsopt.evaluate.executable import Executable
 from dmsopt.interop import scipy_method
+from dmsopt.problem.problem import Problem
+from dmsopt.problem.variables import Choice, Integer, Real
+from dmsopt.records.history import History
 
 __all__ = [
     "BlackboxError",

@@ -9,7 +9,7 @@ import importlib
 import re
 from typing import Any
 
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.define import stored
 from problems.dms import DMS100
 from problems.single import scalable

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 
 Values: TypeAlias = Sequence[float]
 Outputs: TypeAlias = tuple[Values, Values]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.dms import DMS100
 
 SUFFIX = "_moved"

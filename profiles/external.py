@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import median
 
 import dmsopt
-from dmsopt.core.history import History
 from dmsopt.io.problem_file import load_problem
+from dmsopt.records.history import History
 from profiles.store import Record, Store
 from profiles.summary import markdown
 

@@ -65,15 +65,17 @@ def coop() -> Iterator[list[str]]:
 
     One MADS runs on one worker, the others on 8 with log-normal times (σ = 0.7).
     """
-    contest = {
+    comparison = {
         "One MADS": (PMADS, 1),
         "pMADS-A": (PMADS, 8),
         "COOP-MADS": (coop_mads(searches=()), 8),
         "with cache search": (coop_mads(cache_search=True, searches=()), 8),
     }
-    yield ["Problem", "n", *contest]
+    yield ["Problem", "n", *comparison]
     for name, problem in problems.MULTIMODAL.items():
-        values = np.array([best(problem, method, workers, 3000, 7) for method, workers in contest.values()])
+        values = np.array(
+            [best(problem, method, workers, 3000, 7) for method, workers in comparison.values()]
+        )
         gaps = values - (problems.best_value(name) or 0.0)
         yield [name, str(problem.n_var), *("< 1e-6" if gap < 1e-6 else f"{gap:.3g}" for gap in gaps)]
 

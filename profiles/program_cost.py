@@ -15,9 +15,9 @@ from pathlib import Path
 import psutil
 
 import dmsopt
+from dmsopt.blackbox.program.rules import read_outputs, read_rule
 from dmsopt.core.atomic import write_whole
-from dmsopt.evaluate.blackbox import Blackbox
-from dmsopt.evaluate.program.rules import read_outputs, read_rule
+from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.io.problem_file import load_problem
 from profiles.summary import markdown
 
@@ -29,7 +29,7 @@ LOG_MEGABYTES = 300
 
 def milliseconds(problem: dmsopt.Problem) -> float:
     """Of this process and its helpers. The first evaluation starts those, and copies the large files."""
-    with closing(Blackbox(problem)) as blackbox:
+    with closing(GuardedBlackbox(problem)) as blackbox:
         x = problem.description.resting
         assert blackbox(x, 0).failure is None
         ours = [psutil.Process(), *psutil.Process().children(recursive=True)]

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 
 import problems
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.harder.basins import Basins
 from problems.harder.fronts import Front, teeth
 from profiles import scoring

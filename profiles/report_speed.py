@@ -19,8 +19,8 @@ from playwright.sync_api import Page, sync_playwright
 
 import dmsopt
 from dmsopt.analysis.report.page import write_report
-from dmsopt.core.records import Evaluation, Outcome
-from dmsopt.io.journal import Journal
+from dmsopt.io.journal.file import Journal
+from dmsopt.records.outcome import Evaluation, Outcome
 
 EVALUATIONS, VARIABLES, WORKERS = 20_000, 30, 32
 STORED = Path(__file__).parent / "results" / "report_speed.json"

@@ -17,10 +17,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import dmsopt
+from dmsopt.blackbox.call import Caller
 from dmsopt.cli.source import load_source
 from dmsopt.core.arrays import Array
-from dmsopt.core.variables import multiple
-from dmsopt.evaluate.trial import Trial
+from dmsopt.problem.bounds import multiple
 from problems.choices import Mixed
 from profiles import scoring
 from profiles.recorder import Recorder
@@ -49,7 +49,7 @@ class Coded:
 
     def __init__(self, named: dmsopt.Problem) -> None:
         self.known = known = named.description
-        self._trial = Trial(named.fun, known, TIMEOUT)
+        self._trial = Caller(named.fun, known, TIMEOUT)
         self.lower, self.upper = self.code(named.lower), self.code(named.upper)
 
     def code(self, x: Array) -> Array:

@@ -28,8 +28,8 @@ import psutil
 from distributed import Scheduler, Worker
 
 import dmsopt
-import dmsopt.evaluate.cluster
-from dmsopt.core.history import arrived_after
+import dmsopt.executors.dask.evaluator
+from dmsopt.records.history import arrived_after
 
 RESULTS = Path(__file__).parent / "results" / "soak.jsonl"
 KILLS, VICTIMS, SHARES = 25, ["driver", "worker", "evaluating process"], [0.2, 0.3, 0.5]
@@ -186,7 +186,7 @@ class Round:
         with suppress(psutil.NoSuchProcess):
             if live := [one for one in family if one.pid in served and one.status() != psutil.STATUS_ZOMBIE]:
                 target = live[self.rng.integers(len(live))]
-                if victim == "worker":  # Over its keeper, unless it is an orphan by now.
+                if victim == "worker":  # Over its supervisor, unless it is an orphan by now.
                     above = set(target.parents()[1:2]) & set(family)
                     if not (above and (target := above.pop()).net_connections("tcp")):
                         return

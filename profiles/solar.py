@@ -7,7 +7,7 @@ feasible value, and the best known one is −902,504.
 import contextlib
 from pathlib import Path
 
-from dmsopt.core.history import History
+from dmsopt.records.history import History
 from profiles import external
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import dmsopt
-from dmsopt.core.history import History
+from dmsopt.records.history import History
 from profiles import external
 from profiles.scoring import DATA
 

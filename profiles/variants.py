@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.single.scalable import ackley, ellipsoid, rastrigin, rosenbrock, schwefel
 
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
-from dmsopt.core.export import COUNT, error_column, run_column
-from dmsopt.core.history import History, arrived_after, shared
-from dmsopt.core.outputs import outcome_of, outputs_of
-from dmsopt.core.records import Evaluation
-from dmsopt.engine.threads import one_blas_thread
-from dmsopt.models.estimator import Estimator
+from dmsopt.core.threads import one_blas_thread
+from dmsopt.models.noise.estimator import Estimator
+from dmsopt.records.export import COUNT, error_column, run_column
+from dmsopt.records.history import History, arrived_after, shared
+from dmsopt.records.outcome import Evaluation
+from dmsopt.records.outputs import outcome_of, outputs_of
 
 
 def with_estimates(history: History) -> History:
@@ -67,9 +67,9 @@ class _Follower:
         for e in new:
             row = estimator.add(e.x, e.outcome, e.allowed)
             self.points.append(-1 if row is None or e.outcome.failure else row)
-        points, known = np.array(self.points, dtype=int)[order], history.description
+        points, description = np.array(self.points, dtype=int)[order], history.description
         if not len(estimator):
-            nothing = np.full((len(points), len(known.needed)), np.nan)
+            nothing = np.full((len(points), len(description.needed)), np.nan)
             return _Fit(points, nothing, nothing, history.G, points >= 0, points[:0], nothing[:0])
         estimator.update(final)
         values, errors = (
@@ -132,8 +132,8 @@ class Estimates(History):
 
     @cached_property
     def G_std(self) -> Array:
-        known = self.description
-        return self._fit.errors[:, [known.needed.index(side.output) for side in known.sides]]
+        description = self.description
+        return self._fit.errors[:, [description.needed.index(side.output) for side in description.sides]]
 
     @cached_property
     def feasible(self) -> Mask:
@@ -151,23 +151,23 @@ class Estimates(History):
         return tuple(map(self._record, range(len(self))))
 
     def _record(self, row: int) -> Evaluation:
-        fit, known, e = self._fit, self.description, self._unsorted[self._order[row]]
+        fit, description, e = self._fit, self.description, self._unsorted[self._order[row]]
         if fit.points[row] < 0:
             return e
         replicates = [
             self._unsorted[self._order[i]].outcome.outputs for i in self._replicates[fit.points[row]]
         ]
-        outputs = outputs_of(e.outcome, known)
+        outputs = outputs_of(e.outcome, description)
         for name, value in e.outcome.outputs.items() if len(replicates) > 1 else ():
             given = [other[name] for other in replicates if isinstance(other.get(name), float | int)]
             if any(other != value for other in given) and np.isfinite(given).all():
                 outputs[name] = fmean(given)
         for name, value, error in zip(
-            known.needed, fit.values[row].tolist(), fit.errors[row].tolist(), strict=True
+            description.needed, fit.values[row].tolist(), fit.errors[row].tolist(), strict=True
         ):
             outputs |= {name: value, error_column(name): error}
-        outputs[run_column(COUNT, [*known.variables, *outputs])] = len(replicates)
-        new = outcome_of(outputs, known)
+        outputs[run_column(COUNT, [*description.variables, *outputs])] = len(replicates)
+        new = outcome_of(outputs, description)
         return replace(e, outcome=replace(e.outcome, f=new.f, g=new.g, outputs=new.outputs))
 
     @cached_property

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from dmsopt.analysis.text_table import printable
 from dmsopt.core.errors import InputError
-from dmsopt.core.export import write_file
+from dmsopt.records.export import write_file
 
 # The colour-blind-safe palette of Okabe and Ito, without its yellow. The three cycles have
 # different lengths, so that series differ in dashes or marker too, as they must in grey.

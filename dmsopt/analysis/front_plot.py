@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from dmsopt.analysis.figures import COLOURS, GREY, MARKERS, figure_for, plain, save, series_style
 from dmsopt.analysis.groups import Groups, by_choice
 from dmsopt.core.arrays import Array
-from dmsopt.core.history import History
+from dmsopt.records.history import History
 
 _INTERVAL = 1.96  # Standard errors to each side of a 95% interval.
 
@@ -193,10 +193,10 @@ def _short(name: str) -> str:
 
 def _limit_lines(ax: Axes, history: History, draw: Sequence[Callable[..., Any]]) -> None:
     """The limits on the objectives, each drawn by its own function, where they are in view."""
-    known, view = history.description, {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    for name, line in zip(known.objectives, draw, strict=True):
+    description, view = history.description, {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    for name, line in zip(description.objectives, draw, strict=True):
         low, high = view["xlim" if line == ax.axvline else "ylim"]
-        for side, (output, _, bound) in zip(known.constraints, known.sides, strict=True):
+        for side, (output, _, bound) in zip(description.constraints, description.sides, strict=True):
             if output == name and low <= bound <= high:
                 line(bound, color="black", linestyle="--", linewidth=0.8, label=_short(side))
     ax.set(**view)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.core.errors import InputError
-from dmsopt.core.problem import MAX_OBJECTIVES
+from dmsopt.problem.problem import MAX_OBJECTIVES
 
 
 def hypervolume(F: ArrayLike, ref: ArrayLike) -> float:

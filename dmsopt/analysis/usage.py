@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
-from dmsopt.core.history import History
+from dmsopt.records.history import History
 
 SHORTEST_PAUSE = 60.0
 """Seconds. A history does not record when a run stopped and resumed, so a pause has to be inferred."""

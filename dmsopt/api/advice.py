@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmsopt.api.gains import Gains
-from dmsopt.core.history import History
 from dmsopt.engine.space import Space
+from dmsopt.records.history import History
 
 _DECADES = 3  # On a linear scale, the lowest of so many decades gets a hundredth of the samples or less.
 _NEAR_THE_BOTTOM = 0.02
@@ -35,12 +35,12 @@ def suggestions(history: History, asynchronous: bool) -> Iterator[str]:
 def _want_log_scale(history: History) -> list[str]:
     if not len(history.front):
         return []
-    known, X = history.description, history.X[history.front]
-    lower, upper = np.array(known.lower), np.array(known.upper)
+    description, X = history.description, history.X[history.front]
+    lower, upper = np.array(description.lower), np.array(description.upper)
     wide = (lower > 0) & (upper < 1e20) & (upper / 10**_DECADES >= lower)
     low = np.median(X, axis=0) <= _NEAR_THE_BOTTOM * upper
-    linear = ~np.array(known.log) & (np.array(known.granularity) == 0)
-    return [known.variables[i] for i in np.flatnonzero(wide & low & linear)]
+    linear = ~np.array(description.log) & (np.array(description.granularity) == 0)
+    return [description.variables[i] for i in np.flatnonzero(wide & low & linear)]
 
 
 def _idle_at_barriers(history: History) -> float:

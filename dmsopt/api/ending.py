@@ -10,9 +10,9 @@ from dmsopt.analysis.estimates import Estimates, with_estimates
 from dmsopt.api import advice
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup
-from dmsopt.core.history import History
 from dmsopt.engine.driver import Driver
-from dmsopt.models.estimator import CONFIDENCE
+from dmsopt.models.noise.estimator import CONFIDENCE
+from dmsopt.records.history import History
 
 _MESSAGES = {
     Status.RUNNING: "The run is under way.",

@@ -3,10 +3,10 @@
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import Description
-from dmsopt.core.history import History, arrived_after
-from dmsopt.core.records import WARM_START, Evaluation
 from dmsopt.engine.front import Front
+from dmsopt.problem.description import Description
+from dmsopt.records.history import History, arrived_after
+from dmsopt.records.outcome import WARM_START, Evaluation
 
 _OF_THE_FRONT = 0.01
 """A smaller step beyond a front does not show in its plot."""

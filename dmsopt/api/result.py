@@ -16,11 +16,11 @@ from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.text_table import printable
 from dmsopt.analysis.usage import utilization
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import Description
-from dmsopt.core.export import design_columns, error_column, front_columns, to_frame, write_csv
-from dmsopt.core.history import History
-from dmsopt.core.records import Evaluation
-from dmsopt.io.journal import read_journal
+from dmsopt.io.journal.file import read_journal
+from dmsopt.problem.description import Description
+from dmsopt.records.export import design_columns, error_column, front_columns, to_frame, write_csv
+from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation
 
 _SHOWN_POINTS, _SHOWN_VARIABLES, _SHOWN_CHARACTERS = 8, 6, 24
 
@@ -210,13 +210,13 @@ class Result:
         """A header and a few well-spread rows."""
         if not len(self.history.front):
             return []
-        known, front = self.description, self._front()
-        shown = choose.thin(self.F * known.signs, _SHOWN_POINTS).tolist()
-        columns = design_columns([front[i] for i in shown], known)
-        objectives = ([name, error_column(name)] for name in known.objectives)
+        description, front = self.description, self._front()
+        shown = choose.thin(self.F * description.signs, _SHOWN_POINTS).tolist()
+        columns = design_columns([front[i] for i in shown], description)
+        objectives = ([name, error_column(name)] for name in description.objectives)
         names = [name for pair in objectives for name in pair if name in columns]
-        names += known.variables[:_SHOWN_VARIABLES]
-        more = ["..."] * (len(known.variables) > _SHOWN_VARIABLES)
+        names += description.variables[:_SHOWN_VARIABLES]
+        more = ["..."] * (len(description.variables) > _SHOWN_VARIABLES)
         rows = ([str(i), *(_brief(columns[name][k]) for name in names), *more] for k, i in enumerate(shown))
         return [["row", *names, *more], *rows]
 

@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from dmsopt.api.simulator import CheapSimulator
+from dmsopt.api.run.simulator import CheapSimulator
+from dmsopt.blackbox.pymoo_problem import from_pymoo, is_pymoo
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
-from dmsopt.core.problem import Problem
-from dmsopt.core.pymoo_problem import from_pymoo, is_pymoo
-from dmsopt.core.records import Evaluation
 from dmsopt.engine.direct_search import DirectSearch
 from dmsopt.engine.driver import Driver
 from dmsopt.engine.steps import Method
 from dmsopt.methods.named import default_budget, named_method
+from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import Evaluation
 
 _OUR_NAME = {
     theirs: ours

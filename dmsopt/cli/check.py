@@ -12,20 +12,20 @@ import typer
 from typer import Option
 
 from dmsopt.analysis.text_table import printable
-from dmsopt.api.optimizer import Optimizer
+from dmsopt.api.ask_tell.optimizer import Optimizer
+from dmsopt.blackbox.program import launch
+from dmsopt.blackbox.program.executable import Executable
+from dmsopt.blackbox.program.logs import ends_of
+from dmsopt.blackbox.returned import Failure
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import Description
 from dmsopt.core.errors import BlackboxError
 from dmsopt.core.names import did_you_mean
-from dmsopt.core.outputs import outputs_of
-from dmsopt.core.problem import Problem
-from dmsopt.core.records import Outcome
-from dmsopt.evaluate.blackbox import Blackbox
-from dmsopt.evaluate.executable import Executable
-from dmsopt.evaluate.program import launch
-from dmsopt.evaluate.program.logs import ends_of
-from dmsopt.evaluate.values import Failure
+from dmsopt.executors.guarded import GuardedBlackbox
+from dmsopt.problem.description import Description
+from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import Outcome
+from dmsopt.records.outputs import outputs_of
 
 _SHOWN = 30
 """The most lines of one list, which then fits a screen."""
@@ -44,7 +44,7 @@ def check(
     x = _start(problem, options)
     _show("Start", [f"{name} = {v}" for name, v in problem.description.design(x, labels=True).items()])
     with ExitStack() as stack:
-        blackbox = Blackbox(problem, timeout=options.get("timeout") if timeout is None else timeout)
+        blackbox = GuardedBlackbox(problem, timeout=options.get("timeout") if timeout is None else timeout)
         if program:
             program.keep = parent = (
                 Path(keep or tempfile.mkdtemp(prefix="dmsopt-check-")).expanduser().absolute()
@@ -53,23 +53,28 @@ def check(
             if not keep:
                 stack.callback(shutil.rmtree, parent, ignore_errors=True)
         outcome = stack.enter_context(closing(blackbox))(x, 0)
-        known, sources = problem.description.with_objectives(len(outcome.f)), {}
+        description, sources = problem.description.with_objectives(len(outcome.f)), {}
         for private in set(parent.glob("*")) - earlier if program else ():
             assert program
             sources = _show_run(program, private, problem.description, x)
             if keep:
                 print(printable(f"Working directory: {private}"))
-    _show("Outputs", list(_outputs(outcome, known, sources)), keep=len(known.needed))
+    _show("Outputs", list(_outputs(outcome, description, sources)), keep=len(description.needed))
     print(f"Time: {outcome.finished - outcome.started:.3g} s")
     if outcome.failure is not None:
-        raise _explained(outcome, known, bool(program), bool(keep))
-    broken = [name for name, g in zip(known.constraints, outcome.g, strict=True) if g > 0]
+        raise _explained(outcome, description, bool(program), bool(keep))
+    broken = [name for name, g in zip(description.constraints, outcome.g, strict=True) if g > 0]
     print(
         printable(
             f"Infeasible: it breaks {', '.join(broken)}. A run can start here." if broken else "Feasible."
         )
     )
-    if program and program._inputs.uses("seed") and "seed" not in known.variables and not known.noisy:
+    if (
+        program
+        and program._inputs.uses("seed")
+        and "seed" not in description.variables
+        and not description.noisy
+    ):
         print("A template uses the seed. If the outputs depend on it, set noisy = true.")
 
 
@@ -86,7 +91,7 @@ def _show(title: str, lines: list[str], keep: int = 0) -> None:
         print(printable(line.expandtabs()[:300]), flush=True)
 
 
-def _show_run(program: Executable, private: Path, known: Description, x: Array) -> dict[str, str]:
+def _show_run(program: Executable, private: Path, description: Description, x: Array) -> dict[str, str]:
     """Show the files and the command. Returns where each output was found."""
     written = program._inputs.names()
     for name, template in written.items():
@@ -104,19 +109,19 @@ def _show_run(program: Executable, private: Path, known: Description, x: Array) 
     made = sorted(path for path in private.iterdir() if path.is_file() and path.name not in ours)
     _show("Afterwards", [f"{path.name} ({size:,} bytes)" for path in made if (size := path.stat().st_size)])
     with suppress(Failure):
-        ((found, _),) = program._reader.read(private, known)
+        ((found, _),) = program._reader.read(private, description)
         return {name: one.source for name, one in found.items()}
     return {}
 
 
-def _outputs(outcome: Outcome, known: Description, sources: dict[str, str]) -> Iterator[str]:
-    outputs = outputs_of(outcome, known)
-    senses = dict(zip(known.objectives, known.maximize, strict=True))
+def _outputs(outcome: Outcome, description: Description, sources: dict[str, str]) -> Iterator[str]:
+    outputs = outputs_of(outcome, description)
+    senses = dict(zip(description.objectives, description.maximize, strict=True))
     rows = []
-    for name in dict.fromkeys([*known.needed, *outputs]) if outputs else ():
+    for name in dict.fromkeys([*description.needed, *outputs]) if outputs else ():
         roles = ["maximize" if senses[name] else "minimize"] if name in senses else []
         roles += [
-            f"{'<=' if sign > 0 else '>='} {bound:g}" for one, sign, bound in known.sides if one == name
+            f"{'<=' if sign > 0 else '>='} {bound:g}" for one, sign, bound in description.sides if one == name
         ]
         value = outputs.get(name, "missing")
         shown = f"{value:.7g}" if isinstance(value, float) else str(value)[:40]
@@ -125,10 +130,10 @@ def _outputs(outcome: Outcome, known: Description, sources: dict[str, str]) -> I
     return ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _explained(outcome: Outcome, known: Description, program: bool, kept: bool) -> BlackboxError:
+def _explained(outcome: Outcome, description: Description, program: bool, kept: bool) -> BlackboxError:
     failure = str(outcome.failure)
     detail = [line for line in outcome.detail.splitlines() if not line.startswith("working directory: ")]
-    absent = [name for name in known.needed if name not in outputs_of(outcome, known)]
+    absent = [name for name in description.needed if name not in outputs_of(outcome, description)]
     if failure.startswith("exit status"):
         fix = f"If the program worked all the same, set success = [0, {failure.split()[2]}]"
     elif failure.startswith("printed") and "instead of" in failure:

@@ -25,21 +25,23 @@ def compare(
     """Show the purity, hypervolume and spread of fronts side by side, and plot them."""
     import numpy as np
 
-    from dmsopt.analysis.contest import Contest, Run
+    from dmsopt.analysis.comparison.fronts import read_fronts
+    from dmsopt.analysis.comparison.profiles import FRONT_METRICS
+    from dmsopt.analysis.comparison.scores import Comparison, SolverRun
     from dmsopt.analysis.figures import save
     from dmsopt.analysis.front_plot import plot_fronts
-    from dmsopt.analysis.fronts import read_fronts
-    from dmsopt.analysis.profiles import FRONT_METRICS
     from dmsopt.analysis.text_table import printable, text_table
     from dmsopt.analysis.volume import MOST_EXACT
 
     read = read_fronts(fronts, objective or (), maximize or (), constraint or ())
     signs = np.where(read.maximize, -1.0, 1.0)
-    runs = {label: Run.of_points(F * signs) for label, F in read.points.items()}
-    contest = Contest(runs)
+    runs = {label: SolverRun.of_points(F * signs) for label, F in read.points.items()}
+    comparison = Comparison(runs)
     rows = [["front", "points", *FRONT_METRICS]]
     for label, run in runs.items():
-        rows.append([label, str(len(run.front)), *(f"{contest.metric(m, label):.4g}" for m in FRONT_METRICS)])
+        rows.append(
+            [label, str(len(run.front)), *(f"{comparison.metric(m, label):.4g}" for m in FRONT_METRICS)]
+        )
     senses = (
         f"{name} ({'max' if up else 'min'})" for name, up in zip(read.names, read.maximize, strict=True)
     )

@@ -6,8 +6,8 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from dmsopt.api.progress import Watcher
 from dmsopt.api.result import Result
+from dmsopt.api.run.progress import Watcher
 from dmsopt.core.errors import DmsoptError, InputError
 
 Writer = Callable[[Result], object]

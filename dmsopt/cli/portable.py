@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from dmsopt.evaluate import shipping
+from dmsopt.executors.sandbox import shipping
 
 
 class Portable:

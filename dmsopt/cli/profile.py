@@ -25,8 +25,8 @@ def profile(
     ] = None,
 ) -> None:
     """Draw the performance and data profiles of several solvers on several problems."""
-    from dmsopt.analysis.profile_plot import ACCURACIES, save_profiles
-    from dmsopt.analysis.results import read_results
+    from dmsopt.analysis.comparison.profile_plot import ACCURACIES, save_profiles
+    from dmsopt.analysis.comparison.results import read_results
     from dmsopt.analysis.text_table import printable, text_table
     from dmsopt.core import checks
 

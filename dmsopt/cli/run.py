@@ -12,14 +12,14 @@ from typer import Option
 
 import dmsopt
 from dmsopt.analysis.text_table import printable
-from dmsopt.api.health import lacks_an_output
-from dmsopt.api.progress import Lines, default_watchers
+from dmsopt.api.run.health import lacks_an_output
+from dmsopt.api.run.progress import Lines, default_watchers
+from dmsopt.blackbox.program.executable import Executable
 from dmsopt.cli.out_directory import OutDirectory
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.errors import DmsoptError, InputError, JournalError
-from dmsopt.core.problem import Problem
-from dmsopt.evaluate.executable import Executable
-from dmsopt.io.journal import Journal, read_journal
+from dmsopt.io.journal.file import Journal, read_journal
+from dmsopt.problem.problem import Problem
 
 INTERRUPTED = 130
 """The exit status after Ctrl-C or SIGTERM."""

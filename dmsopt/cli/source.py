@@ -13,12 +13,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from dmsopt.blackbox.program.executable import Executable
+from dmsopt.blackbox.pymoo_problem import from_pymoo, is_pymoo
 from dmsopt.cli.portable import Portable
 from dmsopt.core.errors import DmsoptError, InputError
-from dmsopt.core.problem import Problem
-from dmsopt.core.pymoo_problem import from_pymoo, is_pymoo
-from dmsopt.evaluate.executable import Executable
 from dmsopt.io.problem_file import load_problem
+from dmsopt.problem.problem import Problem
 
 FORMS = "pymoo:NAME, module:object, file.py:object, a TOML problem file or a NOMAD parameter file"
 

@@ -1,1 +1,1 @@
-"""What every layer shares: problems, records of evaluations, errors."""
+"""What every layer shares: arrays, errors, checks, names, files and processes."""

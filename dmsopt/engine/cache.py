@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
-from dmsopt.core.records import Outcome
 from dmsopt.engine.space import Space
 from dmsopt.engine.violation import HUGE, Violation
+from dmsopt.records.outcome import Outcome
 
 
 class Cache:

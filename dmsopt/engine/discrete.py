@@ -6,7 +6,7 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
-from dmsopt.engine.likeness import Likeness
+from dmsopt.engine.level_embedding import LevelEmbedding
 from dmsopt.engine.state import Centre, State
 
 _MOST_LEVELS = 8
@@ -45,7 +45,7 @@ def level_changes(state: State, u: Array, which: Mask) -> Iterator[Iterator[Arra
     space = state.space
 
     def changes(i: int) -> Iterator[Array]:
-        for value in Likeness.of(state).neighbours(u, i):
+        for value in LevelEmbedding.of(state).neighbours(u, i):
             point = space.round(np.where(np.arange(space.n) == i, value, u))
             if state.cache.find(point) is None and space.allows(point):
                 yield point

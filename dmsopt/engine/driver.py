@@ -9,14 +9,14 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
-from dmsopt.core.problem import Problem
-from dmsopt.core.records import WARM_START, Evaluation, Outcome, unrecorded
+from dmsopt.core.threads import one_blas_thread
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.noise import NoisyScheduler
 from dmsopt.engine.scheduler import Scheduler
 from dmsopt.engine.space import Space
 from dmsopt.engine.steps import Context, Map, Method, map_here
-from dmsopt.engine.threads import one_blas_thread
+from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import WARM_START, Evaluation, Outcome, unrecorded
 
 
 class Trial(NamedTuple):

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.engine.direct_search import DirectSearchSolver
 from dmsopt.engine.front import front_margin
 from dmsopt.engine.scheduler import Scheduler
 from dmsopt.engine.steps import Context
-from dmsopt.models.estimator import Estimator
+from dmsopt.models.noise.estimator import Estimator
+from dmsopt.records.outcome import Evaluation, Outcome
 
 REPEAT = "repeat"
 """The ``step`` of an evaluation at a point that has been evaluated before."""
@@ -107,7 +107,7 @@ class NoisyScheduler(Scheduler):
         self._designs[row], self._places[design], estimator = design, row, self._estimator
         values = estimator.values[design]
         f, g = (
-            values[: len(estimator.known.objectives)],
+            values[: len(estimator.description.objectives)],
             estimator.constraints(values, estimator.errors[design]),
         )
         return replace(outcome, f=tuple(f.tolist()), g=tuple(g.tolist()), failure=None)

@@ -7,8 +7,8 @@ from itertools import count
 
 import numpy as np
 
-from dmsopt.core.records import Outcome
 from dmsopt.engine.steps import Batch, Context, Gain, Reply, Solver, Step
+from dmsopt.records.outcome import Outcome
 
 _IDLE_STEPS = 8  # Steps begun in a row without a new point before we let the caller look up.
 

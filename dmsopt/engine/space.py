@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices, Mask
-from dmsopt.core.kinds import Label
-from dmsopt.core.problem import Problem
-from dmsopt.engine.polytope import Polytope
+from dmsopt.problem.constraints.polytope import Polytope
+from dmsopt.problem.problem import Problem
+from dmsopt.problem.variables import Label
 
 QUANTUM = 2.0**-46
 """Scaled coordinates are multiples of this, so that stepping away and back returns to the same floats."""
@@ -37,17 +37,19 @@ class Space:
 
     def __init__(self, problem: Problem, scaled: bool) -> None:
         self.problem, self._scaled = problem, scaled
-        self._known = known = problem.description
+        self._description = description = problem.description
         self._reduction = reduction = problem.constraints.reduction
         self._free = free = np.flatnonzero(reduction.lower < reduction.upper)
         self.n = len(free)
-        self._log = np.flatnonzero(np.array(known.log)[free])
+        self._log = np.flatnonzero(np.array(description.log)[free])
         self._low, self._high = reduction.lower[free], reduction.upper[free]
         low, high = self._straightened(reduction.lower), self._straightened(reduction.upper)
         steps = problem.granularity[free]
-        self.levels = np.array([len(known.choices[i]) * (not known.ordered[i]) for i in free], dtype=int)
+        self.levels = np.array(
+            [len(description.choices[i]) * (not description.ordered[i]) for i in free], dtype=int
+        )
         self.choices: Mask = self.levels > 0
-        self._listed = {i: _by_digest(known.labels[i]) for i in free[self.choices].tolist()}
+        self._listed = {i: _by_digest(description.labels[i]) for i in free[self.choices].tolist()}
         self._numbered: dict[int, Indices] = {i: np.argsort(indices) for i, indices in self._listed.items()}
         self.bounded: Mask = (np.abs(low) < _NO_BOUND) & (np.abs(high) < _NO_BOUND)
 
@@ -95,15 +97,15 @@ class Space:
     def round(self, U: Array) -> Array:
         """The nearest points that the variables can take, bounds aside. Inactive variables go to rest."""
         U = self._on_grid(U)
-        return np.where(self.active(U), U, self._resting) if self._known.conditional else U
+        return np.where(self.active(U), U, self._resting) if self._description.conditional else U
 
     def active(self, U: Array) -> Mask:
         """Which variables exist at each point (..., n)."""
-        if not self._known.conditional:
+        if not self._description.conditional:
             return np.ones(np.shape(U), bool)
         Z = np.tile(self._reduction.lower, (*np.shape(U)[:-1], 1))
         Z[..., self._free] = np.rint(self.origin + self.unit * U)  # Conditions are on whole numbers.
-        return self._known.active(_renumbered(Z, self._listed))[..., self._free]
+        return self._description.active(_renumbered(Z, self._listed))[..., self._free]
 
     def numbers(self, u: Array) -> Mask:
         """The variables that a step from ``u`` can move along: those that exist there and have an order."""
@@ -217,7 +219,7 @@ class Space:
     def _point(self, values: Array, clip: bool = True) -> Array:
         z = self._reduction.lower.copy()
         z[self._free] = values
-        return self._reduction.expand(self._known.canonical(_renumbered(z, self._listed)), clip) + 0.0
+        return self._reduction.expand(self._description.canonical(_renumbered(z, self._listed)), clip) + 0.0
 
 
 def _by_digest(labels: tuple[Label, ...]) -> Indices:

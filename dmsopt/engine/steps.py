@@ -8,9 +8,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
-from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
+from dmsopt.records.outcome import Outcome
 
 
 class Gain(IntEnum):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.description import Description
+from dmsopt.problem.description import Description
 
 HUGE = 1e100
 """Values are clipped here so that models and norms can square them."""
@@ -22,13 +22,13 @@ class Violation:
     the length of the range that the two allow.
     """
 
-    def __init__(self, known: Description) -> None:
-        sides, self.unrelaxable = known.sides, np.flatnonzero(known.unrelaxable).tolist()
+    def __init__(self, description: Description) -> None:
+        sides, self.unrelaxable = description.sides, np.flatnonzero(description.unrelaxable).tolist()
         self.units, self.relaxed = np.ones(len(sides)), False
         self.pass_or_fail = np.zeros(len(sides), dtype=bool)
         columns = {(side.output, side.sign): j for j, side in enumerate(sides)}
         self.partner = np.array([columns.get((s.output, -s.sign), j) for j, s in enumerate(sides)], dtype=int)
-        self.width = np.array([np.ptp(known.limits[side.output]) for side in sides])
+        self.width = np.array([np.ptp(description.limits[side.output]) for side in sides])
         self._levels: dict[int, Counter[float]] = {j: Counter() for j in range(len(sides))}
         self._beyond: set[bytes] = set()
         self._credit = 0

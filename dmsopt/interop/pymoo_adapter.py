@@ -14,18 +14,18 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from dmsopt.api.ledger import EXTRA
+from dmsopt.api.ask_tell.ledger import EXTRA
 from dmsopt.api.setup import Setup, UnknownOption
+from dmsopt.blackbox.pymoo_problem import from_pymoo, to_pymoo, with_equalities
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
-from dmsopt.core.problem import Problem
-from dmsopt.core.pymoo_problem import from_pymoo, to_pymoo, with_equalities
-from dmsopt.core.records import Evaluation, Outcome
 from dmsopt.engine.driver import Driver
 from dmsopt.engine.front import Front
 from dmsopt.engine.steps import Method
 from dmsopt.methods.named import named_method
+from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import Evaluation, Outcome
 
 _OPTIONS = list(inspect.signature(Algorithm).parameters)[:-1]
 

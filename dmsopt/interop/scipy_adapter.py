@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from dmsopt.api.minimize import minimize
 from dmsopt.api.result import Result, Status
+from dmsopt.api.run.minimize import minimize
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
-from dmsopt.core.history import arrived_after
 from dmsopt.core.names import did_you_mean
-from dmsopt.core.problem import Problem
-from dmsopt.core.records import Evaluation
-from dmsopt.core.variables import read_variables
 from dmsopt.interop.scipy_constraints import Constrained
+from dmsopt.problem.bounds import read_variables
+from dmsopt.problem.problem import Problem
+from dmsopt.records.history import arrived_after
+from dmsopt.records.outcome import Evaluation
 
 _OPTIONS = (
     *("maxfev", "maxiter", "disp", "tol", "catol", "integrality", "granularity", "method", "seed"),

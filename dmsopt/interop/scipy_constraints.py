@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.cheap_constraints import read_ranges
-from dmsopt.core.description import Description
+from dmsopt.core.digest import digest
 from dmsopt.core.errors import InputError
-from dmsopt.core.fingerprint import digest
-from dmsopt.core.problem import Problem
+from dmsopt.problem.constraints.cheap import read_ranges
+from dmsopt.problem.description import Description
+from dmsopt.problem.problem import Problem
 
 _NEWTON_STEPS, _HALVINGS = 30, 12
 
@@ -86,8 +86,8 @@ class Constrained:
         self._fingerprint = ("args", digest(args, attributes=True)), ("a constraint", digest(stated))
         return self.problem.replace()
 
-    def _describe(self, known: Description) -> Description:
-        return replace(known, fingerprint=self._fingerprint)
+    def _describe(self, description: Description) -> Description:
+        return replace(description, fingerprint=self._fingerprint)
 
     def _with_constraints(self, f: Any, x: Array) -> Any:
         if not (self._equal.any() or self._inequal.any()):

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from dmsopt.core.problem import Problem
-from dmsopt.io.nomad_file import read_nomad
+from dmsopt.io.nomad.file import read_nomad
 from dmsopt.io.text import read_text
-from dmsopt.io.toml_file import read_toml
+from dmsopt.io.toml.file import read_toml
+from dmsopt.problem.problem import Problem
 
 MAX_MEGABYTES = 1
 

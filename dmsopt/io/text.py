@@ -4,8 +4,8 @@ import codecs
 import os
 from pathlib import Path
 
+from dmsopt.blackbox.program.logs import wide_encoding
 from dmsopt.core.errors import InputError
-from dmsopt.evaluate.program.logs import wide_encoding
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

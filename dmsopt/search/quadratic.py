@@ -13,7 +13,7 @@ from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import smallest
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain, map_here
-from dmsopt.models.quadratic import Quadratic
+from dmsopt.models.quadratic.model import Quadratic
 from dmsopt.models.subproblems.chebyshev import chebyshev_step
 from dmsopt.models.subproblems.trust_region import trust_region_step
 

@@ -5,7 +5,7 @@ we follow the collection and say so. At least 59 problems have a Pareto-optimal 
 which flatters a solver that starts on the diagonal of the box.
 """
 
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.dms import deb, dtlz, fes, lovison, mop, small, wfg, zdt
 
 _ALL = {

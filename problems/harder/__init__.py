@@ -5,7 +5,7 @@ Each has five engineering designs, four published constrained problems, nine ``f
 reporting only, and means nothing once a choice has been made by looking at it.
 """
 
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.harder import basins as b
 from problems.harder import fronts as f
 from problems.harder.designs import DESIGNS

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 
 
 def rotation(n: int, random: np.random.RandomState) -> Array:

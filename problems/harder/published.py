@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.problems import get_problem
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 
 
 @dataclass(frozen=True)

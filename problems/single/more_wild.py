@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from problems.define import stored
 
 DATA = {name: np.array(values) for name, values in stored("more_wild").items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 
 
 def ellipsoid(z: Array) -> float:

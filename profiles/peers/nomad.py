@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from profiles.recorder import Recorder
 
 TIME_LIMIT = 600.0

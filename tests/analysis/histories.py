@@ -3,12 +3,12 @@
 import numpy as np
 
 from dmsopt import Choice, Problem, Real, Result, Status
-from dmsopt.core.description import Description
-from dmsopt.core.history import History
 from dmsopt.core.names import numbered
-from dmsopt.core.outputs import outcome_of
-from dmsopt.core.records import Evaluation, Outcome
-from dmsopt.io.journal import Journal
+from dmsopt.io.journal.file import Journal
+from dmsopt.problem.description import Description
+from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation, Outcome
+from dmsopt.records.outputs import outcome_of
 
 
 def make_history(F, G=None, *, times=None, batch_size=1, failure="NaN", detail="", workers=1, **fields):

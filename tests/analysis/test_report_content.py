@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dmsopt.analysis.report import content as module
-from dmsopt.core.history import History
-from dmsopt.core.records import Evaluation, Outcome
+from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation, Outcome
 from tests.analysis.histories import make_history, sphere_history
 
 

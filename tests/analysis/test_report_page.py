@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from dmsopt.analysis.report.page import write_report
-from dmsopt.io.tables import read_table
-from dmsopt.io.warm_start import read_warm_start
+from dmsopt.io.tables.table import read_table
+from dmsopt.io.tables.warm_start import read_warm_start
 from tests.analysis.browser import CHROMIUM, offline_browser, settle
 from tests.analysis.histories import make_history, named_history, sphere_history, write_journal
 

@@ -8,8 +8,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import dmsopt
 from dmsopt import Choice, InputError, Integer, Problem, Real
-from dmsopt.core.linear_text import read_linear
 from dmsopt.engine.space import Space
+from dmsopt.problem.constraints.linear_text import read_linear
 
 SHARES = np.array([0.1, 0.2, 0.3, 0.4])
 ONES = np.ones(4)

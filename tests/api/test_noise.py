@@ -10,8 +10,8 @@ import pytest
 
 import dmsopt
 from dmsopt import Choice, Status
-from dmsopt.core.records import evaluation_seed
-from tests.evaluate.helpers import threads
+from dmsopt.records.outcome import evaluation_seed
+from tests.executors.helpers import threads
 
 BOX = [(-1, 2)] * 2
 

@@ -11,9 +11,9 @@ import pytest
 
 import dmsopt
 from dmsopt import InputError, JournalError, Status
-from dmsopt.api.optimizer import NothingToAsk, Optimizer
-from dmsopt.io import journal_contents, shared_journal
-from dmsopt.io.journal import Journal
+from dmsopt.api.ask_tell.optimizer import NothingToAsk, Optimizer
+from dmsopt.io.journal import contents, shared
+from dmsopt.io.journal.file import Journal
 from dmsopt.methods import mads
 
 BOX = [(-5, 5), (-2, 6)]
@@ -80,7 +80,7 @@ def test_any_order_of_asks_and_tells_is_replayed_without_starting_afresh(tmp_pat
     X = optimizer.result.history.X
     assert len(np.unique(X, axis=0)) == len(X) >= 24
     lines = [json.loads(line) for line in (tmp_path / "j").read_text().splitlines()]
-    requests = [journal_contents.Request(*request) for line in lines for request in line.get("requests", ())]
+    requests = [contents.Request(*request) for line in lines for request in line.get("requests", ())]
     assert [request.told for request in requests if not request.wanted] == [0]
 
 
@@ -89,7 +89,7 @@ def test_another_process_lists_and_tells_the_pending_points(tmp_path):
     optimizer = Optimizer(BOX, journal=path, max_evals=3)
     X = optimizer.ask(3)
     program = (
-        "import sys, dmsopt.interop; from dmsopt.api.optimizer import Optimizer\n"
+        "import sys, dmsopt.interop; from dmsopt.api.ask_tell.optimizer import Optimizer\n"
         "assert 'pymoo' not in sys.modules\n"
         f"with Optimizer({BOX}, journal=sys.argv[1], max_evals=3) as lab:\n"
         "    lab.tell(lab.pending[1:], lab.pending[1:].sum(axis=1))"
@@ -140,7 +140,7 @@ def test_minimize_and_the_optimizer_continue_each_other(tmp_path):
 
 
 def test_a_journal_in_use_or_of_another_problem_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(shared_journal, "LOCK_SECONDS", 0.05)
+    monkeypatch.setattr(shared, "LOCK_SECONDS", 0.05)
     optimizer = Optimizer(BOX, journal=tmp_path / "j")
     x = optimizer.ask()
     with pytest.raises(JournalError, match="another problem"):

@@ -6,7 +6,7 @@ import pytest
 import dmsopt
 from dmsopt import Real, Simulation
 from dmsopt.api.gains import Gains
-from dmsopt.core.records import Evaluation, Outcome
+from dmsopt.records.outcome import Evaluation, Outcome
 
 
 def gaining(values, g=None):

@@ -1,4 +1,4 @@
-"""Whole runs on dask, and under kill -9. The faults of workers are tested in tests/evaluate."""
+"""Whole runs on dask, and under kill -9. The faults of workers are tested in tests/executors."""
 
 import os
 import time
@@ -8,7 +8,7 @@ import pytest
 
 import dmsopt
 from dmsopt import methods, parts
-from tests.evaluate.helpers import noted, running, threads, until
+from tests.executors.helpers import noted, running, threads, until
 from tests.toys import BOX, same_history, two_parabolas
 
 

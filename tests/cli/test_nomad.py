@@ -10,7 +10,7 @@ import pytest
 from dmsopt import Result
 from dmsopt.cli import out_directory
 from dmsopt.cli.main import main
-from dmsopt.evaluate.blackbox import Blackbox
+from dmsopt.executors.guarded import GuardedBlackbox
 
 pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="the simulator is a shell script"),
@@ -28,7 +28,9 @@ def run(tmp_path, monkeypatch, capsys):
     for picture in "_plot", "_report":  # They take longer than all the rest.
         monkeypatch.setattr(out_directory, picture, lambda result, path: None)
     # So does starting the process that supervises a program, which has tests of its own.
-    monkeypatch.setattr(Blackbox, "sandboxed", property(lambda _: False, lambda *_: None), raising=False)
+    monkeypatch.setattr(
+        GuardedBlackbox, "sandboxed", property(lambda _: False, lambda *_: None), raising=False
+    )
     Path("case").mkdir()
 
     def run(lines, prints=BOWL, flags="--method auto-fast", before="", box=BOX):

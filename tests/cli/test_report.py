@@ -5,7 +5,7 @@ import pytest
 
 from dmsopt.cli.report import report
 from dmsopt.core.errors import DmsoptError
-from dmsopt.io.journal import Journal
+from dmsopt.io.journal.file import Journal
 from tests.analysis.histories import make_history, write_journal
 
 

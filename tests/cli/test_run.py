@@ -10,7 +10,7 @@ import pytest
 
 from dmsopt import Result
 from dmsopt.cli.main import main
-from dmsopt.io.tables import read_table
+from dmsopt.io.tables.table import read_table
 
 MODEL = """
 import dmsopt

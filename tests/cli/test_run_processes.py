@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 from dmsopt import Result
-from dmsopt.io.tables import read_table
+from dmsopt.io.tables.table import read_table
 
 RUN = [sys.executable, "-m", "dmsopt", "run"]
 

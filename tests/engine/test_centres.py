@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from dmsopt import Problem
-from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Context
 from dmsopt.parts import Gamma, SpreadAndBest, StepSize
+from dmsopt.records.outcome import Outcome
 
 # Gaps in f1: 0.1, 0.7, 0.1, 0.1 of a range of 1. Gaps in f2: 10, 20, 50, 20 of a range of 100.
 F = [(0, 100), (0.1, 90), (0.8, 70), (0.9, 20), (1, 0)]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from dmsopt import Problem
-from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
+from dmsopt.records.outcome import Outcome
 
 
 @pytest.mark.parametrize("scaled", [False, True])

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmsopt import Choice, Executable, InputError, Integer, Problem, Real, Result, Status, minimize
-from dmsopt.core.history import History
-from dmsopt.core.outputs import outcome_of, outputs_of
-from dmsopt.core.records import Evaluation, Outcome
-from dmsopt.io.warm_start import read_warm_start
+from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation, Outcome
+from dmsopt.records.outputs import outcome_of, outputs_of
 
 GOALS = {"mass": "minimize", "cost": "minimize"}
 BOX = {"width": (0, 5), "height": (0, 5)}

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dmsopt.core.description import Description
 from dmsopt.core.errors import JournalError
-from dmsopt.core.history import History
-from dmsopt.core.records import Evaluation, Outcome
-from dmsopt.io.journal import Journal, read_journal
-from dmsopt.io.journal_contents import Ask
+from dmsopt.io.journal.contents import Ask
+from dmsopt.io.journal.file import Journal, read_journal
+from dmsopt.problem.description import Description
+from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation, Outcome
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.jsonl"
 BEAM = Description(
@@ -207,9 +207,9 @@ def test_unusable_paths(path):
 
 PRELUDE = """
 import os, sys
-from dmsopt.io.journal_contents import Ask
-from dmsopt.core.history import History
-from dmsopt.io.journal import Journal, read_journal
+from dmsopt.io.journal.contents import Ask
+from dmsopt.records.history import History
+from dmsopt.io.journal.file import Journal, read_journal
 stored = read_journal(sys.argv[1])
 journal = Journal(sys.argv[1], stored.description)
 """

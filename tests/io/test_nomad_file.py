@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dmsopt.core.errors import BlackboxError, InputError
-from dmsopt.io.nomad_cache import merged_cache
+from dmsopt.io.nomad.cache import merged_cache
 from dmsopt.io.problem_file import load_problem
 
 INF = np.inf

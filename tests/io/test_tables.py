@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from dmsopt.core.errors import InputError
-from dmsopt.core.export import write_csv
-from dmsopt.io.tables import MAX_CELLS, MAX_MEGABYTES, read_table
+from dmsopt.io.tables.table import MAX_CELLS, MAX_MEGABYTES, read_table
+from dmsopt.records.export import write_csv
 
 CLEAN = "largeur é,f1,f2\n0.5,-1250.25,3\n2,,0.001\n"
 VALUES = [[0.5, -1250.25, 3], [2, np.nan, 0.001]]

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from dmsopt import Choice, Integer, JournalError, Optimizer, Problem, Real
-from dmsopt.core.description import Description
+from dmsopt.blackbox.call import Caller
 from dmsopt.core.errors import InputError
-from dmsopt.evaluate.trial import Trial
 from dmsopt.io.problem_file import load_problem
+from dmsopt.problem.description import Description
 
 BEAM = """\
 command = ["${PYTHON}", "-S", "poutre é.py"]
@@ -183,7 +183,7 @@ def test_a_named_problem_is_that_of_python(named):
     assert options == {"patience": 50, "resources": {"licence": 1}}
     assert known.design(problem.x0[0]) == {"width": 1e-3, "ribs": 2, "alloy": "oak", "fixed": 2}
     assert not problem._allows(known.point({"width": 1, "ribs": 6, "alloy": "oak", "fixed": 2}))
-    outcome = Trial(problem.fun, known, None)(problem.x0[0], 0)
+    outcome = Caller(problem.fun, known, None)(problem.x0[0], 0)
     assert (outcome.f, outcome.outputs) == ((2.001, 7), {"stress": 0, "used": "oak"})
 
 
@@ -254,7 +254,7 @@ def test_styrene_takes_outputs_12_5_and_7(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STYRENE", "./positions")
     problem, _ = load_problem(path)
-    outcome = Trial(problem.fun, problem.description, None)(problem.x0[0], 0)
+    outcome = Caller(problem.fun, problem.description, None)(problem.x0[0], 0)
     assert (outcome.f, outcome.g) == ((12, 5, 7), (1, 2, 3, 4, 6, 8, 9, 10, 11))
     assert problem.description.unrelaxable == (True,) * 4 + (False,) * 5
 

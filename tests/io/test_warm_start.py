@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dmsopt.blackbox.program.executable import Executable
 from dmsopt.core.errors import InputError
-from dmsopt.core.history import History
-from dmsopt.core.problem import Problem
-from dmsopt.evaluate.executable import Executable
-from dmsopt.io.journal import read_journal
-from dmsopt.io.warm_start import read_warm_start
+from dmsopt.io.journal.file import read_journal
+from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.problem.problem import Problem
+from dmsopt.records.history import History
 
 JOURNAL = Path(__file__).parent / "data" / "journal-v1.jsonl"
 BOX = [(0, 5), (0, 5)]

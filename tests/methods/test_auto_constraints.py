@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import dmsopt
-from dmsopt.core.records import Outcome
 from dmsopt.metrics import hypervolume
 from dmsopt.models.boundary import Boundary
+from dmsopt.records.outcome import Outcome
 from tests.search.bench import new_state
 from tests.toys import two_parabolas
 

@@ -5,12 +5,12 @@ import pytest
 
 import dmsopt
 from dmsopt import InputError, Problem, Simulation, Status
-from dmsopt.core.records import Outcome
 from dmsopt.engine.driver import Driver
 from dmsopt.methods import mads
 from dmsopt.methods.coop_mads import coop_mads
 from dmsopt.methods.psd_mads import psd_mads
 from dmsopt.parts import Mesh, Poll, Sample, ortho_2n
+from dmsopt.records.outcome import Outcome
 
 UNEVEN = Simulation(1.0, sigma=0.7, charge_cpu=False)
 METHODS = {"coop": coop_mads(searches=()), "coop-cache": coop_mads(3, True, searches=()), "psd": psd_mads()}

@@ -1,6 +1,6 @@
 import pytest
 
-from dmsopt.engine.threads import one_blas_thread
+from dmsopt.core.threads import one_blas_thread
 
 
 @pytest.fixture(autouse=True)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dmsopt
-from dmsopt.core.records import Outcome
-from dmsopt.models.estimator import Estimator
+from dmsopt.models.noise.estimator import Estimator
+from dmsopt.records.outcome import Outcome
 
 
 def estimate(function, noise, count=100, n=2, repeats=15, seed=0):

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 from dmsopt import InputError
 from dmsopt.models import GaussianProcess
-from dmsopt.models.covariance import Kernel
-from dmsopt.models.gaussian_process import loss
+from dmsopt.models.gp.covariance import Kernel
+from dmsopt.models.gp.process import loss
 
 
 def wavy(X):

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from dmsopt.models import Quadratic
-from dmsopt.models.least_change import least_change
+from dmsopt.models.quadratic.least_change import least_change
 from dmsopt.models.subproblems.constrained_step import bounded_step, constrained_step, separating_plane
 from dmsopt.models.subproblems.cutting_planes import proximal_step
 

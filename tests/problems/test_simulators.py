@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from dmsopt import Result
+from dmsopt.blackbox.call import Caller
 from dmsopt.cli.main import main
-from dmsopt.evaluate.trial import Trial
 from dmsopt.io.problem_file import load_problem
 from problems.simulators import network
-from tests.evaluate.helpers import until
+from tests.executors.helpers import until
 
 HOME = Path(network.__file__).parent
 needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
@@ -23,7 +23,7 @@ needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ng
 def outcome(name, **changes):
     problem = load_problem(HOME / f"{name}.toml")[0]
     known = problem.description
-    return Trial(problem.fun, known, 60)(known.point(known.design(known.resting) | changes), 0)
+    return Caller(problem.fun, known, 60)(known.point(known.design(known.resting) | changes), 0)
 
 
 @needs_ngspice

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 import problems
-from dmsopt.core.problem import Problem
+from dmsopt.problem.problem import Problem
 from dmsopt.profiles import read_results
 from profiles import campaign, paired, scoring
 from profiles.recorder import Recorder

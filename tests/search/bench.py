@@ -3,12 +3,12 @@
 import numpy as np
 
 from dmsopt import Problem
-from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.space import Space
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Context, Gain, Reply
+from dmsopt.records.outcome import Outcome
 from dmsopt.search.local.bundle import Bundle
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.local_search import LocalSearchPool

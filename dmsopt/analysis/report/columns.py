@@ -5,20 +5,22 @@ from collections.abc import Sequence
 from typing import Any
 
 from dmsopt.core.cells import guard
-from dmsopt.core.description import Description
-from dmsopt.core.export import Columns, cell, error_column
+from dmsopt.problem.description import Description
+from dmsopt.records.export import Columns, cell, error_column
 
 _EXACT = 2**53
 """JavaScript rounds whole numbers beyond this."""
 
 
-def page_columns(columns: Columns, known: Description) -> list[dict[str, Any]]:
+def page_columns(columns: Columns, description: Description) -> list[dict[str, Any]]:
     """``header`` is the name made safe for a spreadsheet, and ``limit`` has null for an open side."""
-    maximized = {name for name, up in zip(known.objectives, known.maximize, strict=True) if up}
-    logarithmic = {name for name, log in zip(known.variables, known.log, strict=True) if log}
-    labels = dict(zip(known.variables, known.labels, strict=True))
-    kinds = dict.fromkeys(known.limits, "constraint") | dict.fromkeys(known.objectives, "objective")
-    kinds |= dict.fromkeys(known.variables, "variable")
+    maximized = {name for name, up in zip(description.objectives, description.maximize, strict=True) if up}
+    logarithmic = {name for name, log in zip(description.variables, description.log, strict=True) if log}
+    labels = dict(zip(description.variables, description.labels, strict=True))
+    kinds = dict.fromkeys(description.limits, "constraint") | dict.fromkeys(
+        description.objectives, "objective"
+    )
+    kinds |= dict.fromkeys(description.variables, "variable")
     return [
         {
             "name": name,
@@ -26,7 +28,8 @@ def page_columns(columns: Columns, known: Description) -> list[dict[str, Any]]:
             "kind": kinds.get(name, "output"),
             "maximized": name in maximized,
             "log": name in logarithmic,
-            "limit": [end if math.isfinite(end) else None for end in known.limits.get(name, ())] or None,
+            "limit": [end if math.isfinite(end) else None for end in description.limits.get(name, ())]
+            or None,
         }
         | _values(values, labels.get(name, ()))
         | ({"errors": errors} if any(errors := _errors(columns, name)) else {})

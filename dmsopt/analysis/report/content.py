@@ -13,9 +13,9 @@ from dmsopt.analysis.report.columns import page_columns
 from dmsopt.analysis.usage import running_times, utilization
 from dmsopt.analysis.volume import MOST_EXACT, running_volume
 from dmsopt.core.arrays import Indices
-from dmsopt.core.export import design_columns
-from dmsopt.core.history import History
-from dmsopt.io.journal_format import Ending
+from dmsopt.io.journal.lines import Ending
+from dmsopt.records.export import design_columns
+from dmsopt.records.history import History
 
 MAX_VALUES = 2_000_000
 """About 40 MB of page. Past it, only a sample of the points off the front is included."""
@@ -28,7 +28,7 @@ UNFINISHED = "Still running, or interrupted. Reload this page, or run dmsopt rep
 
 def content(history: History, ending: Ending | None, directory: str) -> dict[str, Any]:
     """Evaluations are numbered from 1, in the order of the history."""
-    rows, known = _included(history), history.description
+    rows, description = _included(history), history.description
     notes = [ending.message if ending else UNFINISHED]
     if (history.F_std > 0).any() or (history.G_std > 0).any():
         notes.append(
@@ -47,10 +47,12 @@ def content(history: History, ending: Ending | None, directory: str) -> dict[str
             f"To limit its size, this page holds {len(rows):,} of {succeeded:,} points, with all the front."
         )
     return {
-        "title": known.name or directory,
+        "title": description.name or directory,
         "notes": notes,
         "facts": _facts(history),
-        "columns": page_columns(design_columns([history.evaluations[i] for i in rows], known), known),
+        "columns": page_columns(
+            design_columns([history.evaluations[i] for i in rows], description), description
+        ),
         "points": _points(history, rows),
         "progress": _progress(history),
         "failures": _failures(history),

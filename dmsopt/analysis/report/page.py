@@ -8,9 +8,9 @@ from string import Template
 from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.report.content import content
 from dmsopt.core.errors import DmsoptError, InputError
-from dmsopt.core.export import write_file
-from dmsopt.core.history import History
-from dmsopt.io.journal import read_journal
+from dmsopt.io.journal.file import read_journal
+from dmsopt.records.export import write_file
+from dmsopt.records.history import History
 
 SCRIPTS = ("common.js", "filters.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
 

@@ -5,7 +5,7 @@ from scipy.special import log_ndtr
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.state import State
-from dmsopt.models.gaussian_process import GaussianProcess
+from dmsopt.models.gp.process import GaussianProcess
 from dmsopt.search.gaussian.improvement import Improvement
 from dmsopt.search.gaussian.outputs import Outputs
 from dmsopt.search.gaussian.region import Region

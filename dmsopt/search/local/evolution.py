@@ -9,7 +9,7 @@ from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.models.cma import Distribution
-from dmsopt.models.quadratic import Quadratic
+from dmsopt.models.quadratic.model import Quadratic
 from dmsopt.models.subproblems.trust_region import trust_region_step
 from dmsopt.search.local.goal import Goal
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.models.least_change import Taylor, least_change
+from dmsopt.models.quadratic.least_change import Taylor, least_change
 from dmsopt.models.subproblems.constrained_step import constrained_step, separating_plane, slopes
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.region import Region

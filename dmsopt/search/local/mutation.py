@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmsopt.core.arrays import Indices
-from dmsopt.engine.likeness import Likeness
+from dmsopt.engine.level_embedding import LevelEmbedding
 from dmsopt.engine.starts import sample
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
@@ -36,7 +36,7 @@ class MutationSearch:
             move = np.copysign(np.maximum(np.abs(move), space.granule[moved]), move)
             room = np.where(move > 0, space.upper[moved] - u[moved], u[moved] - space.lower[moved])
             u[moved] += np.where(room > 1e-12, move, -move) * ~space.choices[moved]
-            u = Likeness.of(state).varied(u[None], np.isin(np.arange(space.n), moved)[None])[0]
+            u = LevelEmbedding.of(state).varied(u[None], np.isin(np.arange(space.n), moved)[None])[0]
         row, gain = yield from goal.evaluate(goal.on_mesh(u), "mutation")
         if row is not None and _ties(goal, row):
             last[:] = [row]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
-from dmsopt.engine.likeness import Likeness
+from dmsopt.engine.level_embedding import LevelEmbedding
 from dmsopt.engine.starts import sample
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
@@ -85,5 +85,5 @@ class RestartPool(LocalSearchPool):
         moved, size = subset(rng, variables), np.exp(rng.uniform(*np.log(settings.hops)))
         spread = np.maximum(size * np.maximum(1, np.abs(u[moved])), space.granule[moved])
         u[moved] += spread * rng.standard_normal(len(moved)) * ~space.choices[moved]
-        u = Likeness.of(state).varied(u[None], np.isin(np.arange(space.n), moved)[None])[0]
+        u = LevelEmbedding.of(state).varied(u[None], np.isin(np.arange(space.n), moved)[None])[0]
         return 2 * space.clip(u) - u, variables, min(size / 4, radius)

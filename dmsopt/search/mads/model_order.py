@@ -6,7 +6,7 @@ from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import smallest
 from dmsopt.engine.poll import last_success
 from dmsopt.engine.state import Centre, State
-from dmsopt.models.quadratic import Quadratic
+from dmsopt.models.quadratic.model import Quadratic
 
 MOST_VARIABLES = 50
 """Past this, quadratic models cost more time than they save evaluations."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array
-from dmsopt.engine.likeness import other_levels
+from dmsopt.engine.level_embedding import other_levels
 from dmsopt.search.pareto.scorer import SETTINGS, Candidates, CandidateScorer
 
 _GROUP, _ELITE, _OCTAVES = SETTINGS.group, SETTINGS.elite, SETTINGS.octaves

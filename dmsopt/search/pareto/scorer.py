@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import Cache, smallest
 from dmsopt.engine.front import front_margin
-from dmsopt.engine.likeness import Likeness
+from dmsopt.engine.level_embedding import LevelEmbedding
 from dmsopt.models.boundary import Boundary
 from dmsopt.models.rbf import Interpolant
 from dmsopt.search.pareto.front_state import FrontState, Rating
@@ -77,7 +77,7 @@ class CandidateScorer:
         self.shared, self.base, self.rating = shared, base, rating
         cache, n = shared.cache, shared.space.n
         self.u, self._f = cache.U[base], cache.F[base]
-        self._coordinates = Likeness.of(shared.state).coordinates
+        self._coordinates = LevelEmbedding.of(shared.state).coordinates
         V, usable = self._coordinates(cache.U), cache.usable
         self._v, distances = V[base], cdist(V[[base]], V)[0]
         self.rows = smallest(distances, SETTINGS.points + max(min(3 * n, SETTINGS.more_points), n), usable)

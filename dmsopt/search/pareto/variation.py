@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.engine.likeness import other_levels
+from dmsopt.engine.level_embedding import other_levels
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt
 from dmsopt.search.pareto.front_state import FrontState, gain_of

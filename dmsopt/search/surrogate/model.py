@@ -8,7 +8,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.core.errors import InputError
 from dmsopt.engine.cache import Cache, smallest
-from dmsopt.models.lowess import Lowess
+from dmsopt.models.lowess.model import Lowess
 from dmsopt.models.surrogate import Surrogate
 
 _MOST_POINTS = 500  # A prediction costs in proportion to the points fitted.

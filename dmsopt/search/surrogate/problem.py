@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from dmsopt.core.arrays import Array
 from dmsopt.engine.front import front_margin
 from dmsopt.engine.state import Centre, State
-from dmsopt.models.order_error import violation
+from dmsopt.models.lowess.order_error import violation
 from dmsopt.search.surrogate.model import Model, training_rows
 from dmsopt.search.surrogate.selection import Scores
 from dmsopt.search.surrogate.simulator import CorrectedSimulator

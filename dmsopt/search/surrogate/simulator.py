@@ -6,11 +6,11 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import BlackboxError, InputError
-from dmsopt.core.records import Outcome
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
 from dmsopt.engine.starts import latin_hypercube
-from dmsopt.models.lowess import Lowess
+from dmsopt.models.lowess.model import Lowess
+from dmsopt.records.outcome import Outcome
 
 _MOST_KEPT = 5000  # Earlier results that join each search's cache.
 

@@ -1,0 +1,1 @@
+"""Comparing the fronts and the runs of several solvers."""

@@ -1,0 +1,1 @@
+"""``Optimizer``, for evaluations that are made elsewhere."""

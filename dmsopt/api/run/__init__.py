@@ -1,0 +1,1 @@
+"""``minimize``, and all that watches and stops its run."""

@@ -1,0 +1,134 @@
+"""Telling a blackbox that is broken or out of service from one that fails at difficult points."""
+
+import heapq
+from collections.abc import Callable
+from difflib import get_close_matches
+from itertools import count
+
+from dmsopt.blackbox.program.executable import Executable
+from dmsopt.core.errors import BlackboxError, DmsoptError, InputError
+from dmsopt.engine.driver import Driver
+from dmsopt.executors.protocol import Evaluator
+from dmsopt.records.outcome import WARM_START, Evaluation, Outcome
+from dmsopt.records.outputs import MISSING
+
+_CRASHES = 10
+"""Crashes in a row that raise a doubt: at one failure in two, chance gives so many once in 1,000 points."""
+_MILD = 0.5
+"""What a NaN or a timeout counts for. Simulators give them on purpose, but wrappers also do on errors."""
+_WITNESSES = 3
+"""Points that worked before. All must fail, since a flaky simulator may fail one by chance."""
+_WITHOUT_OUTPUT = 3
+"""A function may leave an output out where it fails, but hardly at each of its first points."""
+_FIRST_CHECK_ID = 10**9
+"""Checks are no evaluations of the run, so their ids lie beyond any of those."""
+
+
+class Health:
+    """Watches the failures of one sitting. After it has raised, ``void`` lists those that blame no point."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.void: set[int] = set()
+        self._only_crashes = all(e.outcome.crashed or e.step == WARM_START for e in driver.evaluations)
+        self._streak: list[Evaluation] = []
+        self._latest_success, self._doubt_at = -1, float(_CRASHES)
+        self._ids = count(_FIRST_CHECK_ID)
+
+    def add(self, evaluation: Evaluation) -> None:
+        """The streak is in the order proposed: runs that began before an outage may go on ending well.
+
+        Others of those are killed by it. They are no evidence of an outage, but are void if there is one.
+        """
+        if evaluation.step == WARM_START:
+            return
+        self._only_crashes &= evaluation.outcome.crashed
+        if evaluation.outcome.failure is not None:
+            self._streak.append(evaluation)
+        elif evaluation.id > self._latest_success:
+            self._latest_success = evaluation.id
+            self._streak = [e for e in self._streak if e.id > evaluation.id]
+
+    def refuse_broken(self, at_the_end: bool = False) -> None:
+        """Raise if the blackbox has never done anything but crash."""
+        driver = self._driver
+        if not (self._only_crashes and driver.nfev):
+            return
+        crashes = [e for e in driver.evaluations if e.outcome.crashed]
+        if error := self._misnamed([e.outcome for e in crashes], at_the_end):
+            raise error
+        if at_the_end or driver.nfev >= driver.problem.n_var + 20:
+            self.void = {e.id for e in crashes}
+            raise _explained(
+                f"the blackbox crashed at each of the first {driver.nfev} points: "
+                f"{crashes[0].outcome.failure}. Fix it; or, if it cannot run at most points, give an x0 "
+                "where it does, or have it report failure with NaN.",
+                crashes[0].outcome,
+            )
+
+    def refuse_outage(self, evaluator: Evaluator, stopping: Callable[[], bool], last: bool) -> None:
+        """After many failures in a row, run points that worked before; raise if they fail now.
+
+        Such a check is neither recorded nor counted. Each one that passes doubles the wait for the next.
+        Half as many failures are enough when this is the ``last`` chance, before the run ends.
+        """
+        weight = sum(1 if e.outcome.crashed else _MILD for e in self._streak if e.id > self._latest_success)
+        if weight < self._doubt_at / (2 if last else 1) or stopping():
+            return
+        worked = (e for e in self._driver.evaluations if e.outcome.f and e.allowed and e.step != WARM_START)
+        witnesses = heapq.nsmallest(_WITNESSES, worked, key=lambda e: e.outcome.finished - e.outcome.started)
+        for witness in (witnesses * _WITNESSES)[:_WITNESSES]:
+            outcome = self._run_again(witness, evaluator, stopping)
+            if outcome is None or outcome.failure is None:
+                self._streak, self._doubt_at = [], 2 * self._doubt_at
+                return
+        if witnesses and outcome:
+            self.void = {e.id for e in self._streak}
+            raise _explained(
+                f"the blackbox seems to be out of service: {len(self.void)} evaluations in a row failed, and "
+                f"points that worked before now fail too, with: {outcome.failure}. Check its licence, "
+                "disk and mounts, then run again; these failures cost no budget, and are tried again.",
+                outcome,
+            )
+
+    def _run_again(
+        self, witness: Evaluation, evaluator: Evaluator, stopping: Callable[[], bool]
+    ) -> Outcome | None:
+        evaluator.submit(check := next(self._ids), witness.x)
+        answer = None
+        while answer is None and not stopping():
+            for id, outcome in evaluator.collect(0.1):
+                if id == check:
+                    answer = outcome
+                else:
+                    self._driver.receive(id, outcome)
+        return answer
+
+    def _misnamed(self, outcomes: list[Outcome], at_the_end: bool) -> DmsoptError | None:
+        """The error for a Python function that returns outputs, but never one that the problem names."""
+        problem = self._driver.problem
+        if isinstance(problem.fun, Executable) or not all(map(lacks_an_output, outcomes)):
+            return None
+        given = list(dict.fromkeys(name for outcome in outcomes for name in outcome.outputs))
+        absent = next((name for name in problem.description.needed if name not in given), None)
+        close = get_close_matches(absent or "", set(given) - set(problem.description.needed), n=1)
+        if absent is None or not (close or at_the_end or len(outcomes) >= _WITHOUT_OUTPUT):
+            return None
+        return InputError(
+            f"the function returns {', '.join(map(repr, given[:12]))} but no {absent!r}; "
+            + (f"did you mean {close[0]!r}? " if close else "")
+            + "Name its outputs in objectives and limits, and return NaN for one that cannot be computed"
+        )
+
+
+def lacks_an_output(outcome: Outcome) -> bool:
+    """Whether the blackbox gave numbers, but not all that are needed."""
+    numbers = any(not isinstance(value, str) for value in outcome.outputs.values())
+    return outcome.crashed and (outcome.failure or "").startswith(MISSING) and numbers
+
+
+def _explained(message: str, outcome: Outcome) -> BlackboxError:
+    """With the user's own traceback or stderr."""
+    error = BlackboxError(message + (f"\n\n{outcome.detail.rstrip()}" if outcome.detail else ""))
+    error.__cause__ = outcome.error
+    return error

@@ -1,0 +1,147 @@
+"""The main entry point."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import closing, nullcontext
+from typing import Any
+
+from dmsopt.api.result import Result
+from dmsopt.api.run.health import lacks_an_output
+from dmsopt.api.run.interrupts import BreakableInProcess, Interrupts
+from dmsopt.api.run.progress import default_watchers
+from dmsopt.api.run.simulation import Simulation, simulated_cluster
+from dmsopt.api.run.simulator import CheapSimulator
+from dmsopt.api.run.sitting import Run, StoppingRules
+from dmsopt.api.setup import Setup, read_problem
+from dmsopt.blackbox.fingerprint import makeup
+from dmsopt.core import checks
+from dmsopt.core.errors import InputError
+from dmsopt.engine.steps import Method
+from dmsopt.executors.guarded import GuardedBlackbox
+from dmsopt.executors.protocol import Evaluator
+from dmsopt.io.journal.file import Journal
+from dmsopt.io.tables.warm_start import read_warm_start
+
+
+def minimize(
+    problem: Any,
+    bounds: Any = None,
+    *,
+    method: str | Method = "auto",
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    patience: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    resources: Mapping[str, float] | None = None,
+    batch_size: int | None = None,
+    asynchronous: bool = False,
+    simulate: Simulation | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    journal: str | os.PathLike[str] | None = None,
+    warm_start: Any = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
+    **problem_keywords: Any,
+) -> Result:
+    """Find the Pareto front of a blackbox, or its minimum if it has one objective.
+
+    Parameters
+    ----------
+    problem, bounds, **problem_keywords
+        A function, a ``Problem`` or a pymoo problem, and any of ``Problem``'s own arguments:
+        ``variables``, ``objectives``, ``limits``, ``constraints``, ``x0`` and the others.
+    method
+        "auto", "dms", "boostdms", "parallel-boostdms", "mads", "ce-mads", "lowess-mads",
+        "coop-mads", "psd-mads", or an object from ``dmsopt.methods``.
+    max_evals, max_time
+        Limits that are never exceeded: evaluations, with those in the journal, and seconds for this
+        call. With neither, "auto" stops at 200(n + 1) evaluations and the others at 20,000.
+    target
+        With one objective, stop at a feasible point that is at least this good.
+    patience
+        Stop after this many evaluations without a meaningful gain: 1% of the front's extent, or
+        0.1% of a single objective.
+    seed
+        The same seed gives the same synchronous run.
+    workers, client
+        A number of local dask processes; or a ``distributed.Client`` or scheduler address, which is
+        left open. By default the function runs in this process.
+    resources
+        With ``client``, the dask worker resources that one evaluation needs, as in ``{"GPU": 1}``.
+    batch_size
+        Evaluations to keep in flight; by default the number of workers. With it fixed, a
+        synchronous run does not depend on the workers.
+    asynchronous
+        Give a worker a new point as soon as it is free. Faster, but runs do not repeat exactly.
+    simulate
+        A ``Simulation``: run ``workers`` imaginary workers on a simulated clock.
+    timeout, retries
+        Seconds allowed for one evaluation, and further attempts after a crash or a timeout.
+    journal
+        A file that records every evaluation. If it exists, the run resumes from it.
+    warm_start
+        Points with known values: ``(X, F)``, ``(X, F, G)``, a ``History``, or the path of a table,
+        a NOMAD history or another journal. They cost no budget.
+    callback
+        Called with the ``Result`` so far after each evaluation. It stops the run by returning True
+        or raising StopIteration, whose text becomes the result's message.
+    progress
+        Show a progress bar; by default in a terminal or a notebook. Elsewhere, True prints plain lines.
+
+    Ctrl-C and SIGTERM end the run like a limit does: the result so far is returned.
+    """
+    problem = read_problem(problem, bounds, problem_keywords, minimize)
+    rules = StoppingRules(max_time, target, patience, callback)
+    rules.check_objectives(problem.n_obj)
+    limited = max_time is not None
+    setup = Setup(
+        problem, method, seed=seed, max_evals=max_evals, batch_size=batch_size, otherwise_limited=limited
+    )
+    workers = None if workers is None else checks.whole("workers", workers)
+    asynchronous = checks.flag("asynchronous", asynchronous)
+    if workers is not None and client is not None:
+        raise InputError("give workers (a new local cluster) or client (an existing one), not both")
+    if resources and client is None:
+        raise InputError(
+            "resources are those that a cluster's workers declare, so they go with client or --scheduler; "
+            "on this machine, set workers to the number of GPUs or licences"
+        )
+    if simulate is not None and (not isinstance(simulate, Simulation) or client is not None or journal):
+        raise InputError(
+            "simulate takes a dmsopt.Simulation, and goes with workers=N but no client or journal"
+        )
+    blackbox = GuardedBlackbox(problem, timeout=timeout, retries=retries, seed=setup.seed)
+    known = [] if warm_start is None else read_warm_start(warm_start, problem)
+
+    def start_evaluator(interrupts: Interrupts) -> Evaluator:
+        if simulate is not None:
+            return simulated_cluster(simulate, blackbox, workers or 1, setup.seed)
+        if workers is None and client is None:
+            return BreakableInProcess(blackbox, interrupts)
+        from dmsopt.executors.dask.evaluator import DaskEvaluator
+
+        return DaskEvaluator(blackbox, workers=workers, client=client, resources=resources)
+
+    with (
+        closing(CheapSimulator(problem, timeout)) as simulator,
+        nullcontext()
+        if journal is None
+        else Journal(journal, problem.description, problem.constraints.allow, makeup(problem.fun)) as book,
+    ):
+        if book and not any(e.outcome.f for e in book.evaluations):
+            # They were kept in case the problem misnamed an output. It was the function that lacked one.
+            book.void([e.id for e in book.evaluations if lacks_an_output(e.outcome)])
+        driver = setup.driver(
+            book.evaluations if book else [], asynchronous=asynchronous, simulator=simulator
+        )
+        # The command line brings its own watchers.
+        run = Run(
+            setup, driver, book, rules, progress if isinstance(progress, list) else default_watchers(progress)
+        )
+        simulator.stopping = lambda: run.interrupts.status
+        driver.adopt(known)
+        return run.until_done(start_evaluator, real_time=simulate is None)

@@ -1,0 +1,1 @@
+"""What is evaluated: a Python function, a pymoo problem or an external program."""

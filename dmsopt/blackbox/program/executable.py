@@ -1,0 +1,249 @@
+"""External programs as blackboxes."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from dmsopt.blackbox.program import launch
+from dmsopt.blackbox.program.command import Command, shell_syntax, words_of
+from dmsopt.blackbox.program.files import mirror
+from dmsopt.blackbox.program.inputs import OURS, Design, Inputs
+from dmsopt.blackbox.program.printed import Layout
+from dmsopt.blackbox.program.reader import Reader
+from dmsopt.blackbox.program.rules import read_rule, warn_of_misspelt
+from dmsopt.blackbox.returned import Failure
+from dmsopt.core import checks, processes
+from dmsopt.core.digest import digest
+from dmsopt.core.errors import InputError
+from dmsopt.core.names import numbered
+from dmsopt.problem.description import Description
+from dmsopt.problem.variables import label
+from dmsopt.records.outcome import Outcome, evaluation_seed
+from dmsopt.records.outputs import outputs_of
+
+FilePath = str | os.PathLike[str]
+
+
+class Executable:
+    """A program that is run for each point, without a shell, in a new directory.
+
+    With ``templates``, ``stdin`` or ``{{ name }}`` in its command, it gets the variables by name, and its
+    outputs are the last ``name = value``, ``name: value`` or JSON object that it prints. Otherwise it is
+    run as ``command x.txt``, reads the point from that file, and prints its values on one line.
+    The environment has the evaluation's id in ``DMSOPT_EVAL_ID``, and a seed in ``DMSOPT_SEED``.
+
+    Parameters
+    ----------
+    command
+        A list of words, a path, or a string that is split as by a shell unless it names a file.
+    templates, stdin
+        Paths of Jinja templates: of input files, which keep their names, and of the standard input.
+    files
+        Files and folders to be present in each working directory.
+    read
+        For an output that is not printed by name, a dict of a ``file`` and a ``pattern``, a ``key`` or a
+        ``column``, as in ``{"power": {"file": "op.log", "pattern": r"total power\\s+(\\S+)"}}``.
+    outputs
+        For a line of values, their names, with "-" for none. Or their roles: "objective", "constraint",
+        "ignore", or NOMAD's OBJ, PB, EB, CSTR and NOTHING; numbered, as in "objective 2", to take them
+        in another order. By default the objectives come first, then the constraints and limits.
+    success
+        The exit statuses that count as success.
+    failure_value
+        An objective or constraint with this value marks a failed evaluation. None turns this off.
+    keep
+        A directory in which each evaluation's working directory is kept, named by its id.
+    output_file
+        True if the program writes its values to ``x.txt.output`` (NOMAD's ``BB_REDIRECTION false``).
+    block_size
+        The most points in ``x.txt``, one a line. The program prints a line of values for each.
+    directory
+        What relative paths start from; by default the current directory.
+    """
+
+    _first_line_counts = False
+
+    def __init__(
+        self,
+        command: Command,
+        *,
+        templates: FilePath | Sequence[FilePath] = (),
+        stdin: FilePath | None = None,
+        files: FilePath | Sequence[FilePath] = (),
+        read: Mapping[str, Any] | None = None,
+        outputs: Sequence[str] | Layout | None = None,
+        success: int | Sequence[int] = 0,
+        failure_value: float | None = 1e20,
+        keep: FilePath | None = None,
+        output_file: bool = False,
+        block_size: int = 1,
+        directory: FilePath | None = None,
+    ) -> None:
+        if failure_value is not None and (not isinstance(failure_value, Real) or failure_value is False):
+            raise InputError(f"failure_value must be a number or None, not {failure_value!r}")
+        for name, path in ("keep", keep), ("directory", directory):
+            if not isinstance(path, str | os.PathLike | None):
+                raise InputError(f"{name} must be the path of a directory, not {path!r}")
+        if not isinstance(read, Mapping | None):
+            raise InputError(f"read must be a dict such as {{'power': {{'file': 'op.log'}}}}, not {read!r}")
+        self.directory = Path(directory or ".").expanduser().absolute()
+        self.command = words_of(command, self.directory)
+        self.failure_value: float | None = failure_value
+        self.keep = None if keep is None else Path(keep).expanduser().absolute()
+        self.output_file = output_file
+        self.block_size = checks.whole("block_size", block_size)
+        statuses = success if isinstance(success, list | tuple | set | range) and success else [success]
+        self._success = {checks.whole("an exit status in success", status, 0) for status in statuses}
+        self._layout = outputs if isinstance(outputs, Layout | None) else Layout(outputs)
+        self._rules = {str(name): read_rule(name, rule) for name, rule in (read or {}).items()}
+        results = [rule.file for rule in self._rules.values()]
+        self._inputs = Inputs(self.command, self.directory, templates, stdin, files, results)
+        self._by_name = outputs is None and (read is not None or self._inputs.templated)
+        if outputs is not None and read is not None:
+            raise InputError("`outputs` takes the values by position and `read` by name; drop one")
+        if self.block_size > 1 and (self._by_name or self._inputs.templated):
+            raise InputError("block_size is for a program that reads x.txt and prints lines of values")
+
+    @property
+    def n_obj(self) -> int | None:
+        """The number of objectives, if ``outputs`` gives roles."""
+        return len(self._layout.objectives) if self._layout and not self._layout.names else None
+
+    @property
+    def n_con(self) -> int | None:
+        """The number of constraints, if ``outputs`` gives roles."""
+        return len(self._layout.constraints) if self._layout and not self._layout.names else None
+
+    def __repr__(self) -> str:
+        return f"Executable({shlex.join(self.command)!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With text for paths, which a worker on another system could not load."""
+        return vars(self) | {"directory": str(self.directory), "keep": self.keep and str(self.keep)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        keep = state["keep"] and Path(state["keep"])
+        keep = Path.cwd() / PureWindowsPath(state["keep"]).name if keep and not keep.is_absolute() else keep
+        vars(self).update(state, directory=Path(state["directory"]), keep=keep)
+
+    def __call__(self, x: Any) -> Any:
+        """One evaluation at a dict or an array. Raises ``BlackboxError`` if it fails.
+
+        Returns a dict if the outputs have names; else the objectives, or ``(objectives, constraints)``.
+        """
+        if not isinstance(x, Mapping):
+            values = np.asarray(x, dtype=float).ravel().tolist()
+            x = dict(zip(numbered("x", len(values)), values, strict=True))
+        names = tuple(name for name in (self._layout.names if self._layout else self._rules) if name != "-")
+        f, g = names or numbered("f", self.n_obj or 0), numbered("g", self.n_con or 0)
+        description = Description(tuple(x), (), (), (), objectives=f, constraints=g)
+        description = (
+            replace(description, printed=self._layout.printed(description)) if self._layout else description
+        )
+        (outcome,) = self._run(
+            [{name: label(value) for name, value in x.items()}], 0, evaluation_seed(0, 0), description, None
+        )
+        if outcome.failure:
+            raise Failure(outcome.failure, outcome.detail, outcome.crashed)
+        if names or self._by_name:
+            return outputs_of(outcome, description)
+        return (np.array(outcome.f), np.array(outcome.g)) if outcome.g else np.array(outcome.f)
+
+    def _check(self, n_obj: int | None, n_con: int) -> None:
+        """Refuse a problem whose counts contradict ``outputs``."""
+        counts = ("objective", "n_obj", self.n_obj, n_obj), ("constraint", "n_con", self.n_con, n_con)
+        for kind, option, ours, theirs in counts:
+            if None not in (ours, theirs) and ours != theirs:
+                raise InputError(
+                    f"outputs lists {ours} {kind}(s) but the problem has {theirs}; set {option}={ours}"
+                )
+
+    def _describe(self, description: Description) -> Description:
+        """``description`` with all else that stored values depend on. Refuses what cannot be served."""
+        if not description.objectives and (self._by_name or self.block_size > 1):
+            raise InputError(
+                "say which outputs of the program to optimize, as in objectives={'mass': 'minimize'}"
+            )
+        self._inputs.check(description)
+        warn_of_misspelt(self._rules, description.needed)
+        marks = self._inputs.fingerprint()
+        marks |= {f"[read] {name}": digest(str(rule)) for name, rule in self._rules.items()}
+        if self._by_name and not self._inputs.templated:
+            marks["the order of the variables"] = digest(repr(description.variables))
+        by_position = not self._by_name and (description.named or description.limited)
+        printed = (
+            self._layout.printed(description) if self._layout else description.needed if by_position else ()
+        )
+        return replace(description, printed=printed, fingerprint=tuple(marks.items()))
+
+    def _makeup(self) -> dict[str, str]:
+        """Digests of the files that the program is made of."""
+        return self._inputs.makeup()
+
+    def _evaluate_block(
+        self,
+        X: Any,
+        ids: Sequence[int],
+        description: Description,
+        timeout: float | None,
+        seeds: Sequence[int],
+    ) -> list[Outcome]:
+        """An outcome for each point, from one run. Raises ``CannotRun`` if no point could have one."""
+        # A line of numbers has a place for every variable, active or not.
+        plain = (
+            description
+            if self._inputs.templated or not description.conditional
+            else replace(description, when=())
+        )
+        designs: list[Design] = [plain.design(np.asarray(x), labels=True) for x in X]
+        return self._run(designs, ids[0], seeds[0], description, timeout)
+
+    def _run(
+        self, designs: list[Design], id: int, seed: int, description: Description, timeout: float | None
+    ) -> list[Outcome]:
+        environment = {"DMSOPT_EVAL_ID": str(id), "DMSOPT_SEED": str(seed)}
+        with launch.working_directory(self.keep, id) as private:
+            try:
+                self._prepare(private)
+                with self._inputs.written(private, designs, description.variables, seed) as words:
+                    if self.keep:
+                        line = shlex.join(words) + f" < {launch.STDIN}" * self._inputs.has_stdin
+                        (private / launch.COMMAND).write_text(line + "\n", "utf-8", "surrogateescape")
+                    status = launch.execute(words, private, environment, self._inputs.has_stdin, timeout)
+                if status not in self._success:
+                    raise Failure(processes.describe_exit(status), shell_syntax(self.command[1:]) or "")
+                outcomes = self._reader.outcomes(private, description, len(designs))
+            except Failure as failure:
+                outcomes = [failure.outcome(0)] * len(designs)
+            if not any(outcome.failure for outcome in outcomes):
+                return outcomes
+            more = [f"working directory: {private}"] * bool(self.keep) + launch.last_words(private)
+        return [replace(o, detail="\n".join([o.detail, *more]).strip()) if o.failure else o for o in outcomes]
+
+    def _prepare(self, private: Path) -> None:
+        """Put in a working directory what goes there before the inputs."""
+
+    @property
+    def _reader(self) -> Reader:
+        source = launch.OUTPUT if self.output_file else launch.STDOUT
+        return Reader(
+            source, self._rules if self._by_name else None, self.failure_value, self._first_line_counts
+        )
+
+
+class NomadProgram(Executable):
+    """A program of a NOMAD parameter file. It finds in its working directory what is in ``directory``."""
+
+    _first_line_counts = True
+
+    def _describe(self, description: Description) -> Description:
+        return replace(super()._describe(description), function=Executable.__name__)  # as in older journals
+
+    def _prepare(self, private: Path) -> None:
+        mirror(self.directory if self.directory.is_dir() else Path.cwd(), private, (*OURS, launch.INPUT))

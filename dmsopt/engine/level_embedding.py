@@ -1,0 +1,120 @@
+"""How alike the levels of each unordered choice are, as learnt from the points of a run."""
+
+import numpy as np
+
+from dmsopt.core.arrays import Array, Indices, Mask
+from dmsopt.engine.state import State
+from dmsopt.models.gp.process import GaussianProcess
+
+_FIRST = 8  # Values, before which levels keep their random places.
+_GROWTH = 1.4  # They are placed again when the values have grown by this: 7 times for ten times as many.
+_SAMPLE = 100  # Points in a fit, which costs their cube.
+_LOOKED_AT = 400  # Points that the sample is chosen from.
+_OUTPUTS = 6  # The cost grows with them, and more would add little to what these say of the levels.
+_ITERATIONS = 20  # Of L-BFGS-B. Four times as many predict no better.
+_SPREAD = 0.3  # The standard deviation of the places: that of a number over its range, which they stand for.
+_JITTER = 0.5  # Of a place's uncertainty, drawn at random, so that levels never seen do not coincide.
+_LEANING = 1.5  # A random rank is raised to this power: the nearer half of the levels gets 63% of the draws.
+_FURTHER = 0.5  # Further choices that change with the first, on average. Two at once can leave a local trap.
+
+
+class LevelEmbedding:
+    """A place in a plane for each level. Levels that are close give similar outputs.
+
+    The places are those of a Gaussian process over all variables. They serve every search of the run.
+    """
+
+    def __init__(self, state: State) -> None:
+        self._space, self._cache, self._rng = state.space, state.cache, state.rng
+        self._due: float = _FIRST
+        self._places = {
+            i: self._rng.normal(0, _SPREAD / np.sqrt(2), (self._space.levels[i], 2))
+            for i in np.flatnonzero(self._space.choices).tolist()
+        }
+
+    @staticmethod
+    def of(state: State) -> "LevelEmbedding":
+        """The run's own, up to date."""
+        embedding = state.memory(LevelEmbedding, lambda: LevelEmbedding(state))
+        embedding.refresh()
+        return embedding
+
+    def coordinates(self, U: Array) -> Array:
+        """Points (k, n) as models should see them: (k, n + choices), with each level's place for its number.
+
+        A choice's own column has the first coordinate of the place, and the second follows the n.
+        """
+        if not self._places:
+            return U
+        V, levels = np.hstack([U, U[:, self._space.choices]]), self._space.level(U)
+        for j, (i, places) in enumerate(self._places.items()):
+            V[:, [i, self._space.n + j]] = places.take(levels[:, j], axis=0, mode="clip")
+        return V
+
+    def neighbours(self, u: Array, i: int) -> Array:
+        """The other values of choice ``i``, those most like its value at ``u`` first."""
+        places, granule = self._places[i], self._space.granule[i]
+        order = np.argsort(
+            np.square(places - places[own := round(u[i] / granule)]).sum(axis=1), kind="stable"
+        )
+        return order[order != own] * granule
+
+    def varied(self, U: Array, which: Mask) -> Array:
+        """The points (k, n) with another level for each choice marked in ``which``; alike ones more often."""
+        U = U.copy()
+        for i in self._places:
+            rows = np.flatnonzero(which[:, i])
+            for group in [rows[U[rows, i] == value] for value in np.unique(U[rows, i])]:
+                others = self.neighbours(U[group[0]], i)
+                U[group, i] = others[(self._rng.random(len(group)) ** _LEANING * len(others)).astype(int)]
+        return U
+
+    def refresh(self) -> None:
+        """Place the levels again, if that is due."""
+        cache, space = self._cache, self._space
+        if not self._places or len(cache) < self._due or np.count_nonzero(cache.usable) < self._due:
+            return
+        self._due = np.count_nonzero(cache.usable) * _GROWTH
+        rows = self._sample()
+        ranges = np.maximum(space.box[1] - space.box[0], np.ptp(cache.U[rows], axis=0))
+        model = GaussianProcess(
+            levels=space.levels, active=space.active, ranges=ranges, iterations=_ITERATIONS
+        )
+        # The model finds a level by its exact coordinate, so that is computed alike here and below.
+        labels = np.rint(cache.U[rows] / np.where(space.choices, space.granule, 1))
+        model.fit(np.where(space.choices, labels * space.granule, cache.U[rows]), self._outputs(rows))
+        for i in self._places:
+            places, variances = model.positions(i, np.arange(space.levels[i]) * space.granule[i])
+            scale = _SPREAD / np.sqrt(places.var(axis=0).sum() + variances.mean())
+            self._places[i] = scale * self._rng.normal(places, _JITTER * np.sqrt(variances / 2)[:, None])
+
+    def _sample(self) -> Indices:
+        """The rows that were furthest from all earlier ones: a local search's short steps teach nothing."""
+        rows = np.flatnonzero(self._cache.usable)
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _LOOKED_AT).astype(int))]
+        U = self._cache.U[rows]
+        novelty = np.where(np.tri(len(U), k=-1, dtype=bool), self._space.distances(U, U), np.inf).min(axis=1)
+        return rows[np.argsort(-novelty, kind="stable")[:_SAMPLE]]
+
+    def _outputs(self, rows: Indices) -> Array:
+        """The objectives and the constraints most often broken, with outliers shrunk logarithmically."""
+        G = self._cache.G[rows]
+        broken = (G > 0).sum(axis=0)
+        columns = np.argsort(-broken, kind="stable")[: np.count_nonzero(broken)]
+        Y = np.hstack([self._cache.F[rows], G[:, columns]])[:, :_OUTPUTS]
+        Y = Y - np.median(Y, axis=0)
+        typical = np.median(np.abs(Y), axis=0)
+        return np.arcsinh(Y / (2 * np.maximum(typical, 1e-6 * np.abs(Y).max(axis=0) + 1e-300)))
+
+
+def other_levels(state: State, U: Array) -> Array:
+    """The points (k, n), each with another level for one of its choices, or now and then for more.
+
+    There are none without choices.
+    """
+    space = state.space
+    if not space.choices.any():
+        return U[:0]
+    draws = np.where(space.active(U) & space.choices, state.rng.random(U.shape), 2)
+    limits = np.clip(draws.min(axis=1, keepdims=True), _FURTHER / np.count_nonzero(space.choices), 1)
+    return LevelEmbedding.of(state).varied(U, draws <= limits)

@@ -1,0 +1,1 @@
+"""Where evaluations run: in this process, in a sandbox, on dask or on a simulated clock."""

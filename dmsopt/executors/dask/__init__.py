@@ -1,0 +1,1 @@
+"""Evaluations as dask tasks. No other package imports dask."""

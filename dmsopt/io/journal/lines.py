@@ -1,0 +1,119 @@
+"""The lines of a journal: a header that states the problem, records, and a header whenever it changes."""
+
+import json
+import re
+from codecs import BOM_UTF8
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from dmsopt.core.errors import JournalError
+from dmsopt.io.journal.contents import Contents, Ending
+from dmsopt.io.journal.records import Record, problem_record, read_ask, read_evaluation, read_problem
+
+FORMAT = "dmsopt journal"
+VERSION = 2
+MAX_LINE_BYTES = 16 * 2**20
+
+_OPENING = b'{"format":"dmsopt journal"'
+
+
+def encode(record: Record) -> bytes:
+    """One line of strict, ASCII-only JSON. Python writes the shortest digits that give a float back."""
+    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def header_record(contents: Contents, renamed: Mapping[str, str]) -> Record:
+    """``outside`` lists the earlier evaluations that it rules out; a reader cannot run cheap constraints."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "problem": problem_record(contents.description),
+        "renamed": renamed,
+        "outside": contents.outside,
+        "makeup": contents.makeup,
+    }
+
+
+def looks_like_journal(start: bytes) -> bool:
+    """Whether a file that begins with these bytes declares itself a journal."""
+    return start.removeprefix(BOM_UTF8).lstrip().startswith(b"{") and f'"{FORMAT}"'.encode() in start
+
+
+def scan(file: BinaryIO, path: Path) -> tuple[Contents | None, int]:
+    """The contents (None without a complete header) and the number of bytes that hold them.
+
+    Only the last line may be incomplete, as a kill or a power loss leaves it: it has no newline, and
+    may end in NULs.
+    """
+    contents, size, number = None, 0, 0
+    while line := file.readline(MAX_LINE_BYTES):
+        number += 1
+        last = not line.endswith(b"\n") and len(line) < MAX_LINE_BYTES
+        line = line.rstrip(b"\0") if last else line
+        if text := line.removeprefix(BOM_UTF8).strip():
+            try:
+                record = json.loads(text.decode())
+            except (ValueError, RecursionError):
+                if last and _is_torn(text, b"{" if contents else _OPENING):
+                    break
+                record = None
+            if contents is None and not looks_like_journal(line):
+                raise JournalError(f"{path} is not a dmsopt journal; choose another path for the journal")
+            if len(line) >= MAX_LINE_BYTES and not line.endswith(b"\n"):
+                raise JournalError(
+                    f"{path}, line {number} is longer than the limit of {MAX_LINE_BYTES >> 20} MiB; "
+                    "restore the file, or delete that line to go on without it"
+                )
+            try:
+                contents = (
+                    _restated(record, contents, path) if "format" in record else _added(record, contents)
+                )
+            except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
+                fix = "delete that line to go on without it" if contents else "start a new journal"
+                raise JournalError(f"{path}, line {number} is damaged; restore the file, or {fix}") from None
+        size += len(line)
+        if last:  # a running job may have added the rest of this line by now
+            break
+    return contents, size
+
+
+def _is_torn(text: bytes, opening: bytes) -> bool:
+    """Whether ``text`` is the start of one record, as opposed to several that lost their newlines."""
+    several = re.search(rb'\}\s*\{"(type|format)":', text) or b"\r" in text
+    return opening.startswith(text[: len(opening)]) and not several
+
+
+def _restated(record: Any, contents: Contents | None, path: Path) -> Contents:
+    if record["version"] > VERSION:
+        raise JournalError(
+            f"{path} has journal format {record['version']}, and this release reads up to {VERSION}; "
+            "upgrade dmsopt"
+        )
+    description = read_problem(record["problem"])
+    if contents is None:
+        contents = Contents(description, record["version"])
+    else:
+        outside = set(record["outside"])
+        contents = contents.restated(description, dict(record["renamed"]), lambda e: e.id not in outside)
+    contents.version, contents.ending = record["version"], None
+    contents.makeup = dict(record.get("makeup", {}))
+    return contents
+
+
+def _added(record: Any, contents: Any) -> Contents:
+    match record["type"]:
+        case "evaluation":
+            evaluation = read_evaluation(record, contents.description)
+            if misfit := contents.misfit(evaluation):
+                raise ValueError(misfit)
+            contents.add(evaluation)
+        case "ask":
+            contents.ask(read_ask(record, contents.description))
+        case "void":
+            contents.void(set(record["ids"]) if "ids" in record else None)
+        case "end":
+            contents.ending = Ending(str(record["status"]), str(record["message"]), int(record["nit"]))
+        case _:
+            raise ValueError("unknown type")
+    return contents

@@ -1,0 +1,1 @@
+"""NOMAD's parameter, cache and result files."""

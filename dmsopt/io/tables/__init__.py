@@ -1,0 +1,1 @@
+"""Tables of evaluations, from files and from memory."""

@@ -1,0 +1,222 @@
+"""Problem files in TOML, as described in docs/file-formats.md."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dmsopt.blackbox.program.command import words_of
+from dmsopt.blackbox.program.executable import Executable
+from dmsopt.blackbox.program.files import named_paths
+from dmsopt.blackbox.program.printed import Layout
+from dmsopt.blackbox.program.rules import read_rule
+from dmsopt.core import checks
+from dmsopt.core.errors import InputError
+from dmsopt.io.naming import default_name
+from dmsopt.io.toml import values
+from dmsopt.io.toml.values import Misplaced, at, check_keys, entries, flag, line_of, number
+from dmsopt.io.toml.variables import read_variable_table
+from dmsopt.problem.constraints.linear_text import read_linear
+from dmsopt.problem.problem import Problem
+from dmsopt.problem.statement import read_limits
+
+_OF_THE_PROGRAM = ("templates", "stdin", "files", "success", "block_size")
+_SETTINGS = (
+    "name",
+    "command",
+    "surrogate",
+    *_OF_THE_PROGRAM,
+    "outputs",
+    "failure_value",
+    "output_file",
+    "noisy",
+    "x0",
+)
+_TABLES = ("variables", "objectives", "limits", "constraints", "read", "run")
+_REFERENCE = re.compile(r"\$\{(\w+)(?::-([^{}]*))?\}")
+_KINDS = ("relaxable", "unrelaxable")
+
+
+def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
+    """The problem and the options of the file at ``path``, whose text is given."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = (
+            'a name with spaces or accents needs quotes, as in "rigidité" = "maximize"'
+            if re.search(r"after a key|key part|Invalid statement", str(error))
+            else "text needs straight quotes, 'single' ones if it has a \\"
+        )
+        raise InputError(f"{path} is not valid TOML: {error}; {hint}") from None
+    try:
+        return _problem(document, path), _options(document, path)
+    except InputError as error:
+        line = line_of(text, getattr(error, "keys", ()))
+        raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+
+
+def _problem(document: dict[str, Any], path: Path) -> Problem:
+    check_keys(document, _SETTINGS + _TABLES)
+    for key, example in (
+        ("command", 'command = "./simulator" above the first [table]'),
+        ("variables", "a [variables] table with lines such as x = { lower = 0, upper = 1 }"),
+        ("objectives", 'an [objectives] table with lines such as cost = "minimize"'),
+    ):
+        if not document.get(key):
+            raise InputError(f"the key {key!r} is missing or empty; add {example}")
+    variables, x0 = read_variable_table(document)
+    senses = entries(document, "objectives", partial(_one_of, ("minimize", "maximize")))
+    limits = entries(document, "limits", _limit)
+    kinds, linear = _constraints(document, list(variables))
+    for name in limits.keys() & variables.keys():
+        raise Misplaced(f"{name} is a variable; give it bounds in [variables]", ("limits", name))
+    hard = [name for name, kind in kinds.items() if kind == "unrelaxable"]
+    hard += [name for name, limit in limits.items() if limit.pop("unrelaxable", False)]
+    directory = path.absolute().parent
+    programs = {
+        key: _program(document, key, directory) for key in ("command", "surrogate") if key in document
+    }
+    with at("name"):
+        name = document.get("name", default_name(path, words_of(document["command"], directory)))
+        name = values.text("name", name)
+    with at("noisy"):
+        noisy = flag("noisy", document.get("noisy", False))
+    try:
+        return Problem(
+            programs["command"],
+            variables=variables,
+            objectives=senses,
+            limits=limits,
+            constraints=linear or None,
+            constraint_names=list(kinds),
+            unrelaxable=hard or None,
+            x0=x0,
+            name=name,
+            surrogate=programs.get("surrogate"),
+            noisy=noisy,
+        )
+    except InputError as error:
+        raise Misplaced(str(error), ("outputs",) * ("exactly one output" in str(error))) from None
+
+
+def _limit(name: str, given: Any) -> dict[str, Any]:
+    if isinstance(given, list) and len(given) == 2:
+        given = {"lower": given[0], "upper": given[1]}
+    if not (isinstance(given, dict) and given.keys() - {"unrelaxable"}):
+        _refuse_setting(name)
+        raise InputError(f"write the limit as {name} = {{ lower = 0, upper = 1 }} or one side, not {given!r}")
+    check_keys(given, ("lower", "upper", "unrelaxable"))
+    sides = {
+        "lower": number(name, given, "lower", -math.inf),
+        "upper": number(name, given, "upper", math.inf),
+    }
+    read_limits({name: sides})
+    return sides | {"unrelaxable": flag("unrelaxable", given.get("unrelaxable", False))}
+
+
+def _constraints(document: dict[str, Any], variables: list[str]) -> tuple[dict[str, str], list[str]]:
+    """The outputs that must be ≤ 0 with their kinds, and the linear constraints."""
+
+    def read(name: str, value: Any) -> str:
+        if not (isinstance(value, str) and re.search("[<>=≤≥]", value)):
+            return _one_of(_KINDS, name, value)
+        read_linear(value, variables)
+        return value
+
+    if not isinstance(given := document.get("constraints", {}), str | list):
+        found = entries(document, "constraints", read)
+        return {n: v for n, v in found.items() if v in _KINDS}, [v for v in found.values() if v not in _KINDS]
+    with at("constraints"):
+        linear = [values.text("a constraint", one) for one in (given if isinstance(given, list) else [given])]
+        for one in linear:
+            read_linear(one, variables)
+    return {}, linear
+
+
+def _options(document: dict[str, Any], path: Path) -> dict[str, Any]:
+    readers: dict[str, Callable[[str, Any], Any]] = {
+        "method": values.text,
+        "max_evals": checks.whole,
+        "max_time": checks.positive,
+        "patience": checks.whole,
+        "seed": partial(checks.whole, least=0),
+        "workers": checks.whole,
+        "batch_size": checks.whole,
+        "asynchronous": flag,
+        "timeout": checks.positive,
+        "retries": partial(checks.whole, least=0),
+        "resources": _resources,
+        "warm_start": lambda key, value: path.absolute().parent / Path(values.text(key, value)).expanduser(),
+    }
+    return entries(
+        document, "run", lambda key, value: readers[checks.one_of("key", key, readers)](key, value)
+    )
+
+
+def _resources(key: str, value: Any) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise InputError(f"{key} must be a table such as {{ licence = 1 }}, not {value!r}")
+    return {name: checks.positive(f"the resource {name}", amount) for name, amount in value.items()}
+
+
+def _program(document: dict[str, Any], key: str, directory: Path) -> Executable:
+    options = {option: document[option] for option in _OF_THE_PROGRAM if option in document}
+    for option in options.keys() & {"templates", "stdin", "files"}:
+        with at(option):
+            paths = options[option] if isinstance(options[option], list) else [options[option]]
+            paths = [_expanded(values.text(f"a path in {option}", one)) for one in paths]
+            named_paths(option, paths, directory)
+        options[option] = paths[0] if option == "stdin" and len(paths) == 1 else paths
+    if "read" in document:
+        options["read"] = entries(document, "read", _rule)
+    with at("outputs"):
+        if not isinstance(listed := document.get("outputs"), list | None):
+            raise InputError(f"outputs must list the names in the order they are printed, not {listed!r}")
+        options["outputs"] = None if listed is None else Layout(listed, by_name=True)
+    with at("output_file"):
+        options["output_file"] = flag("output_file", document.get("output_file", False))
+    with at("failure_value"):
+        off = document.get("failure_value") is False
+        options["failure_value"] = None if off else number("the program", document, "failure_value", 1e20)
+    with at(key):
+        words = [_expanded(word) for word in words_of(document[key], directory)]
+    return Executable(words, directory=directory, **options)
+
+
+def _rule(name: str, given: Any) -> Any:
+    if not isinstance(given, dict):
+        _refuse_setting(name)
+    return read_rule(name, given)
+
+
+def _expanded(word: str) -> str:
+    """``word`` with ``${NAME}`` and ``${NAME:-default}`` replaced from the environment."""
+
+    def value(reference: re.Match[str]) -> str:
+        name, default = reference.groups()
+        if given := os.environ.get(name):
+            # Whoever sets a relative path in a shell means it from there.
+            return str(Path(given).absolute()) if os.sep in given and os.path.lexists(given) else given
+        if default is None:
+            raise InputError(
+                f"the environment variable {name} is not set; set it, or write ${{{name}:-default}}"
+            )
+        return default
+
+    return _REFERENCE.sub(value, word)
+
+
+def _one_of(choices: tuple[str, ...], name: str, value: Any) -> str:
+    if value not in choices:
+        _refuse_setting(name)
+    return checks.one_of(f"value of {name}", value, choices)
+
+
+def _refuse_setting(name: str) -> None:
+    """TOML puts a key into the table above it, whatever the blank lines between them."""
+    if name in (*_SETTINGS, "constraints"):
+        raise InputError(f"move {name} above the first [table]")

@@ -1,0 +1,1 @@
+"""Estimates of the true outputs of a noisy blackbox."""

@@ -1,0 +1,1 @@
+"""Quadratic interpolation and regression."""

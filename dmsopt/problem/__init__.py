@@ -1,0 +1,1 @@
+"""What is to be solved: variables, formulas, goals and cheap constraints."""

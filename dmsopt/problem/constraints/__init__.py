@@ -1,0 +1,1 @@
+"""Cheap constraints, which are checked before the blackbox runs."""

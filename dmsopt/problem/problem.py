@@ -1,0 +1,300 @@
+"""The problem to solve."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Number
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dmsopt.core import checks
+from dmsopt.core.arrays import Array
+from dmsopt.core.errors import InputError
+from dmsopt.core.names import did_you_mean, numbered
+from dmsopt.problem.bounds import read_starts, read_variables
+from dmsopt.problem.constraints.cheap import CheapConstraints
+from dmsopt.problem.description import Description, Side
+from dmsopt.problem.statement import describe_variables, read_kinds, read_limits, read_objectives, read_x0
+
+MAX_OBJECTIVES = 31
+"""The most that moocore computes a hypervolume for."""
+
+
+class Problem:
+    """A blackbox with its variables, objectives and constraints. Everything is checked here.
+
+    Parameters
+    ----------
+    fun
+        With ``variables``, ``fun(p)`` takes a dict of the active variables and returns a dict of outputs.
+        With ``bounds``, ``fun(x)`` takes a 1-D float array and returns the objectives (a number or a
+        sequence), or ``(objectives, constraints)`` if ``n_con`` > 0; or a dict of outputs.
+        An ``Executable`` runs an external program.
+    variables
+        By name, a ``Real``, an ``Integer``, a ``Choice`` or ``(lower, upper)``.
+    objectives
+        By the name of the output, "minimize" or "maximize".
+    limits
+        By the name of the output, ``(lower, upper)`` with None for an open side. Objectives may have them.
+    bounds
+        One ``(lower, upper)`` pair per variable, with None or ±inf for no bound, or a
+        ``scipy.optimize.Bounds``. Equal bounds fix a variable. Optional if ``x0`` is given.
+    x0
+        One starting point or several: dicts, or arrays.
+    n_obj
+        The number of objectives. By default the first evaluation tells.
+    n_con
+        The number of constraints that ``fun`` returns; a point is feasible when all are ≤ 0.
+    constraints
+        Cheap constraints: linear ones as text, such as "a + b = 1"; SciPy's objects or dicts; or
+        callables that take what ``fun`` takes and are ≤ 0 at feasible points.
+        A point that breaks one is never evaluated.
+    integrality
+        Per variable, true for an integer. A binary variable is an integer with bounds (0, 1).
+    granularity
+        Per variable, a step such as 0.05 whose multiples are its values; 0 or None if continuous.
+    maximize
+        Per objective, true to maximize it. Results keep the sign that ``fun`` returned.
+    unrelaxable
+        Per constraint, true if the other outputs mean nothing where it is violated; or the names
+        of those outputs.
+    variable_names, objective_names, constraint_names
+        Names for tables and plots; x1, f1, g1 and so on by default.
+    name
+        Identifies the problem: a journal written under another name is refused.
+    surrogate
+        A cheap approximation of ``fun`` with the same outputs, for the surrogate search.
+    vectorized
+        ``fun`` takes a whole block of points at once.
+    noisy
+        The same point may give other outputs the next time. Some points are then repeated, and the
+        result holds estimates of the true values, with standard errors.
+
+    Attributes
+    ----------
+    fun, x0, name
+        As given, with the starting points as an array (k, n).
+    n_var, n_obj, n_con
+        The numbers of variables, objectives and constraints.
+    lower, upper, granularity
+        Arrays (n,).
+    description
+        The names (``variables``, ``objectives``, ``constraints``), bounds and senses.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        bounds: Any = None,
+        *,
+        x0: Any = None,
+        n_obj: int | None = None,
+        n_con: int | None = None,
+        constraints: Any = None,
+        integrality: ArrayLike | None = None,
+        granularity: Any = None,
+        maximize: bool | Sequence[bool] | None = None,
+        unrelaxable: bool | Sequence[bool] | Sequence[str] | None = None,
+        variable_names: Sequence[str] | None = None,
+        objective_names: Sequence[str] | None = None,
+        constraint_names: Sequence[str] | None = None,
+        name: str | None = None,
+        surrogate: Callable[..., Any] | None = None,
+        variables: Mapping[str, Any] | None = None,
+        objectives: Mapping[str, str] | Sequence[str] | None = None,
+        limits: Mapping[str, Any] | None = None,
+        vectorized: bool = False,
+        noisy: bool = False,
+    ) -> None:
+        if not callable(fun):
+            hint = "; for a program, use dmsopt.Executable(command)" * isinstance(fun, str | PathLike)
+            raise InputError(
+                f"the problem must be a function, a Problem or a pymoo problem, not {fun!r}{hint}"
+            )
+        if surrogate is not None and not callable(surrogate):
+            raise InputError(f"surrogate must be a function with the outputs of fun, not {surrogate!r}")
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {name!r}")
+        self.fun, self.surrogate, self.name = fun, surrogate, name
+        self.vectorized = checks.flag("vectorized", vectorized)
+        arrays = {"bounds": bounds, "integrality": integrality, "granularity": granularity}
+        _exclude("variables", variables, arrays | {"variable_names": variable_names})
+        _exclude(
+            "objectives",
+            objectives,
+            {"n_obj": n_obj, "maximize": maximize, "objective_names": objective_names},
+        )
+        self._variables = None if variables is None else read_kinds(variables)
+        if self._variables is None:
+            description = _describe_arrays(x0, variable_names, **arrays)
+        else:
+            description = describe_variables(self._variables)
+        if objectives is not None:
+            senses = read_objectives(objectives)
+            objective_names, maximize = list(senses), list(senses.values())
+        description = _with_objectives(description, fun, n_obj, maximize, objective_names)
+        description = _with_constraints(
+            description, fun, n_con, constraint_names, unrelaxable, read_limits(limits)
+        )
+        names = description.variables + description.objectives + description.constraints
+        names += tuple(output for output in description.limits if output in description.variables)
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(
+                f"the name {repeated[0]!r} is used twice; give each variable and each output its own name"
+            )
+        description = replace(
+            description, name=name, function=_function_name(fun), noisy=checks.flag("noisy", noisy)
+        )
+        # A program adds what else a journal must know of it, and refuses names that it cannot serve.
+        self.description: Description = (
+            fun._describe(description) if hasattr(fun, "_describe") else description
+        )
+        self.lower, self.upper = np.array(description.lower), np.array(description.upper)
+        self.granularity = np.array(description.granularity)
+        self.n_var, self.n_con = len(description.variables), len(description.constraints)
+        self.n_obj: int | None = len(description.objectives) or None
+        self.x0 = read_x0(x0, description)
+        self.constraints = CheapConstraints(constraints, description)
+
+    def _allows(self, x: Array) -> bool:
+        """Whether ``x`` is within the bounds, on the steps, and meets the cheap constraints."""
+        return bool(self.description.holds(x)) and self.constraints.allow(x)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some of the constructor's arguments changed."""
+        description = self.description
+        arguments: dict[str, Any] = {
+            "fun": self.fun,
+            "x0": self.x0,
+            "n_con": len(description.returned),
+            "constraint_names": description.returned or None,
+            "limits": {output: description.limits[output] for output, *_ in description.limited},
+            "constraints": self.constraints.given,
+            "name": self.name,
+            "surrogate": self.surrogate,
+            "vectorized": self.vectorized,
+            "noisy": description.noisy,
+        }
+        if description.named:
+            arguments["variables"] = self._variables
+            arguments["x0"] = None if self.x0 is None else [description.design(x) for x in self.x0]
+        elif "variables" not in changes:
+            arguments["bounds"] = list(zip(description.lower, description.upper, strict=True))
+            arguments |= {"granularity": self.granularity, "variable_names": description.variables}
+        if description.objectives and "objectives" not in changes:
+            arguments |= {
+                "n_obj": self.n_obj,
+                "maximize": description.maximize,
+                "objective_names": description.objectives,
+            }
+        hard = {
+            side.output for side, flag in zip(description.sides, description.unrelaxable, strict=True) if flag
+        }
+        kept = {*description.returned, *(changes.get("limits", arguments["limits"]) or ())}
+        by_flag = description.unrelaxable if not description.limited and "limits" not in changes else None
+        arguments["unrelaxable"] = by_flag or sorted(hard & kept) or None
+        return Problem(**arguments | changes)
+
+    def __repr__(self) -> str:
+        label = self.name or self.description.function
+        return f"<Problem {label}: n_var={self.n_var}, n_obj={self.n_obj}, n_con={self.n_con}>"
+
+
+def _exclude(option: str, given: Any, others: dict[str, Any]) -> None:
+    for other, value in others.items():
+        if given is not None and value is not None:
+            raise InputError(f"{other} cannot go with {option}, which says the same by name; drop {other}")
+
+
+def _describe_arrays(x0: Any, names: Any, bounds: Any, integrality: Any, granularity: Any) -> Description:
+    if bounds is None and isinstance(x0, Mapping):
+        raise InputError(
+            "x0 is a dict, so give the variables by name too, as in variables={'a': (None, None)}"
+        )
+    # Without a bound for each variable, the start tells how many there are.
+    needs_size = x0 is not None and (bounds is None or np.size(getattr(bounds, "lb", ())) == 1)
+    n = read_starts(x0).shape[1] if needs_size else None
+    lower, upper, steps, _ = read_variables(bounds, None, integrality, granularity, names, n)
+    variables = _names("variable_names", names, "x", len(lower))
+    return Description(variables, tuple(lower.tolist()), tuple(upper.tolist()), tuple(steps.tolist()))
+
+
+def _with_objectives(
+    description: Description, fun: Any, n_obj: int | None, maximize: Any, names: Any
+) -> Description:
+    q = _count("n_obj", n_obj, 1, names, maximize)
+    q = getattr(fun, "n_obj", None) if q is None else q  # An Executable with ``outputs`` knows its counts.
+    if q == 0:
+        raise InputError("a problem needs at least one objective; its list of objectives is empty")
+    if q is None and maximize:
+        raise InputError("maximize=True needs n_obj; or give one flag per objective, as in [True, False]")
+    if (q or 0) > MAX_OBJECTIVES:
+        raise InputError(f"{q} objectives are more than the {MAX_OBJECTIVES} supported")
+    names, flags = _names("objective_names", names, "f", q or 0), _flags("maximize", maximize, q or 0)
+    return replace(description, objectives=names, maximize=flags)
+
+
+def _with_constraints(
+    description: Description,
+    fun: Any,
+    n_con: int | None,
+    names: Any,
+    unrelaxable: Any,
+    limits: dict[str, Side],
+) -> Description:
+    if limits and not description.objectives:
+        raise InputError("limits need objectives, as in objectives={'mass': 'minimize'}, or n_obj")
+    hard: Any = [unrelaxable] if isinstance(unrelaxable, str) else unrelaxable
+    by_name = np.ndim(hard) == 1 and len(hard) > 0 and all(isinstance(name, str) for name in hard)
+    m = _count("n_con", n_con, 0, names, None if by_name or limits else unrelaxable)
+    m = (getattr(fun, "n_con", None) or 0) if m is None else m
+    returned = _names("constraint_names", names, "g", m)
+    sides = (*map(Side, returned), *limits.values())
+    outputs = [side.output for side in sides]
+    if twice := [side.output for side in limits.values() if side.output in returned]:
+        raise InputError(f"{twice[0]} is a constraint that must be ≤ 0, and has a limit too; keep one")
+    if by_name and (unknown := [name for name in hard if name not in outputs]):
+        raise InputError(
+            f"unrelaxable names {unknown[0]!r}, which has no limit; {did_you_mean(unknown[0], outputs)}"
+        )
+    flags = tuple(name in hard for name in outputs) if by_name else _flags("unrelaxable", hard, len(sides))
+    return replace(
+        description, constraints=(*returned, *limits), limited=tuple(limits.values()), unrelaxable=flags
+    )
+
+
+def _function_name(fun: Any) -> str:
+    """With the plain arguments of a ``functools.partial``, since others make another function."""
+    if not isinstance(fun, partial):
+        return str(getattr(fun, "__qualname__", type(fun).__qualname__))
+    given = [("", value) for value in fun.args] + [(f"{key}=", v) for key, v in sorted(fun.keywords.items())]
+    plain = (key + (repr(v) if isinstance(v, Number | str | None) else "...") for key, v in given)
+    return f"{_function_name(fun.func)}({', '.join(plain)})"[:1000]
+
+
+def _count(option: str, given: int | None, least: int, *lists: Any) -> int | None:
+    """The count given, or else the length of a list that implies it."""
+    if given is not None:
+        return checks.whole(option, given, least)
+    return next((len(items) for items in lists if np.ndim(items) == 1), None)
+
+
+def _names(option: str, names: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:
+    if names is None:
+        return numbered(prefix, count)
+    if np.ndim(names) != 1 or len(names) != count:
+        raise InputError(f"{option} must be a list of {f'{count} ' if count else ''}names, not {names!r}")
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"{option} must be non-empty strings, not {names!r}")
+    return tuple(map(str, names))
+
+
+def _flags(option: str, flags: bool | Sequence[bool] | None, count: int) -> tuple[bool, ...]:
+    values = np.asarray(False if flags is None else flags)
+    if values.shape not in ((), (count,)) or not np.isin(values, (0, 1)).all():
+        raise InputError(f"{option} must be True, False or a list of {count} such flags, not {flags!r}")
+    return tuple(np.broadcast_to(values.astype(bool), count).tolist())

@@ -1,0 +1,134 @@
+"""Evaluations as named columns: what front.csv, history.csv, DataFrames and the report all show."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from dmsopt.core.atomic import write_whole
+from dmsopt.core.cells import FAILURE, guard, numeral
+from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.problem.description import Description
+from dmsopt.records.outcome import Evaluation
+from dmsopt.records.outputs import outputs_of
+
+Columns: TypeAlias = dict[str, list[Any]]
+"""Numbers, truth values and texts, with None for an empty cell."""
+
+RUN_COLUMNS = (
+    "evaluation",
+    "feasible",
+    "allowed",
+    "failure",
+    "step",
+    "block",
+    "worker",
+    "started",
+    "duration",
+)
+"""What a history's table says of each evaluation besides its design."""
+
+COUNT = "evaluations"
+"""The column that says how often a design of a noisy run has been evaluated."""
+
+
+def error_column(output: str) -> str:
+    return f"{output} std error"
+
+
+def run_column(name: str, taken: Iterable[str]) -> str:
+    """The label of one of ``RUN_COLUMNS``, which gives way to a variable or an output of that name."""
+    return f"dmsopt {name}" if name in map(str.casefold, taken) else name
+
+
+def design_columns(evaluations: Sequence[Evaluation], description: Description) -> Columns:
+    """The variables, with choices by label; then the objectives, the constrained and the other outputs."""
+    inputs = [e.inputs or description.design(e.x, labels=True) for e in evaluations]
+    columns = {name: [_shown(row, name) for row in inputs] for name in description.variables}
+    return columns | output_columns(evaluations, description)
+
+
+def output_columns(evaluations: Sequence[Evaluation], description: Description) -> Columns:
+    rows = [outputs_of(e.outcome, description) for e in evaluations]
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(description.needed, *rows))}
+
+
+def _shown(inputs: Mapping[str, Any], name: str) -> Any:
+    """The choice None must differ from the empty cell of an inactive variable."""
+    return "None" if inputs.get(name, "") is None else inputs.get(name)
+
+
+def front_columns(evaluations: Sequence[Evaluation], description: Description) -> Columns:
+    """``design_columns`` for a file, where a huge value passes for a failure unless a column denies it."""
+    columns = design_columns(evaluations, description)
+    if any(abs(value) >= FAILURE for name in description.needed for value in columns[name]):
+        columns[run_column("failure", columns)] = [None] * len(evaluations)
+    return columns
+
+
+def write_csv(path: str | os.PathLike[str], columns: Columns, description: Description | None = None) -> None:
+    """Write a table whose every cell reads back exactly, whole or not at all."""
+    labelled = (
+        {n for n, c in zip(description.variables, description.choices, strict=True) if c}
+        if description
+        else set()
+    )
+    cells = [
+        [repr(v) if type(v) is float else _quoted(cell(v, name in labelled)) for v in values]
+        for name, values in columns.items()
+    ]
+    header = [name if name.isidentifier() else _in_quotes(name) for name in map(guard, columns)]
+    write_file(path, "".join(",".join(row) + "\n" for row in [header, *zip(*cells, strict=True)]))
+
+
+def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Write a file that a user asked for, whole or not at all."""
+    try:
+        write_whole(Path(path).expanduser(), content)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; check the path and the free space"
+        ) from None
+
+
+def cell(value: Any, is_choice: bool = False) -> str:
+    """A value as a CSV file has it. Text that could pass for anything else gets an apostrophe.
+
+    A choice such as "6061" needs none, since it is looked up among the problem's labels.
+    """
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    if is_choice and (value.isalnum() or not value or (value[0].isdigit() and numeral(value) == value)):
+        return value if "," not in value else guard(value)
+    return guard(value)
+
+
+def _quoted(text: str) -> str:
+    """So that no reader takes a part of the text for a separator."""
+    return _in_quotes(text) if any(map(text.__contains__, ' ,;|"\t\r\n')) else text
+
+
+def _in_quotes(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def to_frame(columns: Columns, description: Description) -> Any:
+    """A DataFrame in which an empty cell is NaN, so that columns of numbers stay numeric."""
+    try:
+        import pandas as pd
+    except ImportError:
+        raise MissingPandas(
+            "to_frame() needs pandas, from the extra 'pandas'; run: pip install pandas. "
+            "to_csv() and designs work without it"
+        ) from None
+    frame = pd.DataFrame(columns)
+    numeric = [
+        name for name, labels in zip(description.variables, description.labels, strict=True) if not labels
+    ]
+    empty = [name for name in (*numeric, *description.needed) if frame[name].isna().all()]
+    return frame.astype(dict.fromkeys(empty, float))
+
+
+class MissingPandas(DmsoptError, ImportError):
+    """Also an ImportError, which is what callers of an optional package catch."""

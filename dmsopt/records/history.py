@@ -1,0 +1,267 @@
+"""All the evaluations of a run, as arrays."""
+
+import os
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import moocore
+import numpy as np
+
+from dmsopt.core.arrays import Array, Indices, Mask
+from dmsopt.problem.description import Description
+from dmsopt.records.export import (
+    RUN_COLUMNS,
+    Columns,
+    design_columns,
+    output_columns,
+    run_column,
+    to_frame,
+    write_csv,
+)
+from dmsopt.records.outcome import WARM_START, Evaluation
+from dmsopt.records.outputs import outputs_of
+
+T = TypeVar("T")
+
+
+class History:
+    """Every evaluation of a run, in the order proposed. Each attribute has one row per evaluation.
+
+    ``X`` (N, n), ``F`` (N, q) and ``G`` (N, m) hold NaN in ``F`` and ``G`` where an evaluation failed.
+    ``F`` is in the user's sense: a maximized objective is not negated. ``description`` has the names.
+    """
+
+    def __init__(self, description: Description, evaluations: Iterable[Evaluation]) -> None:
+        self._description = description
+        self._unsorted = tuple(evaluations)
+        self._memo: _Memo | None = None
+
+    @classmethod
+    def _like(cls, other: "History") -> Self:
+        history = cls(other.description, other._unsorted)
+        history._memo = other._memo
+        return history
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_memo": None}
+
+    def __len__(self) -> int:
+        return len(self._unsorted)
+
+    @cached_property
+    def evaluations(self) -> tuple[Evaluation, ...]:
+        """The records behind the arrays."""
+        return tuple(sorted(self._unsorted, key=lambda e: e.id))
+
+    @cached_property
+    def description(self) -> Description:
+        """Names, bounds and senses."""
+        q = next((len(e.outcome.f) for e in self._unsorted if e.outcome.failure is None), 0)
+        return self._description.with_objectives(q)
+
+    @cached_property
+    def X(self) -> Array:
+        return self._column("X", lambda e: e.x, float, len(self.description.variables))
+
+    @cached_property
+    def F(self) -> Array:
+        q = len(self.description.objectives)
+        return self._column("F", lambda e: e.outcome.f or (np.nan,) * q, float, q)
+
+    @cached_property
+    def G(self) -> Array:
+        m = len(self.description.constraints)
+        return self._column("G", lambda e: e.outcome.g or (np.nan,) * m, float, m)
+
+    @property
+    def estimated(self) -> "History":
+        """The same rows with the values that are taken for true: estimates, if the run is noisy."""
+        return self
+
+    @cached_property
+    def F_std(self) -> Array:
+        """The standard errors of ``F``, which only estimates have."""
+        return np.zeros_like(self.F)
+
+    @cached_property
+    def G_std(self) -> Array:
+        """The standard errors of ``G``."""
+        return np.zeros_like(self.G)
+
+    @cached_property
+    def outputs(self) -> dict[str, list[Any]]:
+        """Every output by name, objectives first, with None where an evaluation did not give it."""
+        return output_columns(self.evaluations, self.description)
+
+    def design(self, row: int) -> dict[str, Any]:
+        """The active variables and all the outputs of one evaluation, by name."""
+        e = self._record(row)
+        return dict(e.inputs or self.description.design(e.x)) | outputs_of(e.outcome, self.description)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write every evaluation: its variables and outputs, then how it came about and how it went."""
+        write_csv(path, history_columns(self), self.description)
+
+    def to_frame(self) -> Any:
+        """The columns of ``to_csv`` as a pandas DataFrame, whose index is the row in the arrays."""
+        return to_frame(history_columns(self), self.description)
+
+    @cached_property
+    def failure(self) -> list[str | None]:
+        """Why each evaluation failed, or None."""
+        return [e.outcome.failure for e in self.evaluations]
+
+    @cached_property
+    def detail(self) -> list[str]:
+        """The traceback or the end of stderr of each failure."""
+        return [e.outcome.detail for e in self.evaluations]
+
+    @cached_property
+    def step(self) -> list[str]:
+        """The start, search or poll that proposed each point."""
+        return [e.step for e in self.evaluations]
+
+    @cached_property
+    def block(self) -> Indices:
+        """Evaluations sent out together share a number."""
+        return self._column("block", lambda e: e.block, int)
+
+    @cached_property
+    def worker(self) -> list[str]:
+        """Where each evaluation ran."""
+        return [e.outcome.worker for e in self.evaluations]
+
+    @cached_property
+    def started(self) -> Array:
+        """Seconds since the epoch, by the worker's clock."""
+        return self._column("started", lambda e: e.outcome.started, float)
+
+    @cached_property
+    def finished(self) -> Array:
+        """Seconds since the epoch, by the worker's clock."""
+        return self._column("finished", lambda e: e.outcome.finished, float)
+
+    @property
+    def duration(self) -> Array:
+        """Seconds that each evaluation took."""
+        return self.finished - self.started
+
+    @cached_property
+    def failed(self) -> Mask:
+        return self._column("failed", lambda e: e.outcome.failure is not None, bool)
+
+    @cached_property
+    def feasible(self) -> Mask:
+        """Evaluations at allowed points that succeeded with every constraint ≤ 0."""
+        return self.allowed & ~self.failed & np.all(self.G <= 0, axis=1)
+
+    @cached_property
+    def allowed(self) -> Mask:
+        """False for stored points that today's bounds, choices or cheap constraints rule out."""
+        return self._column("allowed", lambda e: e.allowed, bool)
+
+    @cached_property
+    def paid(self) -> Mask:
+        """Evaluations that count against the budget: all but warm starts."""
+        return self._column("paid", lambda e: e.step != WARM_START, bool)
+
+    @cached_property
+    def front(self) -> Indices:
+        """Rows of the feasible nondominated points, best first objective first.
+
+        With nothing feasible, the nondominated among the points of least violation Σ max(g, 0)².
+        """
+        memo = self._memo or _Memo()
+        beaten = memo.beaten if len(memo.beaten) <= len(self) else memo.beaten[:0]
+        beaten = np.concatenate([beaten, np.zeros(len(self) - len(beaten), bool)])
+        rows = np.flatnonzero(self.feasible & ~beaten[self._order])
+        if not rows.size and (self.allowed & ~self.failed).any():
+            violation = np.where(self.allowed, np.hypot.reduce(np.maximum(self.G, 0), axis=1), np.nan)
+            beyond = (self.G[:, np.array(self.description.unrelaxable, bool)] > 0).any(axis=1)
+            if not np.isnan(violation[~beyond]).all():  # Beyond an unrelaxable one, values may mean nothing.
+                violation[beyond] = np.nan
+            rows = np.flatnonzero(violation == np.nanmin(violation))
+        if not rows.size:
+            return rows
+        F = self.F[rows] * self.description.signs
+        keep = np.flatnonzero(moocore.is_nondominated(F)) if F.shape[1] > 1 else F.argmin(axis=0)
+        front = rows[keep[np.lexsort(F[keep].T[::-1])]]
+        if len(self) > len(memo.beaten):
+            beaten[self._order[rows]] = True
+            beaten[self._order[front]] = False
+            memo.beaten = beaten
+        return front
+
+    def _record(self, row: int) -> Evaluation:
+        return self.evaluations[row]
+
+    @cached_property
+    def _order(self) -> Indices:
+        """For each row, its place in the order of arrival."""
+        return np.argsort(self._as_arrived("id", lambda e: e.id, int), kind="stable")
+
+    def _column(self, name: str, read: Callable[[Evaluation], Any], dtype: type, *width: int) -> Any:
+        return self._as_arrived(name, read, dtype, *width).take(self._order, axis=0)
+
+    def _as_arrived(self, name: str, read: Callable[[Evaluation], Any], dtype: type, *width: int) -> Any:
+        columns = self._memo.columns if self._memo else {}
+        key = name, width  # F has no column until an evaluation succeeds
+        known = columns.get(key, np.empty((0, *width), dtype))
+        if new := self._unsorted[len(known) :]:
+            rows: Any = np.array([read(e) for e in new], dtype).reshape(len(new), *width)
+            known = columns[key] = np.concatenate([known, rows])
+        return known[: len(self)]
+
+
+def history_columns(history: History) -> Columns:
+    """The table of a whole history. Evaluations are numbered from 1, as in the report."""
+    columns = design_columns(history.evaluations, history.description)
+    timed = history.finished > 0
+    about_run = {
+        "evaluation": list(range(1, len(history) + 1)),
+        "feasible": history.feasible.tolist(),
+        "allowed": history.allowed.tolist(),
+        "failure": history.failure,
+        "step": history.step,
+        "block": history.block.tolist(),
+        "worker": [worker or None for worker in history.worker],
+        "started": np.where(timed, history.started, None).tolist(),  # type: ignore[call-overload]
+        "duration": np.where(timed, history.duration, None).tolist(),  # type: ignore[call-overload]
+    }
+    return columns | {run_column(name, columns): about_run[name] for name in RUN_COLUMNS}
+
+
+def arrived_after(history: History, count: int) -> tuple[Evaluation, ...]:
+    """The records that came after the first ``count``, in order of arrival."""
+    return history._unsorted[count:]
+
+
+def shared(history: History, key: object, create: Callable[[], T]) -> T:
+    """Work that the snapshots of one run keep between them. Any other history gets it new."""
+    work = history._memo.work if history._memo else {}
+    if key not in work:
+        work[key] = create()
+    return work[key]
+
+
+class Snapshots:
+    """Histories of a list that only grows. They share their work, so that each record is read once."""
+
+    def __init__(self, description: Description, evaluations: list[Evaluation]) -> None:
+        self._description, self._evaluations, self._memo = description, evaluations, _Memo()
+
+    def take(self) -> History:
+        """The history so far. It does not change when the list grows."""
+        history = History(self._description, self._evaluations)
+        history._memo = self._memo
+        return history
+
+
+class _Memo:
+    """In order of arrival: the columns read so far, and the points known to be off the front for good."""
+
+    def __init__(self) -> None:
+        self.columns: dict[tuple[str, tuple[int, ...]], Any] = {}
+        self.work: dict[object, Any] = {}
+        self.beaten: Mask = np.zeros(0, bool)

@@ -1,0 +1,204 @@
+"""Outputs by name: labels, JSON, patterns and columns."""
+
+import json
+import tracemalloc
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from dmsopt import Executable, Problem
+from dmsopt.blackbox.call import Caller
+from dmsopt.blackbox.program import logs
+from dmsopt.blackbox.program.reader import Reader
+from dmsopt.blackbox.program.rules import read_rule
+
+KNOWN = Problem(print, variables={"w": (0, 1)}, objectives=["mass"]).description
+
+
+@pytest.fixture(autouse=True)
+def _in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(text, **rule):
+    Path(rule.get("file", "stdout.txt")).write_bytes(text if isinstance(text, bytes) else text.encode())
+    reader = Reader("stdout.txt", {"mass": read_rule("mass", rule)} if rule else {}, 1e20, False)
+    return reader.outcomes(Path(), KNOWN, 1)[0]
+
+
+def run(script, **options):
+    program = Executable(["sh", "-c", script, "{{ w }}"], **options)
+    problem = Problem(program, variables={"w": (0, 1)}, objectives=["mass"], limits={"stress": (None, 9)})
+    return Caller(program, problem.description, None)(problem.description.resting, 0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mass = 2.5",
+        "mass = 9\r\nmass: 0.25D+01 kg\r\n",
+        "mass=2.5,cost=4\n",
+        "cost = 4 mass = 2.5 at= 3\n",
+        "status=ok mass=2.5\n",
+        "Mass (kg) ........ :  +2.50\n",
+        "mass = 2.5\ntotal mass = 9\nbiomass = 9\nmass_flow = 9\ndry-mass = 9\nmass flow = 9\nmass <= 9\n",
+        "2026-01-05 10:00:00,123 INFO mass = 2.5.\n",
+        "[12:00:01] step 5 mass = 2.5; done\n",
+        "Result: mass = 2.5\n",
+        "\x1b[32mmass\x1b[0m = 2.5\n",
+        "10%\r100%\rmass = 2.5\n",
+        'mass = 9\nsolving {\n{"mass": 2.5, "start": {"mass": 9}}\ndone\n',
+        '{"mass": 9}\nmass = 2.5\n',
+        "log\n" + json.dumps({"mass": 2.5, "parts": [{"mass": 9}]}, indent=2) + "\nbye\n",
+        "{'mass': 2.5}\n",
+        b"caf\xe9\nmass = 2.5\n",
+        "mass = 2.5\r\n".encode("utf-8-sig"),
+        "mass = 2.5\r\n".encode("utf-16"),
+    ],
+)
+def test_an_output_is_found_by_its_name(text):
+    assert read(text).f == (2.5,)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason", "detail"),
+    [
+        ("", "gave no 'mass'", "stdout has no 'mass = value'"),
+        ("target mass = 9\n", "gave no 'mass'", "key = 'target mass'"),
+        ("mas = 9\n", "gave no 'mass'", "did you mean 'mas'"),
+        ('{"start": {"mass": 9}}', "gave no 'mass'", "key = 'start.mass'"),
+        ("mass = 9\nmass = failed\n", "gave 'failed' for 'mass'", "mass = failed"),
+        ("mass = 9\nmass =\n3\n", "gave '' for 'mass'", ""),
+        ("mass = 9\nmass = ******\n", "gave NaN for 'mass'", ""),
+        ('mass = 9\n{"mass": null}', "gave NaN for 'mass'", ""),
+        ('{"mass": 9}\n{"a": 1,"mass": nan}', "gave 'invalid JSON' for 'mass'", ""),
+        ("{'mass': 9}\n{'mass': np.float64(1)}", "gave 'invalid JSON' for 'mass'", ""),
+        ("mass = 1e20\n", "printed the failure value 1e+20 for 'mass'", ""),
+        ("mass = 1.5k\n", "gave '1.5k' for 'mass'", "a pattern"),
+        ("mass = 1,5\n", "gave '1,5' for 'mass'", ""),
+        ("mass = 1 234.5\n", "gave '1 234.5' for 'mass'", ""),
+    ],
+)
+def test_nothing_else_stands_in_for_it(text, reason, detail):
+    outcome = read(text)
+    assert outcome.failure == reason and detail in outcome.detail
+
+
+def test_other_results_are_kept_and_prose_is_not():
+    text = 'Note: all is well\nmesh cells: 9120\nstatus = converged\nmass = 1 at= 3\n{"modes": [4, 5]}'
+    assert read(text).outputs == {"mesh cells": 9120, "status": "converged", "modes[0]": 4, "modes[1]": 5}
+
+
+POLAR = """Run 1, mass balance
+
+  t   Mass   x
+ ---- ----- ---
+  0  1.0  7
+ warning at step 2
+  1  4.0  8
+  2  2.5  9
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "rule", "value"),
+    [
+        ("total mass 9\ntotal mass  0.25D1 kg\n", {"pattern": r"total mass\s+(\S+)"}, 2.5),
+        ("MASS\r\n----\r\n 2.5\r\n", {"pattern": r"^MASS\n-+\n(.*)$"}, 2.5),
+        ("mass = 9\nFinal mass: 2.5\nmass = 9", {"key": "final mass"}, 2.5),
+        ('{"a": {"b": {"c": {"d": [{"m": 9}, {"m": "2.5"}]}}}}', {"key": "a.b.c.d[-1].m"}, 2.5),
+        (" 2.5\n", {}, 2.5),
+        (POLAR + "done in 3\n", {"column": "mass"}, 2.5),
+        (POLAR + "\n a b c\n 1 2 3\n", {"column": "mass"}, 2.5),
+        (POLAR + "\n a b\n 1 2\n 3 4 5\n", {"column": "mass"}, 2.5),
+        (POLAR, {"column": "mass", "take": "first"}, 1),
+        (POLAR, {"column": "mass", "take": "max"}, 4),
+        (POLAR, {"column": "mass", "take": "mean"}, 2.5),
+        ("part,mass\na,1\nb,2.5\nTotal,3.5\n", {"column": "mass", "take": "max"}, 2.5),
+        (POLAR, {"column": 3, "take": "sum"}, 24),
+        ('case,"Mass (kg)"\n"a, b",9\nc,2.5\n', {"column": "mass"}, 2.5),
+        ("t;mass\r\ns;kg\r\n0,5;2,5\r\n".encode("utf-16"), {"column": "mass"}, 2.5),
+        ("# Time (s)   Total mass\n 1 2.5\n", {"column": "total mass"}, 2.5),
+        ("Index   time   mass\n0\t1e-9\t2.5\t\n", {"column": "mass"}, 2.5),
+        ("| t | mass |\n|---|---|\n| 1 | 2.5 |\n", {"column": "mass"}, 2.5),
+    ],
+)
+def test_a_rule_finds_it_in_a_file(text, rule, value):
+    assert read(text, file="out", **rule).f == (value,)
+
+
+@pytest.mark.parametrize(
+    ("text", "take", "reason"),
+    [
+        (" t mass\n ----\n", "last", "gave no 'mass'"),
+        (POLAR + " 3 nan 1\n 4 1 1\n", "max", "gave NaN"),
+        ("t,mass\n1,9\n2,\n", "last", "gave ''"),
+    ],
+)
+def test_a_table_without_the_value_fails(text, take, reason):
+    assert reason in read(text, file="out", column="mass", take=take).failure
+
+
+@pytest.mark.parametrize("row", ["3 1.0", "3 -1.0000-2.0000"])
+def test_a_row_that_is_cut_or_fused_is_not_passed_over(row):
+    Path("table").write_text(POLAR + row)
+    outcome = run(
+        "cp table out; echo stress = 1", files="table", read={"mass": {"file": "out", "column": "mass"}}
+    )
+    assert "a row without its 3 columns" in outcome.failure
+
+
+def test_a_missing_output_is_named_with_what_the_program_said():
+    outcome = run("echo mass = 1; echo no licence >&2")
+    assert (outcome.failure, outcome.outputs) == ("gave no 'stress'", {"mass": 1})
+    assert "no licence" in outcome.detail
+
+
+@pytest.mark.parametrize("files", [[], ["results"]])
+def test_a_stale_file_is_never_read(files):
+    Path("results").mkdir()
+    Path("results/out").write_text("mass = 9\n")
+    rule = {"mass": {"file": "results/out"}}
+    assert "wrote no file results/out" in run("echo stress = 1", files=files, read=rule).detail
+    program = Executable(
+        ["sh", "-c", 'echo mass = {{ w }} >> "$1"', "results", "results/out"], files=files, read=rule
+    )
+    assert program({"w": 2}) == {"mass": 2}
+    assert Path("results/out").read_text() == "mass = 9\n"
+
+
+def test_a_rule_under_a_misspelt_name_is_announced():
+    with pytest.warns(UserWarning, match="a rule for 'stres' and none for 'stress'"):
+        run("true", read={"stres": {"file": "out"}})
+
+
+def test_exit_statuses_that_count_as_success():
+    script = "echo mass = 1, stress = 2; exit 3"
+    assert run(script, success=[0, 3]).f == (1,)
+    assert run(script).failure == "exit status 3"
+
+
+@settings(
+    derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+@given(st.text("ab é\n", max_size=60), st.sampled_from(["utf-8", "utf-16"]), st.sampled_from([4, 8, 20]))
+def test_reading_backwards_gives_whole_lines(monkeypatch, text, encoding, chunk):
+    monkeypatch.setattr(logs, "CHUNK", chunk)
+    Path("log").write_bytes(text.encode(encoding))
+    pieces = list(logs.backwards(Path("log")))[::-1]
+    assert "".join(pieces) == text
+    assert all(piece.endswith("\n") for piece in pieces[:-1])
+
+
+@pytest.mark.parametrize("rule", [{}, {"pattern": r"^mass\s*=\s*(\S+)"}])
+@pytest.mark.parametrize("filler", [b"step 7: residual = 1e-3\n", b"." * 24], ids=["lines", "one line"])
+def test_a_long_log_is_read_in_little_memory(monkeypatch, rule, filler):
+    monkeypatch.setattr(logs, "CHUNK", 1 << 14)
+    monkeypatch.setattr(logs, "MAX_LINE", 1 << 16)
+    text = b"mass = 9\n" + filler * 2000 + b"\nmass = 2.5\n" + filler * 100_000
+    tracemalloc.start()
+    outcome, peak = read(text, **rule), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert outcome.f == (2.5,) and peak < len(text) / 5
