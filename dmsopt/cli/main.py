@@ -6,11 +6,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
-from importlib.metadata import version
 from typing import Annotated, Any, NoReturn
 
 import typer
 
+from dmsopt import __version__
 from dmsopt.analysis.text_table import printable
 from dmsopt.cli.check import check
 from dmsopt.cli.compare import compare
@@ -31,7 +31,7 @@ for command in check, run, compare, profile, report:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"dmsopt {version('dmsopt')}")
+        print(f"dmsopt {__version__}")
         raise typer.Exit
 
 

@@ -1,7 +1,6 @@
 """The report as its reader uses it, in a real browser."""
 
 import csv
-import os
 
 import numpy as np
 import pytest
@@ -10,10 +9,10 @@ from playwright.sync_api import expect
 from dmsopt.analysis.report.page import write_report
 from dmsopt.io.tables.table import read_table
 from dmsopt.io.tables.warm_start import read_warm_start
-from tests.analysis.browser import CHROMIUM, offline_browser, settle
+from tests.analysis.browser import offline_browser, settle
 from tests.analysis.histories import make_history, named_history, sphere_history, write_journal
 
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="chromium is not installed")
+pytestmark = pytest.mark.needs("chromium")
 expect.set_options(timeout=30_000)
 
 T = np.linspace(0, 1, 21)

@@ -3,7 +3,6 @@
 import importlib
 import re
 import runpy
-import shutil
 import tomllib
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from docs.tools.tutorials import TUTORIALS, follow, pictures, with_share
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+PROGRAMS = {"circuit.md": ["ngspice"]}
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -33,10 +33,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", TUTORIALS, ids=lambda p: p.name)
+def with_programs(page):
+    return pytest.param(page, marks=pytest.mark.needs(*PROGRAMS.get(page.name, [])))
+
+
+@pytest.mark.parametrize("page", [with_programs(page) for page in TUTORIALS], ids=lambda p: p.name)
 def test_a_tutorial_runs_and_draws_its_pictures(page, tmp_path):
-    if page.stem == "circuit" and not shutil.which("ngspice"):
-        pytest.skip("ngspice is not installed")
     assert "```text\n```" not in follow(page, tmp_path, share=0.1)
     assert pictures(page, tmp_path)
 

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +16,7 @@ from problems.simulators import network
 from tests.executors.helpers import until
 
 HOME = Path(network.__file__).parent
-needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+needs_ngspice = pytest.mark.needs("ngspice")
 
 
 def outcome(name, **changes):
