@@ -2,13 +2,13 @@
 
 import re
 
+from dmsopt.core.numerals import spelling
+
 FAILURE = 1e20
 """Simulators written for NOMAD print this for a failure."""
 
 _MISSING = {"", "-", "NA", "N/A", "n/a", "#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "None", "null", "NULL"}
-_NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity|nan)", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’\u00a0\u202f]\d{3})+(?:[.,]\d*)?")
-_SPELLING = str.maketrans({"−": "-", "d": "e"})
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (".,", ",.")
@@ -25,9 +25,9 @@ def numeral(cell: str) -> str | None:
     """
     if cell in _MISSING:
         return "nan"
-    text = cell.lower().translate(_SPELLING)
-    if _NUMBER.fullmatch(text):
+    if text := spelling(cell):
         return text
+    text = cell.replace("−", "-")
     return re.sub(r"[^\d.,+-]", "", text) if _SPACED.fullmatch(text) else None
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dmsopt import BlackboxError, Executable, InputError, Problem
 from dmsopt.blackbox.call import Caller
 from dmsopt.blackbox.program.executable import NomadProgram
-from dmsopt.blackbox.program.logs import number
+from dmsopt.core.numerals import number
 from tests.executors.helpers import alive, blackbox, noted, point, shell_program
 
 

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from dmsopt.blackbox.program.files import local_name
-from dmsopt.blackbox.program.logs import number
 from dmsopt.core.errors import InputError
+from dmsopt.core.numerals import number
 
 Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str] | int | float]
 

@@ -8,10 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dmsopt.blackbox.program.logs import Found, backwards, ends_of, number, value_of
+from dmsopt.blackbox.program.logs import Found, backwards, ends_of, value_of
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import match
+from dmsopt.core.numerals import number
 from dmsopt.problem.description import Description
 from dmsopt.records.outputs import plain_outputs
 

@@ -2,10 +2,12 @@
 
 import codecs
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TextIO
+
+from dmsopt.core.numerals import number
+from dmsopt.core.terminal import without_codes
 
 CHUNK = 1 << 18
 """Bytes read at a time. Results are near the end of a log, so the first piece usually has them all."""
@@ -18,11 +20,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-# Fortran writes exponents with D or Q, and drops the letter before three digits: 1.0-100.
-_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
-_INFINITY = re.compile(r"[+-]?(inf(inity)?|1\.#inf0*)", re.I)
-_NAN = re.compile(r"[+-]?([qs]?nan[qs]?(\(\w*\))?|1\.#(ind|qnan)0*|na|none)", re.I)
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 
 
 class Found(NamedTuple):
@@ -32,20 +29,11 @@ class Found(NamedTuple):
     source: str
 
 
-def number(word: str) -> float | None:
-    """A number as C, Fortran or Python prints it; None for any other word."""
-    if match := _NUMBER.fullmatch(word):
-        return float(f"{match[1]}e{match[2] or match[3] or 0}")
-    if _INFINITY.fullmatch(word):
-        return -math.inf if word[0] == "-" else math.inf
-    return math.nan if _NAN.fullmatch(word) else None
-
-
 def value_of(word: str) -> float | str:
     """The number, or else the word. Fortran fills a field with stars when the value overflows it."""
     if word and not word.strip("*"):
         return math.nan
-    return word if (value := number(word.replace("−", "-"))) is None else value
+    return word if (value := number(word)) is None else value
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -73,11 +61,11 @@ def _narrow_encoding(data: bytes) -> str:
 
 
 def _plain(data: bytes, wide: str | None) -> str:
-    """With ``\\n`` line ends and no colours. A log in ASCII at first may go on in any 8-bit encoding."""
+    """With ``\\n`` line ends and no terminal codes. A log may begin in ASCII and go on in any encoding."""
     text = data.decode(wide or _narrow_encoding(data), "replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return (_COLOUR.sub("", text) if "\x1b" in text else text).removeprefix("\ufeff")
+    return without_codes(text).removeprefix("\ufeff")
 
 
 def ends_of(path: Path, window: int) -> list[str]:
@@ -130,7 +118,7 @@ def lines_of(path: Path) -> Iterator[str]:
     with path.open(encoding=encoding, errors="replace") as file:
         while line := file.readline(MAX_LINE):
             if len(line) < MAX_LINE:
-                yield line.rstrip("\n").removeprefix("\ufeff")
+                yield without_codes(line).rstrip("\n").removeprefix("\ufeff")
             elif not line.endswith("\n"):
                 _skip_line(file)
 

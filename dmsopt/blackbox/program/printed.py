@@ -7,10 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from dmsopt.blackbox.program.logs import ends_of, number, value_of
+from dmsopt.blackbox.program.logs import ends_of, value_of
 from dmsopt.blackbox.returned import CannotRun, Failure
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
+from dmsopt.core.numerals import number
 from dmsopt.problem.description import Description
 
 WINDOW = 1 << 20

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dmsopt.blackbox.program.printed import number
 from dmsopt.core.errors import InputError
+from dmsopt.core.numerals import number
 from dmsopt.io.nomad.keywords import CONSTRAINTS
 from dmsopt.io.text import read_text
 from dmsopt.problem.description import Description

@@ -6,8 +6,8 @@ import shutil
 import stat
 from pathlib import Path
 
-from dmsopt.blackbox.program.printed import number
 from dmsopt.core.errors import InputError
+from dmsopt.core.numerals import number
 from dmsopt.io.nomad.syntax import Line
 
 PARENTS = 3

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from dmsopt.blackbox.program.printed import number
 from dmsopt.core.errors import InputError
+from dmsopt.core.numerals import number
 
 T = TypeVar("T")
 
