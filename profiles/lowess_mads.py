@@ -21,7 +21,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.engine.starts import latin_hypercube
 from dmsopt.engine.state import Centre, State
 from dmsopt.methods import DirectSearch, mads
-from dmsopt.methods.lowess_mads import lowess_mads
+from dmsopt.methods.mads import lowess_mads
 from dmsopt.search.mads.latin_hypercube import LatinHypercubeSearch
 from dmsopt.search.surrogate import SurrogateSearch
 from profiles.peers.nomad import nomad

@@ -20,7 +20,8 @@ from dmsopt.engine.steps import Attempt, Batch, Context, Gain, Step, relay
 Search: TypeAlias = Callable[[State, Centre], Attempt | ArrayLike | None]
 """Returns points (k, n) to try, or is a generator that uses ``state.evaluate`` and returns its ``Gain``."""
 
-_IDLE_STEPS = 4  # After so many steps in a row without a new point, a sample is the cheaper way to find one.
+_IDLE_STEPS = 4
+"""After this many steps in a row without a new point, a random sample is the cheaper way to find one."""
 
 
 def check_part(name: str, part: object) -> None:

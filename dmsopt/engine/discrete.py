@@ -1,18 +1,28 @@
-"""The neighbours of a point in its discrete variables."""
+"""Polling discrete variables: the neighbours of a point, and the extended poll of its other levels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice, zip_longest
 
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
+from dmsopt.engine.cache import Cache
 from dmsopt.engine.level_embedding import LevelEmbedding
 from dmsopt.engine.state import Centre, State
+from dmsopt.engine.steps import Attempt, Gain
 
 _MOST_LEVELS = 8
-"""Other levels of one choice in a poll. Later polls of the same point go on through a larger catalogue."""
+"""The most other levels of one choice in a poll. Later polls of the same point go on through a larger
+catalogue."""
 _MOST_EXCHANGES = 60
-"""All the ordered pairs of eight variables; those of more are sampled."""
+"""The most pairs of linked variables that trade a step in a poll. Eight variables have fewer ordered pairs,
+and the pairs of more are sampled."""
+_EXTENDED_FAILURES = 2
+"""The descent of an extended poll ends after this many failed polls: enough to tell roughly what its levels
+can do."""
+_EXTENDED_POLLS = 20
+"""The most polls in the descent of an extended poll, so that the iteration ends."""
 
 
 def single_steps(state: State, centre: Centre, which: Mask) -> Array:
@@ -53,3 +63,38 @@ def level_changes(state: State, u: Array, which: Mask) -> Iterator[Iterator[Arra
     return map(
         changes, state.rng.permutation(np.flatnonzero(which & space.choices & space.active(u))).tolist()
     )
+
+
+def extended_poll(state: State, centre: Centre, points: Callable[[State, Centre], Array]) -> Attempt:
+    """Descend from the best point with one level other than the centre's, by polls of its numbers.
+
+    It stops at a success. Each set of levels is followed once, from the initial frame.
+    """
+    space, cache = state.space, state.cache
+    followed: set[bytes] = state.memory(extended_poll, set)
+    levels = space.level(cache.U)
+    near = cache.usable & cache.allowed & ((levels != space.level(centre.u)).sum(axis=1) == 1)
+    rows = [row for row in np.flatnonzero(near).tolist() if levels[row].tobytes() not in followed]
+    if not rows:
+        return Gain.NONE
+    row = _best(cache, rows, centre.row)
+    followed.add(levels[row].tobytes())
+    runner, failures, gain = Centre(row, cache.U[row], state.initial_frame), 0, Gain.NONE
+    for _ in range(_EXTENDED_POLLS):
+        reply = yield state.batch(points(state, runner), centre, "extended poll", frame=runner.frame)
+        gain = max(gain, reply.gain)
+        row = _best(cache, [runner.row, *reply.rows[reply.rows >= 0].tolist()], centre.row)
+        failures += row == runner.row
+        if gain is Gain.SUCCESS or failures == _EXTENDED_FAILURES:
+            break
+        frame = state.mesh.contract(runner.frame) if row == runner.row else runner.frame
+        runner = replace(runner, row=row, u=cache.U[row], frame=frame)
+    return gain
+
+
+def _best(cache: Cache, rows: list[int], centre: int) -> int:
+    """The first row of least violation that falls least short of the centre in its worst objective."""
+    rows = [row for row in rows if cache.h[row] < np.inf]
+    scale = np.ptp(cache.F[cache.usable], axis=0) + 1e-300
+    shortfall = ((cache.F[rows] - cache.F[centre]) / scale).max(axis=1)
+    return rows[np.lexsort((shortfall, cache.h[rows]))[0]]

@@ -6,16 +6,30 @@ from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.engine.state import State
 from dmsopt.models.gp.process import GaussianProcess
 
-_FIRST = 8  # Values, before which levels keep their random places.
-_GROWTH = 1.4  # They are placed again when the values have grown by this: 7 times for ten times as many.
-_SAMPLE = 100  # Points in a fit, which costs their cube.
-_LOOKED_AT = 400  # Points that the sample is chosen from.
-_OUTPUTS = 6  # The cost grows with them, and more would add little to what these say of the levels.
-_ITERATIONS = 20  # Of L-BFGS-B. Four times as many predict no better.
-_SPREAD = 0.3  # The standard deviation of the places: that of a number over its range, which they stand for.
-_JITTER = 0.5  # Of a place's uncertainty, drawn at random, so that levels never seen do not coincide.
-_LEANING = 1.5  # A random rank is raised to this power: the nearer half of the levels gets 63% of the draws.
-_FURTHER = 0.5  # Further choices that change with the first, on average. Two at once can leave a local trap.
+_FIRST_FIT = 8
+"""Levels keep their random places until this many points have values."""
+_REFIT_GROWTH = 1.4
+"""Levels are placed again when the points have grown by this factor: seven times for ten times as many."""
+_SAMPLE = 100
+"""The most points in a fit, whose cost is their cube."""
+_POOL = 400
+"""The most points that the sample is chosen from, since the choice costs their square."""
+_OUTPUTS = 6
+"""The most outputs in a fit. The cost grows with them, and more would add little on how alike levels are."""
+_ITERATIONS = 20
+"""The most iterations of L-BFGS-B in a fit. Four times as many predict no better."""
+_SPREAD = 0.3
+"""The standard deviation of the levels' places. It is that of a number over its range, so that a choice
+weighs like a number."""
+_JITTER = 0.5
+"""Each place is moved at random by this share of its uncertainty, so that levels never seen do not
+coincide."""
+_RANK_POWER = 1.5
+"""A uniform random rank is raised to this power, so that the more alike half of the levels gets 63% of the
+draws."""
+_FURTHER_CHOICES = 0.5
+"""The mean number of further choices that change with the first. Changing two at once can leave a local
+minimum."""
 
 
 class LevelEmbedding:
@@ -26,7 +40,7 @@ class LevelEmbedding:
 
     def __init__(self, state: State) -> None:
         self._space, self._cache, self._rng = state.space, state.cache, state.rng
-        self._due: float = _FIRST
+        self._due: float = _FIRST_FIT
         self._places = {
             i: self._rng.normal(0, _SPREAD / np.sqrt(2), (self._space.levels[i], 2))
             for i in np.flatnonzero(self._space.choices).tolist()
@@ -66,7 +80,7 @@ class LevelEmbedding:
             rows = np.flatnonzero(which[:, i])
             for group in [rows[U[rows, i] == value] for value in np.unique(U[rows, i])]:
                 others = self.neighbours(U[group[0]], i)
-                U[group, i] = others[(self._rng.random(len(group)) ** _LEANING * len(others)).astype(int)]
+                U[group, i] = others[(self._rng.random(len(group)) ** _RANK_POWER * len(others)).astype(int)]
         return U
 
     def refresh(self) -> None:
@@ -74,7 +88,7 @@ class LevelEmbedding:
         cache, space = self._cache, self._space
         if not self._places or len(cache) < self._due or np.count_nonzero(cache.usable) < self._due:
             return
-        self._due = np.count_nonzero(cache.usable) * _GROWTH
+        self._due = np.count_nonzero(cache.usable) * _REFIT_GROWTH
         rows = self._sample()
         ranges = np.maximum(space.box[1] - space.box[0], np.ptp(cache.U[rows], axis=0))
         model = GaussianProcess(
@@ -91,7 +105,7 @@ class LevelEmbedding:
     def _sample(self) -> Indices:
         """The rows that were furthest from all earlier ones: a local search's short steps teach nothing."""
         rows = np.flatnonzero(self._cache.usable)
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _LOOKED_AT).astype(int))]
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _POOL).astype(int))]
         U = self._cache.U[rows]
         novelty = np.where(np.tri(len(U), k=-1, dtype=bool), self._space.distances(U, U), np.inf).min(axis=1)
         return rows[np.argsort(-novelty, kind="stable")[:_SAMPLE]]
@@ -116,5 +130,5 @@ def other_levels(state: State, U: Array) -> Array:
     if not space.choices.any():
         return U[:0]
     draws = np.where(space.active(U) & space.choices, state.rng.random(U.shape), 2)
-    limits = np.clip(draws.min(axis=1, keepdims=True), _FURTHER / np.count_nonzero(space.choices), 1)
+    limits = np.clip(draws.min(axis=1, keepdims=True), _FURTHER_CHOICES / np.count_nonzero(space.choices), 1)
     return LevelEmbedding.of(state).varied(U, draws <= limits)

@@ -9,8 +9,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.errors import InputError
 from dmsopt.engine.directions import Directions, coordinate, spans_positively
-from dmsopt.engine.discrete import level_neighbours, single_steps
-from dmsopt.engine.extended import extended_poll
+from dmsopt.engine.discrete import extended_poll, level_neighbours, single_steps
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 

@@ -10,8 +10,12 @@ from dmsopt.problem.description import Description
 
 HUGE = 1e100
 """Values are clipped here so that models and norms can square them."""
-_REPEATS = 3  # Of each of two values, before a constraint that passes below 0 counts as pass or fail.
-_STEEPEST = 3.0  # A value that needs so many times the steepest slope around it is a jump.
+_REPEATS = 3
+"""A constraint that passes with a value below 0 counts as pass or fail once each of its only two values has
+occurred this often."""
+_STEEPEST = 3.0
+"""A value is a jump if reaching it takes more than this many times the steepest slope among its
+neighbours."""
 
 
 class Violation:

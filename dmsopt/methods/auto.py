@@ -35,63 +35,108 @@ Phases = tuple[tuple[float, float], ...]
 
 
 class Settings(NamedTuple):
-    """The first few are prior gains, in the units of ``Progress.gain``."""
+    """The constants of "auto". A prior is a gain to expect of a turn, in the units of ``Progress.gain``."""
 
-    converging: float = 0.03  # Of the trust region: its last digits are cheap, but count for no gain.
-    descent: int = 6  # Times n + 1 turns, after which that prior fades, since on ripples it never converges,
-    slow: float = 1e-3  # down to this, which still outweighs what is left over.
-    left_over: float = 1e-4  # Of the searches that share what it leaves; any real gain outweighs it.
-    waiting: float = 1e-3  # Their factor while it converges, which leaves them little but the floor.
-    coarse: tuple[float, int] = (0.002, 12)  # It leads those for so many iterations, enough to overtake.
-    level: float = 0.1  # Trying levels leads the trust region at first: polishing the wrong ones is wasted.
-    follow: float = 0.003  # Of descents at other levels. Above the restarts': each is a problem of its own.
-    # An end adds little hypervolume, but users want it. So it counts as a gap of this size with two
-    # objectives, and with more, where one objective's minimum is a whole edge and descents wander.
-    end: tuple[float, float] = (0.05, 0.03)
-    cheap_end: int = 4  # With more variables it counts for less, since a descent takes about n² points.
-    narrow: tuple[float, int] = (0.05, 3)  # More while the front is a point or two, for so many n + 1 turns.
-    global_front: Phases = ((0.15, 2.2),)  # Prior gains of the global search, each for so many n + 1 turns.
-    global_one: Phases = ((0.05, 1.5), (0.002, 25))  # The second takes over from a trust region that stalls.
-    largest_trial: int = 10  # The most that n counts for there. With more, local models learn faster.
-    # With so many, its points spread a front that is far from converged. Its turns are then halved, and
-    # with more soon none, unless it has constraints or levels to learn.
-    many: int = 8
-    floor: float = 0.001  # With one objective, where a descent is sequential and others only delay it.
-    front_misses: int = 4  # Polls' worth of points in vain before a front is polled, so polls get a fifth.
-    misses: int = 30  # Times n + 1 before a poll: several descents' worth, since a poll seldom gains.
+    converging_prior: float = 0.03
+    """The prior of the trust region while it converges. The last digits of a minimum come cheaply, but add
+    almost nothing to the measured gain, so the prior has to speak for them."""
+    converging_turns: int = 6
+    """After this many times n + 1 turns the trust region's prior fades, since on a function with ripples it
+    never converges."""
+    least_converging_prior: float = 1e-3
+    """The prior of a converging trust region fades no lower than this, which still outweighs the background
+    searches."""
+    background_prior: float = 1e-4
+    """The prior of the background searches, which share the turns that the trust region leaves. Any real gain
+    outweighs it."""
+    background_factor_while_converging: float = 1e-3
+    """Scales the priors of the background searches while the trust region converges, so that they do not
+    delay it."""
+    coarse_mads_prior: tuple[float, int] = (0.002, 12)
+    """The prior of the coarse MADS, and the number of iterations for which it holds: enough to overtake a
+    trust region that ripples have misled."""
+    level_prior: float = 0.1
+    """The first prior of trying other levels of a choice. It is above the trust region's, since refining the
+    numbers at the wrong levels is wasted."""
+    extended_prior: float = 0.003
+    """The prior of descents at other levels. It is above that of restarts, since each set of levels is a
+    problem of its own."""
+    end_gaps: tuple[float, float] = (0.05, 0.03)
+    """An end of the front adds little hypervolume, but users want it. So an end counts as a gap of the first
+    size with two objectives. With more it counts as the second, since an objective's minimum is then a whole
+    edge, along which descents wander."""
+    cheap_end_variables: int = 4
+    """With more variables than this the prior of the ends is lowered, since a descent takes about n²
+    points."""
+    narrow_front_prior: tuple[float, int] = (0.05, 3)
+    """A further prior of the ends while the front is only a point or two, and the number of times n + 1 turns
+    for which it holds. A descent on one objective then serves them all."""
+    global_phases_for_front: Phases = ((0.15, 2.2),)
+    """The priors of the global search on a front, each with the number of times n + 1 turns for which it
+    holds. Its models need those turns to learn, before its gains can be judged."""
+    global_phases_for_one: Phases = ((0.05, 1.5), (0.002, 25))
+    """The phases of the global search with one objective. The second, long and low, takes over from a trust
+    region that stalls."""
+    global_phase_variables: int = 10
+    """In the length of the global search's phases, n counts for at most this. With more variables, local
+    models learn faster."""
+    global_halving_variables: int = 8
+    """With this many variables the global search gets half its turns on a front, and with more soon none,
+    since its points then spread a front that is far from converged. Problems with constraints or choices are
+    exempt."""
+    least_share: float = 0.001
+    """The least share of a search with one objective. It is small, since a descent is sequential and other
+    searches only delay it."""
+    polls_missed_before_poll: int = 4
+    """A front is polled once the searches have spent this many polls' worth of points in vain, so polls get
+    at most a fifth of the points."""
+    misses_before_poll: int = 30
+    """With one objective, a poll follows this many times n + 1 points in vain. That is several descents'
+    worth, since a poll seldom gains."""
 
 
 SETTINGS = Settings()
 _INCUMBENT, _ENDS = IncumbentSearch(), EndSearch()
 
 
-def _left_over(state: State, turns: int, **weights: float) -> float:
+def _background_prior(state: State, turns: int, **weights: float) -> float:
     """Most goes to the search that suits the landscape, and some to each, since the verdict may be wrong."""
     pool = _INCUMBENT.pool(state)
     weight = weights["discrete" if state.space.granule.all() else pool.landscape]
-    return weight * SETTINGS.left_over * (SETTINGS.waiting if pool.converging else 1)
+    return (
+        weight
+        * SETTINGS.background_prior
+        * (SETTINGS.background_factor_while_converging if pool.converging else 1)
+    )
 
 
 def _incumbent_prior(state: State, turns: int) -> float:
     if _INCUMBENT.pool(state).converging:
-        return max(phase(turns / (state.space.n + 1), SETTINGS.converging, SETTINGS.descent), SETTINGS.slow)
-    return _left_over(state, turns, smooth=3, kinked=3, noisy=0.5, discrete=1)
+        return max(
+            phase(turns / (state.space.n + 1), SETTINGS.converging_prior, SETTINGS.converging_turns),
+            SETTINGS.least_converging_prior,
+        )
+    return _background_prior(state, turns, smooth=3, kinked=3, noisy=0.5, discrete=1)
 
 
 def _coarse_prior(state: State, turns: int) -> float:
     """Nothing until there is a sign that the trust region has been misled."""
     if not (turns or state.successful_polls or _INCUMBENT.pool(state).landscape != "smooth"):
         return 0
-    return SETTINGS.coarse[0] if turns < SETTINGS.coarse[1] else SETTINGS.left_over
+    return (
+        SETTINGS.coarse_mads_prior[0] if turns < SETTINGS.coarse_mads_prior[1] else SETTINGS.background_prior
+    )
 
 
 def _end_prior(state: State, turns: int) -> float:
     if not _ENDS.converging(state):
         return 0
-    gain, length = SETTINGS.narrow
+    gain, length = SETTINGS.narrow_front_prior
     leading = power_law(turns, gain, length * (state.space.n + 1), decay=2)
-    cheap = min((SETTINGS.cheap_end + 1) / (state.space.n + 1), 1) ** 2
-    return cheap * filling(SETTINGS.end[state.cache.q > 2], state.cache.q) + leading * _ENDS.narrow(state)
+    cheap = min((SETTINGS.cheap_end_variables + 1) / (state.space.n + 1), 1) ** 2
+    return cheap * filling(SETTINGS.end_gaps[state.cache.q > 2], state.cache.q) + leading * _ENDS.narrow(
+        state
+    )
 
 
 def _global_prior(state: State, turns: int) -> float:
@@ -99,14 +144,16 @@ def _global_prior(state: State, turns: int) -> float:
     n, several = state.space.n, state.cache.q > 1
     if not state.space.bounded.any() or len(state.cache) <= n + 1:
         return 0
-    unit = min(n, SETTINGS.largest_trial) + 1
+    unit = min(n, SETTINGS.global_phase_variables) + 1
     # A front's gaps are filled as well by the local models, at a twentieth of the CPU time. So the turns
     # grow only logarithmically: at most half of the first 10 units of evaluations, and a tenth of 100.
     if several:
         plain = not (state.cache.G.shape[1] or state.space.choices.any())
-        if turns > phase(n * plain, 2 * unit, SETTINGS.many) * math.log1p(len(state.cache) / unit):
+        if turns > phase(n * plain, 2 * unit, SETTINGS.global_halving_variables) * math.log1p(
+            len(state.cache) / unit
+        ):
             return 0
-    phases = SETTINGS.global_front if several else SETTINGS.global_one
+    phases = SETTINGS.global_phases_for_front if several else SETTINGS.global_phases_for_one
     return sum(phase(turns / unit, gain, length) for gain, length in phases)
 
 
@@ -118,12 +165,15 @@ ONE_OBJECTIVE: Searches = {
     "trust region": (_INCUMBENT, _incumbent_prior),
     "restart": (
         RestartSearch(incumbent=_INCUMBENT),
-        partial(_left_over, smooth=10, kinked=7, noisy=1, discrete=2),
+        partial(_background_prior, smooth=10, kinked=7, noisy=1, discrete=2),
     ),
-    "evolution": (EvolutionSearch(), partial(_left_over, smooth=2, kinked=4, noisy=12, discrete=4)),
-    "mutation": (MutationSearch(), partial(_left_over, smooth=1.5, kinked=1, noisy=1, discrete=5)),
-    "level": (try_level, partial(_with_choices, fading(SETTINGS.level, decay=1))),
-    "extended": (FollowSearch(incumbent=_INCUMBENT), partial(_with_choices, fading(SETTINGS.follow, 0))),
+    "evolution": (EvolutionSearch(), partial(_background_prior, smooth=2, kinked=4, noisy=12, discrete=4)),
+    "mutation": (MutationSearch(), partial(_background_prior, smooth=1.5, kinked=1, noisy=1, discrete=5)),
+    "level": (try_level, partial(_with_choices, fading(SETTINGS.level_prior, decay=1))),
+    "extended": (
+        FollowSearch(incumbent=_INCUMBENT),
+        partial(_with_choices, fading(SETTINGS.extended_prior, 0)),
+    ),
     "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
 }
 SEVERAL_OBJECTIVES: Searches = MOVES | {"end": (_ENDS, _end_prior)}
@@ -142,7 +192,7 @@ def auto_fast(**parts: Any) -> DirectSearch:
 
 def recipe(one: Searches, several: Searches) -> DirectSearch:
     """The direct search around these searches for one objective, and for several."""
-    portfolios = Portfolio([*one.values()], floor=SETTINGS.floor), front_portfolio(several.values())
+    portfolios = Portfolio([*one.values()], floor=SETTINGS.least_share), front_portfolio(several.values())
     return DirectSearch(
         start=single_point,
         centres=largest_frame,
@@ -177,8 +227,8 @@ def _first_design(state: State, centre: Centre) -> Attempt:
 def _search_has_failed(state: State, misses: int) -> bool:
     n, granule = state.space.n, state.space.granule * ~state.space.choices
     if state.cache.q > 1:
-        return misses >= SETTINGS.front_misses * most_tries(state) * state.batch_size
-    if (overdue := misses >= SETTINGS.misses * (n + 1)) or not _INCUMBENT.pool(state).ended:
+        return misses >= SETTINGS.polls_missed_before_poll * most_tries(state) * state.batch_size
+    if (overdue := misses >= SETTINGS.misses_before_poll * (n + 1)) or not _INCUMBENT.pool(state).ended:
         return overdue
     # Granular variables are polled down to their neighbours at once: models cannot resolve those.
     best = state.centre(state.barrier.best)

@@ -6,8 +6,7 @@ from dmsopt.core import checks
 from dmsopt.engine.steps import Method
 from dmsopt.methods.auto import auto, auto_fast
 from dmsopt.methods.coop_mads import coop_mads
-from dmsopt.methods.lowess_mads import lowess_mads
-from dmsopt.methods.mads import ce_mads, mads
+from dmsopt.methods.mads import ce_mads, lowess_mads, mads
 from dmsopt.methods.multisearch import boostdms, dms, parallel_boostdms
 from dmsopt.methods.psd_mads import psd_mads
 

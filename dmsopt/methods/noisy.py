@@ -20,9 +20,12 @@ _SHARES = {
     "restart": 0.1,
     "mutation": 0.03,
 }
-"""For one objective. They are fixed, since gains below the noise are mostly luck."""
-_HARMLESS = 1e-3  # Of the front's extent. With more noise, the trust regions on its ends are misled.
-_EXPLORING = 0.8  # The share of random points on a plateau. The rest follows up what may be a slope.
+"""The fixed share of each search with one objective, since gains below the noise are mostly luck."""
+_HARMLESS_NOISE = 1e-3
+"""Noise below this share of the front's extent changes nothing. With more, the trust regions on the front's
+ends are misled."""
+_RANDOM_SHARE_ON_PLATEAU = 0.8
+"""The share of random points on a plateau. The other points follow up what may be a slope."""
 
 Named = Mapping[str, tuple[Search, Prior]]
 
@@ -48,9 +51,9 @@ def _search(usual: Search, one: Search, several: Search, state: State, centre: C
     noise, front = state.cache.noise, state.barrier.feasible
     if noise is None or not front:
         return attempt(usual, state, centre)
-    if is_flat(state) and state.rng.random() < _EXPLORING:
+    if is_flat(state) and state.rng.random() < _RANDOM_SHARE_ON_PLATEAU:
         return spread_out(state, centre)
     if state.cache.q == 1:
         return attempt(one if _CONTOUR.applies(state) else usual, state, centre)
-    harmless = (noise(state.barrier.best) <= _HARMLESS * np.ptp(front.F, axis=0)).all()
+    harmless = (noise(state.barrier.best) <= _HARMLESS_NOISE * np.ptp(front.F, axis=0)).all()
     return attempt(usual if harmless else several, state, centre)

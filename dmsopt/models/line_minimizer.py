@@ -8,14 +8,26 @@ from dmsopt.core.arrays import Array
 
 
 class Settings(NamedTuple):
-    in_a_row: int = 3  # Parabolic steps between two new places: enough to settle one dip.
-    beside_best: float = 0.6  # The share of new places next to the best dip, since ripples lie on a trend.
-    width: float = 0.1  # The distance from that dip at which a gap counts for half.
-    worth: float = 0.05  # Of the values' spread, over the places tried: the least gain to refine a dip for.
-    settled: float = 0.1  # A dip's bottom is known when it can fall by only this share of its depth.
-    least_step: float = 0.1  # Of the bracket's wider side, or the bracket would close from one side only.
-    inside: int = 12  # New places before the bounds are tried: a minimum there is one that any descent finds.
-    finest: float = 1e-4  # Narrower brackets are left to the local models.
+    """A dip is a local minimum among the values so far, and a new place a point outside any dip."""
+
+    parabolic_steps: int = 3
+    """The most parabolic steps between two new places: enough to settle one dip."""
+    share_beside_best: float = 0.6
+    """The share of new places that lie next to the best dip, since ripples usually lie on a trend."""
+    half_weight_distance: float = 0.1
+    """At this distance from the best dip, a gap between points counts for half its length."""
+    least_gain: float = 0.05
+    """A dip is refined only if it may beat the best value by this share of the values' spread, divided by the
+    number of places tried."""
+    settled_share: float = 0.1
+    """The bottom of a dip counts as known once it can fall by only this share of the dip's depth."""
+    least_step: float = 0.1
+    """The shortest parabolic step, as a share of the bracket's wider side. With shorter steps the bracket
+    would close from one side only."""
+    places_before_bounds: int = 12
+    """The bounds are tried only after this many new places, since any descent finds a minimum on a bound."""
+    narrowest_bracket: float = 1e-4
+    """Brackets narrower than this are left to the local models, which move all variables at once."""
 
 
 class Dips(NamedTuple):
@@ -24,7 +36,7 @@ class Dips(NamedTuple):
     t: Array
     value: Array
     depth: Array
-    hope: Array
+    lower_bound: Array
     next: Array
 
 
@@ -44,22 +56,22 @@ class LineMinimizer:
         settings, t = self.settings, np.array(sorted(self.values))
         values = np.array([self.values[key] for key in t.tolist()])
         dips, typical = self._dips(t, values), float(np.median(values[np.isfinite(values)]))
-        enough = values.min() - settings.worth * (typical - values.min()) / max(self._places, 1)
-        if self._steps < settings.in_a_row and (dips.hope < enough).any():
+        enough = values.min() - settings.least_gain * (typical - values.min()) / max(self._places, 1)
+        if self._steps < settings.parabolic_steps and (dips.lower_bound < enough).any():
             self._steps += 1
-            return float(dips.next[dips.hope.argmin()])
+            return float(dips.next[dips.lower_bound.argmin()])
         self._places, self._steps = self._places + 1, 0
         if bounds := [end for end in (0.0, 1.0) if end not in self.values]:
-            if self._places > settings.inside:
+            if self._places > settings.places_before_bounds:
                 return bounds[self._rng.integers(len(bounds))]
             t = np.union1d(t, bounds)
         gaps = np.diff(t) * self._rng.uniform(0.8, 1, len(t) - 1)
-        settled = dips.value - dips.hope < settings.settled * dips.depth
-        if settled.sum() > 1 and self._rng.random() < settings.beside_best:
+        settled = dips.value - dips.lower_bound < settings.settled_share * dips.depth
+        if settled.sum() > 1 and self._rng.random() < settings.share_beside_best:
             best = int(dips.value[settled].argmin())
             left, middle, right = np.concatenate([[0], dips.t[settled], [1]])[best : best + 3]
             away = np.abs((t[1:] + t[:-1]) / 2 - middle)
-            gaps *= ((left <= t[:-1]) & (t[1:] <= right)) / (1 + away / settings.width)
+            gaps *= ((left <= t[:-1]) & (t[1:] <= right)) / (1 + away / settings.half_weight_distance)
         i = gaps.argmax()
         return float(t[i] + (t[i + 1] - t[i]) * self._rng.uniform(0.35, 0.65))
 
@@ -80,7 +92,7 @@ class LineMinimizer:
         slope_a, slope_b = (values[i - 1] - values[i]) / a, (values[i + 1] - values[i]) / b
         c, wider = (slope_b - slope_a) / (b - a), np.where(b > -a, b, a)
         x, least = (a - slope_a / c) / 2, self.settings.least_step * wider
-        fall = c * (x**2 + wider**2 / 4) * (np.abs(wider) > self.settings.finest)
+        fall = c * (x**2 + wider**2 / 4) * (np.abs(wider) > self.settings.narrowest_bracket)
         ridges = np.maximum.reduceat(np.where(np.isfinite(values), values, -np.inf), np.append(0, i))
         depth = np.minimum(ridges[:-1], ridges[1:]) - values[i]
         step = np.where(np.abs(x) > np.abs(least), x, 2 * least)

@@ -36,16 +36,21 @@ class ContourSearch:
     minimum is. Steps are shaped like the latest points below that level, and grow while they stay below it.
     """
 
-    level: float = 3.0  # Deviations. Higher gives clearer slopes, but of a function that is less quadratic.
-    growth: float = 1.15  # Of the steps, so that half of them end on each side of the level.
-    round: float = 0.1  # The share of a step that is in any direction, so that none is lost for good.
+    level: float = 3.0
+    """The contour lies this many deviations of the noise above the best value. A higher one gives clearer
+    slopes, but of a function that is less quadratic."""
+    growth: float = 1.15
+    """Steps grow by this factor after ending below the contour and shrink by it otherwise, so that half of
+    them end on each side."""
+    isotropic_share: float = 0.1
+    """The share of a step that goes in any direction, so that no direction is lost for good."""
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         cache, rng, n = state.cache, state.rng, state.space.n
         best, scale = state.centre(state.barrier.best), state.memory(self, lambda: [1.0])
         moves = cache.U[self.below(state)[-10 * (n + 1) :]] - best.u
         step = rng.standard_normal(len(moves)) @ moves / np.sqrt(len(moves))
-        sizes = np.maximum(self.round * np.sqrt(np.mean(moves**2, axis=0)), state.space.granule / n)
+        sizes = np.maximum(self.isotropic_share * np.sqrt(np.mean(moves**2, axis=0)), state.space.granule / n)
         step += np.maximum(sizes, 1e-9) * rng.standard_normal(n)
         points = best.u + np.outer([1, -1], scale[0] * step)
         reply = yield from state.evaluate(points, best, "contour search", expand=False)

@@ -91,8 +91,8 @@ class Portfolio:
             for account in state.memory(self, self._accounts)
             if (prior := account.prior(state, account.turns)) > 0
         }
-        known, gain = len(state.cache), Gain.NONE
-        while rates and len(state.cache) == known and gain is not Gain.SUCCESS:
+        rows_before, gain = len(state.cache), Gain.NONE
+        while rates and len(state.cache) == rows_before and gain is not Gain.SUCCESS:
             self._share_out(rates, 1)
             account = max(rates, key=lambda account: account.credit)
             gain = max(gain, (yield from self._turn(account, rates, state, centre)))
@@ -114,12 +114,12 @@ class Portfolio:
 
     def _turn(self, account: _Account, rates: dict[_Account, float], state: State, centre: Centre) -> Attempt:
         """Call a search. It pays for one evaluation now, so that other workers see it, and for more later."""
-        progress, known, spent = Progress.of(state), len(state.cache), 0
+        progress, rows_before, spent = Progress.of(state), len(state.cache), 0
 
         def measured(batch: Batch) -> Batch:
             def judge(row: int) -> Gain:
                 nonlocal spent
-                if row >= known:
+                if row >= rows_before:
                     spent += 1
                     self._record(account, progress.gain(row))
                 return batch.judge(row)
@@ -129,7 +129,7 @@ class Portfolio:
         account.credit -= 1
         account.turns += 1
         gain = yield from relay(attempt(account.search, state, centre), measured)
-        if len(state.cache) == known:
+        if len(state.cache) == rows_before:
             account.turns -= 1
             self._record(account, 0)
         elif spent > 1:

@@ -11,10 +11,15 @@ TRADE_OFF = 1e-3
 """Losing a whole range in one objective is worth at least this much of another's."""
 
 _FIRST_FEASIBLE = 0.01  # The gain of reaching feasibility: as much as closing a gap of a tenth of a front.
-_SAME = 1e-6  # Of the front's range: values this close differ only by rounding.
-_COLLAPSED = 50  # Ranges. The first values of most problems lie within a few of their front.
-_FIRST = 50  # Points that count as the first: later ones may already crowd a small front.
-_SAMPLE = 200  # Enough first points to tell a scale from; more would only cost time.
+_SAME = 1e-6
+"""Values closer than this share of the front's range differ only by rounding."""
+_COLLAPSED = 50
+"""A front has collapsed if the first values lie more than this many of its ranges away. On most problems they
+lie within a few."""
+_FIRST = 50
+"""The number of points that count as the first values. Later points may already crowd a small front."""
+_SAMPLE = 200
+"""The number of first points from which a scale is taken. More would only cost time."""
 
 
 def filling(margin: float, q: int) -> float:

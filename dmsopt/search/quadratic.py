@@ -73,7 +73,7 @@ class QuadraticSearch:
                 spread > 0, spread, np.maximum(np.ptp(F, axis=0), 1e-300)
             )
         G = cache.G[rows] if state.barrier.progressive else np.empty((len(rows), 0))
-        region = _Region(radius, (space.lower - centre.u) / shape, (space.upper - centre.u) / shape)
+        region = _StepLimits(radius, (space.lower - centre.u) / shape, (space.upper - centre.u) / shape)
 
         if self.on_workers in ("first", "all"):
             tasks = [(S, F[:, [i]], G, self.regression, region) for i in range(q)]
@@ -121,14 +121,14 @@ class QuadraticSearch:
         return map(list, dict.fromkeys(drawn))
 
 
-class _Region(NamedTuple):
+class _StepLimits(NamedTuple):
     radius: float
     lower: Array
     upper: Array
 
 
 def _first_level(
-    task: tuple[Array, Array, Array, bool, _Region],
+    task: tuple[Array, Array, Array, bool, _StepLimits],
 ) -> tuple[Models, Models | None, list[Array | None]]:
     """The models of the objectives and of the constraints, and each objective's own step."""
     S, F, G, regression, region = task
@@ -141,6 +141,6 @@ def _first_level(
     return (c, g, H), constraints, [_joint(((c[[i]], g[[i]], H[[i]]), constraints, region)) for i in range(q)]
 
 
-def _joint(task: tuple[Models, Models | None, _Region]) -> Array | None:
+def _joint(task: tuple[Models, Models | None, _StepLimits]) -> Array | None:
     objectives, constraints, region = task
     return chebyshev_step(*objectives, *region, constraints)

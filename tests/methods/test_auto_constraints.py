@@ -7,7 +7,7 @@ import pytest
 
 import dmsopt
 from dmsopt.metrics import hypervolume
-from dmsopt.models.boundary import Boundary
+from dmsopt.models.failures import Boundary
 from dmsopt.records.outcome import Outcome
 from tests.search.bench import new_state
 from tests.toys import two_parabolas

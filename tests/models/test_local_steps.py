@@ -5,8 +5,9 @@ import pytest
 from scipy.optimize import minimize
 
 from dmsopt.models import Quadratic
+from dmsopt.models.failures import separating_plane
 from dmsopt.models.quadratic.least_change import least_change
-from dmsopt.models.subproblems.constrained_step import bounded_step, constrained_step, separating_plane
+from dmsopt.models.subproblems.constrained_step import bounded_step, constrained_step
 from dmsopt.models.subproblems.cutting_planes import proximal_step
 
 NO_WALLS = np.zeros((0, 2)), np.zeros(0)

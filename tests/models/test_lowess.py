@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from dmsopt.core.errors import InputError
 from dmsopt.models import Lowess
-from dmsopt.models.lowess.kernels import KERNELS
+from dmsopt.models.lowess.weights import KERNELS
 from tests.models import literal_lowess as literal
 
 

@@ -90,7 +90,7 @@ ALONE = {
     "evolution": (EvolutionSearch(), kinks, 300),
     "mutation": (MutationSearch(), bowl, 300),
     "bundle": (bundle_search, kinks, 150),
-    "end": (EndSearch(after=1), valley, 80),
+    "end": (EndSearch(start_after=1), valley, 80),
     "smooth": (MOVES["smooth"][0], valley, 80),
     "additive": (MOVES["additive"][0], valley, 80),
     "extreme": (MOVES["extreme"][0], valley, 80),

@@ -42,7 +42,7 @@ MADS = {
     "neighbourhood": parts.NeighbourhoodSearch(descent=5),
     "cross-entropy": parts.CrossEntropySearch(),
 }
-FRONT = {"front": parts.FrontSearch(), "end": EndSearch(after=1)}
+FRONT = {"front": parts.FrontSearch(), "end": EndSearch(start_after=1)}
 LOCAL = {
     "trust region": IncumbentSearch(),
     "bundle": bundle_search,

@@ -7,7 +7,7 @@ import dmsopt
 from dmsopt.metrics import hypervolume
 from dmsopt.search.pareto.candidates import best_candidates
 from dmsopt.search.pareto.front_state import FrontState
-from dmsopt.search.pareto.lines import Descent
+from dmsopt.search.pareto.lines import CoordinateDescent
 from dmsopt.search.pareto.scorer import CandidateScorer
 from dmsopt.search.progress import Progress
 from tests.toys import spheres
@@ -80,7 +80,7 @@ def test_ripples_in_several_variables_are_crossed(batch_size):
 def test_a_smooth_problem_shows_no_ripples():
     result, state = run(rippled(0), 4, 120)
     assert list(result.history.step).count("line search") > 8
-    assert Descent.of(state).ripples == 0
+    assert CoordinateDescent.of(state).ripples == 0
 
 
 def test_scouts_get_more_turns_on_a_front_that_has_collapsed():

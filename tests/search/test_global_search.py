@@ -17,7 +17,6 @@ from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.gaussian.acquisition import log_chance
 from dmsopt.search.gaussian.improvement import Improvement
 from dmsopt.search.gaussian.outputs import Outputs
-from dmsopt.search.gaussian.sample import thinned
 from dmsopt.search.gaussian.settings import Settings
 from tests.search import bench
 
@@ -94,12 +93,6 @@ def test_a_lopsided_point_does_not_set_the_range_of_the_front():
     t = np.linspace(0, 1, 20)
     front = np.vstack([np.column_stack([t, 1 - t]), [-1e-6, 4]])
     assert np.allclose(Outputs(front, np.empty((21, 0)), front, most=8).front[:20], front[:20], atol=1e-5)
-
-
-def test_the_sample_keeps_the_best_point_and_the_lonely_ones():
-    rng = np.random.default_rng(2)
-    V = np.vstack([rng.normal(0.5, 1e-5, (200, 2)), rng.random((15, 2))])
-    assert {0, *range(200, 215)} <= set(thinned(V, 20).tolist())
 
 
 def test_it_finds_the_global_minimum_of_branin():

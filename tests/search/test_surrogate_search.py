@@ -11,7 +11,7 @@ from scipy.interpolate import RBFInterpolator
 import dmsopt
 from dmsopt.core.errors import BlackboxError, InputError
 from dmsopt.methods import dms, mads
-from dmsopt.methods.lowess_mads import lowess_mads
+from dmsopt.methods.mads import lowess_mads
 from dmsopt.models import Lowess
 from dmsopt.search.surrogate import SurrogateSearch
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from dmsopt.search.surrogate.neighbours import isolation_numbers
-from dmsopt.search.surrogate.selection import Scores, Selection
+from dmsopt.search.surrogate.selection import Scores, Selection, isolation_numbers
 
 
 def sample(kind, count, n, seed, m=2):

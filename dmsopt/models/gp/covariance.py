@@ -18,10 +18,15 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
 
-_PLANE = 2  # Coordinates of a level. On a line, levels could not pass each other while they are fitted.
-_POSITION_SPREAD = 0.4  # The prior's, along each: levels differ somewhat more than a number's values do.
-_LOG_SCALES = np.log(0.01), np.log(100.0)  # From rougher than a few hundred points resolve, to flat.
-_SCALE_SPREAD = 1.0  # The prior's standard deviation of log ℓ: a factor of 7 either way is plausible.
+_PLANE = 2
+"""The number of coordinates of a level. On a line, levels could not pass each other while they are fitted."""
+_POSITION_SPREAD = 0.4
+"""The prior standard deviation of each coordinate of a level. Levels differ somewhat more than the values of
+a number do."""
+_LOG_SCALES = np.log(0.01), np.log(100.0)
+"""The bounds on log ℓ: from rougher than a few hundred points can resolve, to flat."""
+_SCALE_SPREAD = 1.0
+"""The prior standard deviation of log ℓ, which makes a factor of 7 either way plausible."""
 
 
 class Inputs(NamedTuple):

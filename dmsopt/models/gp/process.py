@@ -15,10 +15,14 @@ from dmsopt.core.errors import InputError
 from dmsopt.models.gp.covariance import Inputs, Kernel
 from dmsopt.models.surrogate import finite_array, magnitude, query_points, training_data
 
-_OFFSET = 1.0  # Added to the kernel: the variance of the unknown mean, in units of the signal's.
-_LOG_NUGGETS = np.log(1e-8), np.log(1e2)  # From what keeps repeated points factorizable, to noise alone.
-_LOG_NUGGET, _NUGGET_SPREAD = np.log(1e-3), 4.0  # The prior of log η is so wide that the data decide.
-_TOLERANCE = 0.02  # A slope of the log-posterior this small changes no prediction that matters.
+_OFFSET = 1.0
+"""The variance of the unknown mean, in units of the signal's variance. It is added to the kernel."""
+_LOG_NUGGETS = np.log(1e-8), np.log(1e2)
+"""The bounds on log η: from what keeps the covariance of repeated points factorizable, to noise alone."""
+_LOG_NUGGET, _NUGGET_SPREAD = np.log(1e-3), 4.0
+"""The prior mean and standard deviation of log η. The prior is so wide that the data decide."""
+_TOLERANCE = 0.02
+"""A fit stops at this slope of the log-posterior, which changes no prediction that matters."""
 
 
 class GaussianProcess:

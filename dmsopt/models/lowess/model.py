@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from dmsopt.core.arrays import Array
 from dmsopt.core.checks import one_of, whole
 from dmsopt.core.errors import InputError
-from dmsopt.models.lowess.kernels import KERNELS
 from dmsopt.models.lowess.order_error import Tuner, precedence, violation
 from dmsopt.models.lowess.regression import LocalRegression, basis_size
-from dmsopt.models.lowess.weights import Distances
+from dmsopt.models.lowess.weights import KERNELS, Distances
 from dmsopt.models.surrogate import magnitude, query_points, training_data
 
-_JUDGES = 100
+_MOST_VALIDATED = 100
 """The order error is measured on at most this many points, each predicted from all the others."""
 
 _LARGEST_BASIS = 2000
+"""The most coefficients of a regression. Every prediction solves for them, at the cost of their cube."""
 
 
 class Lowess:
@@ -118,7 +118,7 @@ class Lowess:
         """The order error as a function of the kernel and the shape."""
         p = len(self._Y)
         ranking = np.lexsort([self._Y[:, 0], violation(self._Y, self.n_obj)])
-        rows = ranking[np.linspace(0, p - 1, min(p, _JUDGES)).round().astype(int)]
+        rows = ranking[np.linspace(0, p - 1, min(p, _MOST_VALIDATED)).round().astype(int)]
         truth = precedence(self._Y[rows], self.n_obj)
         parts = np.array_split(rows, math.ceil(len(rows) / self._regression.batch))
         batches = [(self._X[part], self._distances.around(self._X[part], part)) for part in parts]

@@ -13,7 +13,9 @@ _CANCELLATION = 1e4
 # Fewer regressions than this do not repay the products of a new origin.
 _WORTH_AN_ORIGIN = 12
 _MOST_PRODUCTS = 4_000_000
+"""The most products of basis functions that are stored for one origin: 32 MB."""
 _BLOCK = 2**16
+"""The numbers in one working array, which then fits the processor's cache."""
 
 
 def basis_size(degree: int, n: int, p: int) -> int:

@@ -7,8 +7,12 @@ import numpy as np
 from dmsopt.core.arrays import Array, Mask
 from dmsopt.models.noise.smoother import Replicates
 
-_NEAR = 40.0  # Deviations of the loudest noise. Values further from the front's would blur the model there.
-_EVIDENCE = 4.0  # Twice the log-likelihood ratio from which noise counts as proportional to the value.
+_NEAR = 40.0
+"""Values within this many deviations of the largest noise from the front's values are modelled. Values
+further off would blur the model near the front."""
+_EVIDENCE = 4.0
+"""Noise counts as proportional to the value once twice the log-likelihood ratio against constant noise
+exceeds this."""
 
 
 class Scale(NamedTuple):

@@ -15,20 +15,38 @@ from scipy.special import chdtri
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.models.gp.process import GaussianProcess
+from dmsopt.models.training import evenly_spaced
 
 SAMPLE = 200
 """The most points that tune the process, and that span it. Costs grow with the cube of this."""
-_FITTED = 10 * SAMPLE  # The most that condition it. Any others are estimated as new points are.
-_FEWEST = 6  # With fewer points, a length scale cannot be told from noise.
-_NEIGHBOURS = 24  # Their residuals give the local variance to within a third.
-_PRIOR = 6.0  # The degrees of freedom that the wider estimate of a variance counts for beside a local one.
-_OUTLIER = 3.5  # Standard deviations. One normal value in 2,000 lies further out.
-_DOUBT = 0.01  # Scatter counts as noise unless replicates would agree so well with less than this chance.
-_SURPRISE = 0.02  # Where noise is a smaller share of a prediction's variance, a surprise is the model's.
-_MISFIT = 0.25  # Deviations of the noise by which a model may be wrong without its residuals showing it.
-_OTHER_LEVEL = 1e6  # Another machine or material may have quite another noise, so it is no neighbour.
-_PASSES = 3  # Of fitting, and estimating the variances from the fit.
+_FITTED = 10 * SAMPLE
+"""The most points that condition the process, which bounds the cost. Any others are estimated as new points
+are."""
+_FEWEST = 6
+"""With fewer points than this, a length scale cannot be told from noise."""
+_NEIGHBOURS = 24
+"""The residuals of this many neighbours give the local variance to within a third."""
+_PRIOR = 6.0
+"""The degrees of freedom that the overall estimate of a variance counts for beside a local estimate."""
+_OUTLIER = 3.5
+"""A value this many standard deviations from its prediction is an outlier. One normal value in 2,000 lies
+further out."""
+_DOUBT = 0.01
+"""Scatter counts as noise, unless the chance that replicates would then agree as well as they do is below
+this."""
+_SURPRISE = 0.02
+"""Where noise is less than this share of a prediction's variance, a surprising value is blamed on the model
+and is no outlier."""
+_MISFIT = 0.25
+"""A model may be wrong by this many deviations of the noise without its residuals showing it, so errors allow
+for that much."""
+_OTHER_LEVEL = 1e6
+"""The distance between levels of a choice when neighbours are sought. Another machine or material may have
+quite another noise."""
+_PASSES = 3
+"""The rounds of fitting the process and estimating the variances from the fit."""
 _JITTER = 1e-10
+"""The least variance, as a share of the signal's, which keeps covariances factorizable."""
 
 
 class Replicates(NamedTuple):
@@ -216,9 +234,5 @@ def _sample(own: Replicates, size: int) -> Indices:
     rows = np.arange(len(own.number))
     if len(rows) <= size:
         return rows
-    repeated = _spaced(rows[own.number > 1], size // 3)
-    return np.union1d(repeated, _spaced(np.setdiff1d(rows, repeated), size - len(repeated)))
-
-
-def _spaced(rows: Indices, size: int) -> Indices:
-    return rows if len(rows) <= size else rows[np.linspace(0, len(rows) - 1, size).astype(int)]
+    repeated = evenly_spaced(rows[own.number > 1], size // 3)
+    return np.union1d(repeated, evenly_spaced(np.setdiff1d(rows, repeated), size - len(repeated)))

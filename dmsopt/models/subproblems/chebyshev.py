@@ -13,6 +13,8 @@ from dmsopt.models.subproblems.trust_region import trust_region_step
 # SLSQP converged, could not improve further, or ran out of iterations: its point stands if feasible.
 _USABLE = (0, 8, 9)
 _FEASIBLE = 1e-6
+"""A step may break a constraint by this share of the constraint's variation in the ball, since SLSQP is no
+more exact."""
 
 
 class _Models(NamedTuple):

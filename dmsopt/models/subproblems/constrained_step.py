@@ -8,6 +8,8 @@ from dmsopt.models.subproblems.chebyshev import chebyshev_step
 from dmsopt.models.subproblems.trust_region import trust_region_step
 
 _ACTIVE = 1e-4
+"""A scaled constraint this close to its limit is active. It is a hundred times the tolerance of
+``chebyshev_step``."""
 
 
 def bounded_step(g: Array, H: Array, A: Array, b: Array, radius: float) -> Array:
@@ -46,24 +48,6 @@ def least_multipliers(g: Array, A: Array) -> Array:
     # The ridge shares the load among dependent rows.
     M = np.vstack([A.T / lengths, 1e-6 * np.eye(len(A))])
     return nonnegative_solution(M, np.append(-g / size, np.zeros(len(A)))) * size / lengths
-
-
-def separating_plane(inside: Array, outside: Array) -> tuple[Array, float] | None:
-    """The unit a and the b of a plane with aᵀs < b for the points ``inside`` and > b ``outside``, if any.
-
-    It has the widest margin, where a point's margin is relative to its distance from the origin.
-    """
-    rows = np.vstack([np.c_[-inside, np.ones(len(inside))], np.c_[outside, -np.ones(len(outside))]])
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    nearest = (
-        nonnegative_solution(np.vstack([rows.T, np.ones(len(rows))]), np.eye(rows.shape[1] + 1)[-1]) @ rows
-    )
-    length = np.linalg.norm(nearest[:-1])
-    return (
-        (nearest[:-1] / length, float(nearest[-1] / length))
-        if (rows @ nearest).min() > 0 < length - 1e-9
-        else None
-    )
 
 
 def constrained_step(

@@ -7,6 +7,8 @@ from dmsopt.models.subproblems.constrained_step import nonnegative_solution
 
 _FLAT = 30.0  # The level t gets a slight curvature, t²/(2 _FLAT), to make this a least-distance problem.
 _STIFF = 1e4
+"""Relaxing the constraints by v costs ½(_STIFF v)², so they are relaxed only where they contradict each
+other."""
 
 
 def proximal_step(c: Array, g: Array, d: Array, A: Array) -> tuple[Array, Array]:

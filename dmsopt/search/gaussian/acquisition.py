@@ -1,21 +1,26 @@
 """What a point is worth to the global search."""
 
+import moocore
 import numpy as np
 from scipy.special import log_ndtr
 
 from dmsopt.core.arrays import Array, Indices
+from dmsopt.engine.cache import Cache
 from dmsopt.engine.state import State
+from dmsopt.models.failures import SuccessModel
 from dmsopt.models.gp.process import GaussianProcess
+from dmsopt.models.training import thinned
+from dmsopt.search.gaussian.box import SearchBox
 from dmsopt.search.gaussian.improvement import Improvement
 from dmsopt.search.gaussian.outputs import Outputs
-from dmsopt.search.gaussian.region import Region
-from dmsopt.search.gaussian.sample import ranked, spread, thinned
 from dmsopt.search.gaussian.settings import Settings
 from dmsopt.search.progress import Progress
 
 _TINY = 1e-300  # Keeps logarithms finite.
 _SUREST = 1e-9  # The least standard deviation, in outputs of order 1: a constant output has none.
-_FRONT = 1000  # Points of the front that gains are measured against: far more than there are columns.
+_FRONT = 1000
+"""Gains are measured against at most this many points of the front, far more than the quadrature has
+columns."""
 
 
 class Acquisition:
@@ -24,13 +29,13 @@ class Acquisition:
     Until a point is feasible, the gain is left out. ``parents`` are the best points of the sample.
     """
 
-    def __init__(self, state: State, region: Region, settings: Settings) -> None:
-        self._state, self._region, self._settings = state, region, settings
+    def __init__(self, state: State, box: SearchBox, settings: Settings) -> None:
+        self._state, self._box, self._settings = state, box, settings
         self._rows: Indices = np.empty(0, dtype=int)
         self._unsettled: list[int] = []
         self._seen = self._tuned = 0
         self._columns: tuple[list[int], int] | None = None
-        self._success: GaussianProcess | None = None
+        self._success: SuccessModel | None = None
 
     def fit(self, own: list[int]) -> None:
         """Learn from the values that have come. The search's ``own`` rows are never overlooked."""
@@ -42,7 +47,7 @@ class Acquisition:
         outputs = Outputs(cache.F[rows[valued]], cache.G[rows[valued]], front, settings.constraints)
         leading = sum(row in state.barrier.feasible for row in rows.tolist())
         self.parents = np.vstack([state.rng.permutation(V[:leading]), V[leading : settings.elite]])
-        self._region.include(self.parents)
+        self._box.include(self.parents)
 
         settled = len(cache) - len(cache.pending)
         if settled >= self._tuned * settings.retune ** (1 + (self._tuned >= settings.sample)):
@@ -53,14 +58,14 @@ class Acquisition:
         if valued.all():
             self._success = None
         else:
-            tune, self._success = self._success is None, self._success or self._new_model()
-            self._success.fit(V, np.where(valued, 1.0, -1.0), tune)
+            self._success = self._success or SuccessModel(self._new_model())
+            self._success.fit(V, valued)
             # Nothing will ever be learnt at a failed point, so its uncertainty must not attract.
             self._model = self._model.expecting(V[~valued])
         self._outputs, self._likely = outputs, self._least_chance(own)
         self._limited = np.flatnonzero(np.isfinite(outputs.lower) | np.isfinite(outputs.upper))
         if outputs.q:
-            self._boldness = settings.least_boldness ** state.rng.random()
+            self._deviation_factor = settings.least_deviation_factor ** state.rng.random()
             floored = np.isfinite(Progress.of(state).floor)
             self._gain = Improvement(outputs.front, *self._limits(outputs.knee), settings, state.rng, floored)
 
@@ -78,7 +83,7 @@ class Acquisition:
         std += _SUREST
         worth, chance = np.zeros((2, len(V)))
         if outputs.q:
-            gain = self._gain(mean[:, : outputs.q], self._boldness * std[:, : outputs.q])
+            gain = self._gain(mean[:, : outputs.q], self._deviation_factor * std[:, : outputs.q])
             worth += np.log(np.maximum(gain, _TINY))
         if limited.size:
             spread = np.hypot(std, self._model.noise_std)[:, limited]
@@ -87,8 +92,7 @@ class Acquisition:
             )
             chance += log_chance(lower, upper).sum(axis=1)
         if self._success is not None:
-            mean, std = self._success.posterior(V)
-            chance += log_ndtr(mean / np.hypot(std + _SUREST, self._success.noise_std))
+            chance += self._success.log_chance(V)
         unlikely = np.minimum(chance - np.log(self._likely), 0)
         return worth + chance + self._settings.caution * unlikely
 
@@ -115,24 +119,24 @@ class Acquisition:
 
     def _sample(self, own: list[int]) -> Array:
         """Renew the rows of the sample, best first, from a bounded number of others. Returns their points."""
-        cache, region, size = self._state.cache, self._region, self._settings.sample
+        cache, box, size = self._state.cache, self._box, self._settings.sample
         new = spread(np.array([*self._unsettled, *range(self._seen, len(cache))], dtype=int), size)
         barrier = self._state.barrier
         best = spread((barrier.feasible or barrier.infeasible).rows, size // 2)
         self._seen, self._unsettled = len(cache), list(cache.pending)
         rows = np.concatenate([self._rows, new, best, own[-size:]]).astype(int)
         rows = ranked(cache, np.setdiff1d(rows, self._unsettled))
-        V = region.inward(cache.U[rows])
-        kept = thinned(V / (region.upper - region.lower), size, self._state.space.distances)
+        V = box.inward(cache.U[rows])
+        kept = thinned(V / (box.upper - box.lower), size, self._state.space.distances)
         self._rows = rows[kept]
         return V[kept]
 
     def _new_model(self) -> GaussianProcess:
-        space, region = self._state.space, self._region
+        space, box = self._state.space, self._box
         return GaussianProcess(
             levels=space.levels,
-            active=lambda V: space.active(region.outward(V)),
-            ranges=region.upper - region.lower,
+            active=lambda V: space.active(box.outward(V)),
+            ranges=box.upper - box.lower,
             iterations=self._settings.iterations,
         )
 
@@ -141,3 +145,20 @@ def log_chance(lower: Array, upper: Array) -> Array:
     """log P(lower ≤ Z ≤ upper) for a standard normal Z, accurate in both tails."""
     near, far = log_ndtr(np.minimum(upper, -lower)), log_ndtr(np.minimum(lower, -upper))
     return near + np.log(np.maximum(-np.expm1(np.minimum(far - near, 0)), _TINY))
+
+
+def ranked(cache: Cache, rows: Indices) -> Indices:
+    """Evaluated rows, best first: by violation, then by layers of dominance. Failed ones come last."""
+    valued = np.isfinite(cache.F[rows, 0])
+    F, excess = cache.F[rows[valued]], np.maximum(cache.G[rows[valued]], 0)
+    violation = (excess / np.maximum(excess.mean(axis=0), 1e-300)).sum(axis=1)
+    violation[~cache.allowed[rows[valued]]] = np.inf
+    layer = F[:, 0].copy()
+    if cache.q > 1 and (feasible := violation == 0).any():
+        layer[feasible] = moocore.pareto_rank(F[feasible])
+    return np.concatenate([rows[valued][np.lexsort((layer, violation))], rows[~valued]])
+
+
+def spread(rows: Indices, count: int) -> Indices:
+    """Up to ``count`` of the rows, evenly spaced in their order."""
+    return rows if len(rows) <= count else rows[np.arange(count) * len(rows) // count]

@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
+from dmsopt.models.training import typical_size
 
 _ALIKE = 1e-6  # Columns that agree this well once standardized are one output; rounding is far smaller.
 # A constraint is modelled once a point has only this share of the usual slack. It may never be seen broken,
@@ -35,7 +36,7 @@ class Outputs:
             worst = [group.max(axis=1) for group in np.array_split(excess, most, axis=1)]
             limited = np.vstack([np.full(most, -np.inf), np.zeros(most), np.column_stack(worst)])
         if q:
-            ideal, typical = front.min(axis=0), _typical(F - front.min(axis=0))
+            ideal, typical = front.min(axis=0), typical_size(F - front.min(axis=0))
             extent = _extent(front - ideal)
             scale = np.where(extent > 1e-6 * typical, extent, typical)
             # Half of the values stay as they are, so that a smooth function stays smooth.
@@ -59,7 +60,7 @@ def _extent(excess: Array) -> Array:
 def _intervals(values: Array, q: int, wanted: Mask) -> tuple[list[int], Array, Array]:
     """The first of each group of ``wanted`` columns that are one output, and where all its limits hold."""
     centre = np.median(values, axis=0)
-    spread = _typical(values - centre)
+    spread = typical_size(values - centre)
     standard, zero = (values - centre) / spread, -centre / spread
     constraint = np.arange(len(wanted)) >= q
     columns, ends = [], []
@@ -82,20 +83,12 @@ def _limited(rows: Array) -> Array:
     """Lower limits, upper limits and values of constraints, on the scale asinh about the limits."""
     lower, upper = rows[:2]
     rows = rows - np.where(np.isfinite(lower), lower / 2 + upper / 2, upper)
-    rows = np.arcsinh(rows / _typical(rows[2:]))
+    rows = np.arcsinh(rows / typical_size(rows[2:]))
     # A constraint that says 0 for "passed" would seem to be on its limit wherever it holds.
     values = rows[2:]
     passed = (values == 0) & ~(values < 0).any(axis=0) & np.isinf(lower)
     values[passed] = -np.arcsinh(1)
     return rows
-
-
-def _typical(values: Array) -> Array:
-    """The median size of the values of each column that are not 0, or 1 if all are."""
-    sizes = np.sort(np.abs(values), axis=0)
-    zeros = np.count_nonzero(sizes == 0, axis=0)
-    median = sizes[(zeros + len(sizes) - 1) // 2, np.arange(sizes.shape[1])]
-    return np.where(zeros < len(sizes), np.where(median > 0, median, sizes[-1]), 1.0)
 
 
 def _shrunk(Z: Array, knee: Array) -> Array:

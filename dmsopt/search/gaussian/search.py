@@ -9,10 +9,11 @@ from dmsopt.core.arrays import Array
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.search.gaussian.acquisition import Acquisition
-from dmsopt.search.gaussian.region import Region
+from dmsopt.search.gaussian.box import SearchBox
 from dmsopt.search.gaussian.settings import Settings
 
-_FEWEST = 3  # Values, before which no length scale means anything.
+_FEWEST = 3
+"""With fewer evaluated points than this, no length scale means anything."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class _Maximizer:
 
     def __init__(self, state: State, settings: Settings) -> None:
         self._state, self._settings = state, settings
-        self._region = Region(state.space, state.rng)
-        self._acquisition = Acquisition(state, self._region, settings)
+        self._box = SearchBox(state.space, state.rng)
+        self._acquisition = Acquisition(state, self._box, settings)
         self.proposed: set[bytes] = set()
         self.own: list[int] = []
         """The rows of the proposed points that have been evaluated."""
@@ -54,21 +55,19 @@ class _Maximizer:
 
     def best(self) -> Array:
         """The best candidates in the space's coordinates, best first; none if the fit has served enough."""
-        settings, region, acquisition = self._settings, self._region, self._acquisition
+        settings, box, acquisition = self._settings, self._box, self._acquisition
         if not self._update():
             return self._elite[:0]
         count = settings.candidates
-        new = np.vstack(
-            [self._elite, region.uniform(count), region.around(acquisition.parents, 2 * count, 0)]
-        )
+        new = np.vstack([self._elite, box.uniform(count), box.around(acquisition.parents, 2 * count, 0)])
         V, worth = new[:0], new[:0, 0]
         for halvings in range(settings.rounds):
-            new = region.admissible(region.around(V, count, halvings) if len(V) else new)
+            new = box.admissible(box.around(V, count, halvings) if len(V) else new)
             V, worth = self._fittest(np.vstack([V, new]), np.append(worth, acquisition(new)))
             if not len(V):
                 break
         self._elite = V[1:]
-        return region.outward(V)
+        return box.outward(V)
 
     def _update(self) -> bool:
         """Fit again if that is due, and allow for the rows that the fit has no values of."""
@@ -83,13 +82,13 @@ class _Maximizer:
         own = [row for row in rows if cache.U[row].tobytes() in self.proposed][-settings.in_flight :]
         others = [row for row in reversed(rows) if row not in own][: settings.in_flight - self._others]
         if own or others:
-            self._acquisition.expect(self._region.inward(cache.U[own + others]))
+            self._acquisition.expect(self._box.inward(cache.U[own + others]))
         self._seen, self._served, self._others = len(cache), self._served + 1, self._others + len(others)
         return True
 
     def _fittest(self, V: Array, worth: Array) -> tuple[Array, Array]:
         """The best distinct candidates that meet the cheap constraints, and on a grid are new."""
-        space, cache, U = self._state.space, self._state.cache, self._region.outward(V)
+        space, cache, U = self._state.space, self._state.cache, self._box.outward(V)
         # Copies of a point differ in the last digits of their worth, which must not decide anything.
         order, grid = np.unique(-worth.round(7), return_index=True)[1], space.granule.all()
         allowed = (i for i in order if (not grid or cache.find(U[i]) is None) and space.allows(U[i]))

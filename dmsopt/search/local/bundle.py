@@ -9,20 +9,30 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.steps import Attempt
 from dmsopt.models.subproblems.cutting_planes import lowered, proximal_step
+from dmsopt.search.local.ellipsoid import halfspaces
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.local_search import LocalSearch, Patience
 from dmsopt.search.local.merit import next_merit
-from dmsopt.search.local.region import halfspaces
 
 
 class Settings(NamedTuple):
-    radii: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)  # Tried together, one for every n + 2 workers.
-    doublings: tuple[float, ...] = (0.5, 0.9)  # The radius doubles for each share of its forecast met.
-    difference: float = 1e-5  # Of a step: short enough to stay on one side of the kinks that steps see,
-    differences: tuple[float, float] = (1e-11, 1e-7)  # above rounding, and at most about √ε.
-    aside: float = 300.0  # Gradients are taken so many differences off a step, which lands on a kink.
-    noise: float = 0.02  # Noise is suspected if f changes by under this share of the slope's forecast,
-    strikes: int = 3  # and believed after so many times in a row.
+    radius_factors: tuple[float, ...] = (1.0, 4.0, 0.25, 16.0)
+    """Multiples of the radius that are tried together, one for every n + 2 workers, since a step with its
+    gradient takes n + 2 points."""
+    doubling_ratios: tuple[float, ...] = (0.5, 0.9)
+    """The radius doubles once for each of these shares of the predicted gain that a step achieves."""
+    difference_share: float = 1e-5
+    """The length of a finite difference as a share of the step: short enough to stay on one side of the kinks
+    that steps meet."""
+    difference_bounds: tuple[float, float] = (1e-11, 1e-7)
+    """The bounds on the length of a finite difference: well above rounding, and at most about √ε."""
+    gradient_offset: float = 300.0
+    """Steps land on kinks, so gradients are taken this many differences away from the end of a step."""
+    noise_ratio: float = 0.02
+    """Noise is suspected if f changes by less than this share of what the difference gradient predicts."""
+    noise_confirmations: int = 3
+    """Noise is believed once it has been suspected this many times in a row, since a kink can look like noise
+    once."""
 
 
 class _Cut(NamedTuple):
@@ -33,7 +43,7 @@ class _Cut(NamedTuple):
     J: Array
 
 
-class _Try(NamedTuple):
+class _ProbedStep(NamedTuple):
     """A step, then a point beside it and that point's n neighbours; and the rows that they have got."""
 
     points: list[Array]
@@ -56,9 +66,9 @@ class Bundle(LocalSearch):
         self.radius, self.misled = radius, False
         self._cuts: deque[_Cut] = deque(maxlen=3 * len(variables) + 5)
         self._error: Array | float = 0.0
-        self._tries: list[_Try] = []
-        self._queue: deque[tuple[_Try, int]] = deque()
-        self._strikes = 0
+        self._tries: list[_ProbedStep] = []
+        self._queue: deque[tuple[_ProbedStep, int]] = deque()
+        self._suspicions = 0
         # The length of recent steps: where planes nearly cancel, far less than the radius.
         self._length = radius
         self._send(start, radius, None)
@@ -74,13 +84,15 @@ class Bundle(LocalSearch):
         return bool(self._queue)
 
     def step(self) -> Attempt:
-        attempt, index = self._queue.popleft()
-        return self._evaluate(attempt.points[index], partial(self._learn, attempt, index))
+        probed, index = self._queue.popleft()
+        return self._evaluate(probed.points[index], partial(self._learn, probed, index))
 
     def _plan(self) -> None:
         space = self.state.space
         self.plans += 1
-        for factor in self.settings.radii[: max(self.state.batch_size // (len(self.variables) + 2), 1)]:
+        for factor in self.settings.radius_factors[
+            : max(self.state.batch_size // (len(self.variables) + 2), 1)
+        ]:
             u, predicted, multipliers, slopes = self._step(factor * self.radius)
             if factor == 1 or not self.merit:
                 self.merit = next_merit(self.merit, self.y, predicted, multipliers, slopes)
@@ -121,23 +133,25 @@ class Bundle(LocalSearch):
     def _send(self, u: Array, radius: float, predicted: Array | None) -> None:
         """Steps land on kinks, where differences would mix two sides. So they are taken a little aside."""
         space, variables, settings = self.state.space, self.variables, self.settings
-        h = np.clip(settings.difference * min(radius, self._length), *settings.differences)
+        h = np.clip(settings.difference_share * min(radius, self._length), *settings.difference_bounds)
         h *= np.maximum(1, np.abs(u[variables]))
         points = [u]
         for _ in range(10):
             probes = np.tile(u, (len(variables) + 1, 1))
-            probes[:, variables] += settings.aside * h * self.state.rng.standard_normal(len(variables))
+            probes[:, variables] += (
+                settings.gradient_offset * h * self.state.rng.standard_normal(len(variables))
+            )
             probes = space.clip(probes)
             inwards = np.where(probes[0, variables] + h > space.upper[variables], -h, h)
             probes[np.arange(1, len(probes)), variables] += inwards
             if all(map(space.allows, probes := self.goal.on_mesh(probes))):
                 points += list(probes)
                 break
-        self._tries.append(attempt := _Try(points, radius, predicted, {}))
-        self._queue += ((attempt, index) for index in range(len(points)))
+        self._tries.append(probed := _ProbedStep(points, radius, predicted, {}))
+        self._queue += ((probed, index) for index in range(len(points)))
 
-    def _learn(self, attempt: _Try, index: int, row: int | None) -> None:
-        attempt.rows[index] = row
+    def _learn(self, probed: _ProbedStep, index: int, row: int | None) -> None:
+        probed.rows[index] = row
         if index == 0 and len(self._tries) == 1 and self.goal.outputs(row) is None:
             self._queue.clear()
 
@@ -145,50 +159,53 @@ class Bundle(LocalSearch):
         """Keep the new planes, move to the best step if it is better, and choose the next radius."""
         tries, self._tries, merit = self._tries, [], self.merit
         start, origin = merit(self.y) if merit else 0.0, self.u
-        for attempt in tries:
-            row = attempt.rows[0]
-            y, first = self.goal.outputs(row), attempt is tries[0]
-            cut = self._cut(attempt)
+        for probed in tries:
+            row = probed.rows[0]
+            y, first = self.goal.outputs(row), probed is tries[0]
+            cut = self._cut(probed)
             if row is None or y is None:
                 self.radius /= 2 if first else 1
-            elif attempt.predicted is None or not merit:
+            elif probed.predicted is None or not merit:
                 self._move(row, y)
             else:
                 if first:
-                    length = float(np.linalg.norm(attempt.points[0] - origin))
+                    length = float(np.linalg.norm(probed.points[0] - origin))
                     self._length = max(length, 0.7 * self._length)
-                    self._error = np.abs(y - attempt.predicted) * (y > 0)
-                expected = start - merit(attempt.predicted)
+                    self._error = np.abs(y - probed.predicted) * (y > 0)
+                expected = start - merit(probed.predicted)
                 if merit(y) < merit(self.y):
                     self._move(row, y)
-                    self.radius = attempt.radius * 2 ** sum(
-                        start - merit(y) > expected * share for share in self.settings.doublings
+                    self.radius = probed.radius * 2 ** sum(
+                        start - merit(y) > expected * share for share in self.settings.doubling_ratios
                     )
                 elif first:
                     # After a null step whose plane rules that step out, the model alone will do better.
                     self.radius *= 0.7 if cut and merit(self._height(cut)) > start - 0.7 * expected else 0.5
             if cut and y is not None:
-                self._keep(cut, attempt.points[0], y)
+                self._keep(cut, probed.points[0], y)
 
     def _height(self, cut: _Cut) -> Array:
         change = cut.J @ (cut.u - self.u[self.variables])
         return self.y + change - np.abs(self.y - cut.y + change)
 
-    def _cut(self, attempt: _Try) -> _Cut | None:
-        values = [self.goal.outputs(attempt.rows.get(i)) for i in range(1, len(attempt.points))]
+    def _cut(self, probed: _ProbedStep) -> _Cut | None:
+        values = [self.goal.outputs(probed.rows.get(i)) for i in range(1, len(probed.points))]
         if not values or any(y is None for y in values):
             return None
-        Y, U = np.array(values), np.array(attempt.points[1:])[:, self.variables]
+        Y, U = np.array(values), np.array(probed.points[1:])[:, self.variables]
         h = (U[1:] - U[0]).diagonal()
         return _Cut(U[0], Y[0], (Y[1:] - Y[0]).T / h) if h.all() else None
 
     def _keep(self, cut: _Cut, u: Array, y: Array) -> None:
         """Keep a plane, and test it on the step's own value: noise is no larger there, a true slope is."""
         aside = u[self.variables] - cut.u
-        if abs(y[0] - cut.y[0]) > self.settings.noise * np.abs(cut.J[0] * aside).max() or not aside.any():
-            self._strikes = 0
+        if (
+            abs(y[0] - cut.y[0]) > self.settings.noise_ratio * np.abs(cut.J[0] * aside).max()
+            or not aside.any()
+        ):
+            self._suspicions = 0
         elif cut.J[0].any() or not cut.J.any():  # A constant objective alone is a feasibility problem.
-            self._strikes += 1
-            self.misled = self._strikes >= min(self.plans + 1, self.settings.strikes)
+            self._suspicions += 1
+            self.misled = self._suspicions >= min(self.plans + 1, self.settings.noise_confirmations)
             self.done |= self.misled
         self._cuts.append(cut)

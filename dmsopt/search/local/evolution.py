@@ -21,23 +21,32 @@ class EvolutionSearch:
     A generation is whichever points have come back, so no worker waits for another.
     """
 
-    sigmas: tuple[float, ...] = (0.12, 0.25, 0.03)  # In turn: this basin, the whole box, fine detail.
-    growth: float = 1.5  # Of the population from run to run; the paper's 2 is for far larger budgets.
-    cycle: int = 10  # After so many runs it is small again.
-    nudges: float = 0.2  # Granular variables moved per point; rounding alone would fix them for good.
-    most_modelled: int = 15  # Variables up to which a regression, O(n⁶), guides it.
-    bend: float = 0.7  # How far an exact regression moves the covariance to its inverse Hessian.
+    sigmas: tuple[float, ...] = (0.12, 0.25, 0.03)
+    """The first step sizes of successive runs, in turn: for this basin, for the whole box, and for fine
+    detail."""
+    population_growth: float = 1.5
+    """The factor by which the population grows from run to run. The paper's 2 is meant for far larger
+    budgets."""
+    runs_per_cycle: int = 10
+    """After this many runs the population is small again, so that a generation stays affordable."""
+    granular_moves: float = 0.2
+    """The mean number of granular variables moved by one step in each point. Rounding alone would fix them
+    for good."""
+    most_modelled: int = 15
+    """With up to this many variables a quadratic regression guides the runs. Its cost grows like n⁶."""
+    hessian_rate: float = 0.7
+    """The share of the way that an exact regression moves the covariance towards its inverse Hessian."""
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
-        runs: list[_Run] = state.memory(self, list)
+        runs: list[_Strategy] = state.memory(self, list)
         if not state.space.numbers(state.cache.U[Goal.of(state).best]).any():
             return Gain.NONE
         if not runs or runs[0].done:
-            runs[:] = [_Run(Goal.of(state), self, runs[0].number + 1 if runs else 0)]
+            runs[:] = [_Strategy(Goal.of(state), self, runs[0].number + 1 if runs else 0)]
         return (yield from runs[0].step())
 
 
-class _Run:
+class _Strategy:
     def __init__(self, goal: Goal, settings: EvolutionSearch, number: int) -> None:
         self.goal, self.state, self.settings, self.number = goal, goal.state, settings, number
         self._start = goal.state.cache.U[goal.best]
@@ -45,7 +54,9 @@ class _Run:
         self._granule = goal.state.space.granule[self._variables]
         sigma, n = settings.sigmas[number % len(settings.sigmas)], len(self._variables)
         self._distribution = Distribution(self._start[self._variables], sigma)
-        self._population = int((4 + 3 * math.log(n)) * settings.growth ** (number % settings.cycle))
+        self._population = int(
+            (4 + 3 * math.log(n)) * settings.population_growth ** (number % settings.runs_per_cycle)
+        )
         self.done = False
         self._generation: list[int | None] = []
         self._medians: list[float] = []
@@ -56,7 +67,11 @@ class _Run:
         state, granule, rng = self.state, self._granule, self.state.rng
         u, self._guess = self._distribution.draw(rng, 1)[0] if self._guess is None else self._guess, None
         if granule.any():
-            u += (rng.random(len(u)) < self.settings.nudges / len(u)) * rng.choice([-1, 1], len(u)) * granule
+            u += (
+                (rng.random(len(u)) < self.settings.granular_moves / len(u))
+                * rng.choice([-1, 1], len(u))
+                * granule
+            )
         point = self._start.copy()
         point[self._variables] = u
         row, gain = yield from self.goal.evaluate(self.goal.on_mesh(point), "evolution")
@@ -95,7 +110,7 @@ class _Run:
         if unexplained < np.var(f) / 2:
             self._guess = distribution.point(trust_region_step(model.g[0], model.H[0], math.sqrt(n) + 2))
             trust = (1 - 2 * unexplained / np.var(f)) * min(len(rows) / terms, 1)
-            distribution.bend(model.H[0], self.settings.bend * trust)
+            distribution.bend(model.H[0], self.settings.hessian_rate * trust)
 
     def _is_spent(self, feasible: Array) -> bool:
         """Whether the run has collapsed, stagnates, or has settled far above the best point."""

@@ -17,14 +17,27 @@ from dmsopt.search.local.trust_region import TrustRegion
 class IncumbentSearch:
     """A trust region from each best point that no local search has found; where it is rough, a bundle too."""
 
-    radius: float = 0.125  # The first: an eighth of the box sees the trend, and seldom hits a bound.
-    bundle_radius: float = 0.03  # A kink is found late, close to the minimum.
-    slower_share: float = 0.1  # Of two searches the slower gets this, or its pace would never be known.
-    overtaken: float = 0.1  # A descent that is behind the best point by this share of all it has gained,
-    left: float = 8.0  # and so many radii away from it, is polishing the wrong place.
-    most_variables: int = 128  # Beyond these a fit, O(n³), is too slow; blocks of variables take turns.
-    most_constrained: int = 40  # The same with constraints, whose subproblem is solved by SLSQP.
-    block: int = 24  # Large enough to hold coupled variables, small enough to learn their curvature.
+    radius: float = 0.125
+    """The first radius of a trust region. An eighth of the box sees the trend, and seldom hits a bound."""
+    bundle_radius: float = 0.03
+    """The first radius of a bundle method. It is small, since a kink is found late and close to the
+    minimum."""
+    slower_share: float = 0.1
+    """The share of turns for the slower of two searches, without which its pace would never be known."""
+    overtaken_share: float = 0.1
+    """A descent has been overtaken once it is behind the best point by this share of all that it has
+    gained."""
+    overtaken_radii: float = 8.0
+    """An overtaken descent ends if the best point is more than this many radii away, since it is refining the
+    wrong place."""
+    most_variables: int = 128
+    """With more variables than this a fit, O(n³), is too slow, and blocks of variables take turns."""
+    most_constrained: int = 40
+    """With constraints, blocks are used beyond this many variables, since SLSQP solves the subproblem more
+    slowly."""
+    block: int = 24
+    """The number of variables in a block: enough to hold coupled variables, and few enough to learn their
+    curvature."""
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         return self.pool(state).turn()
@@ -72,9 +85,9 @@ class IncumbentPool(LocalSearchPool):
         best, descent = self.state.cache.U[self.goal.best], self._watched
         for local in self.running:  # Once other levels lead, its models are of another function.
             local.done |= not self.state.space.same_levels(local.u, best)
-        if descent and descent.behind > self.settings.overtaken * abs(descent.gained):
+        if descent and descent.behind > self.settings.overtaken_share * abs(descent.gained):
             away = np.abs(best - descent.u).max() / descent.region.half_widths.max()
-            descent.done |= away > self.settings.left
+            descent.done |= away > self.settings.overtaken_radii
         self._diagnose()
         if len(self.running) > 1:
             faster_first = self.state.rng.random() > self.settings.slower_share
@@ -83,7 +96,7 @@ class IncumbentPool(LocalSearchPool):
 
     def _diagnose(self) -> None:
         descent, bundle = self._watched, self._bundle
-        if bundle and (bundle.done or bundle.plans > bundle.settings.strikes - 1):
+        if bundle and (bundle.done or bundle.plans > bundle.settings.noise_confirmations - 1):
             self.landscape = "noisy" if bundle.misled else "kinked"
         if descent is None:
             return

@@ -12,7 +12,8 @@ from dmsopt.search.local.local_search import LocalSearch
 from dmsopt.search.local.restarts import RestartPool, RestartSearch
 from dmsopt.search.local.trust_region import TrustRegion
 
-_LATEST = 2000  # Points that a descent may start from; bounds the cost of choosing.
+_LATEST = 2000
+"""A descent starts from one of this many latest points, which bounds the cost of choosing."""
 
 
 def try_level(state: State, centre: Centre) -> Attempt:

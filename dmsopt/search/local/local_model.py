@@ -6,23 +6,43 @@ from typing import NamedTuple
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.models.failures import separating_plane
 from dmsopt.models.quadratic.least_change import Taylor, least_change
-from dmsopt.models.subproblems.constrained_step import constrained_step, separating_plane, slopes
+from dmsopt.models.subproblems.constrained_step import constrained_step, slopes
+from dmsopt.search.local.ellipsoid import Ellipsoid
 from dmsopt.search.local.goal import Goal
-from dmsopt.search.local.region import Region
 
 
 class Settings(NamedTuple):
-    most_points: int = 100  # In a fit, or 2.5n if that is more. Beyond it, CPU time grows and accuracy not.
-    cubic: float = 0.2  # The first weight of the terms above second order; the likelihood then tunes it
-    cubics: tuple[float, float] = (0.04, 2.0)  # between nearly interpolating and nearly ignoring far points.
-    margin: float = 0.5  # Aiming inside by this share of the recent error makes every other point feasible,
-    margins: tuple[float, float] = (4e-6, 0.02)  # in slopes: above the subproblem's tolerance, yet small.
-    error_memory: float = 0.3  # Errors shrink fast as points come in, so old ones count for little.
-    failure_range: float = 30.0  # In radii. Failures further off say little about the boundary here.
-    reshape: float = 0.4  # The way to the Lagrangian's shape that n new points earn; all of it oscillates.
-    fine: float = 1e-3  # In a wider region than this, a smooth but narrow valley looks like a kink.
-    kink: float = 12.0  # Growth of curvature over 5 to 7 halvings of the region: 32 at a kink, 1 if smooth.
+    most_points: int = 100
+    """The most points in a fit, or 2.5n if that is more. With more points the CPU time grows, and the
+    accuracy does not."""
+    cubic: float = 0.2
+    """The first weight of the terms above second order, κ in ``least_change``. The likelihood then tunes
+    it."""
+    cubic_bounds: tuple[float, float] = (0.04, 2.0)
+    """The bounds on the weight of the higher terms: from nearly interpolating far points to nearly ignoring
+    them."""
+    margin_share: float = 0.5
+    """Steps aim inside a constraint by this share of its model's recent error, which makes about every other
+    point feasible."""
+    margin_bounds: tuple[float, float] = (4e-6, 0.02)
+    """The bounds on how far inside a constraint a step aims, in units of its slope: above the subproblem's
+    tolerance, yet small."""
+    error_memory: float = 0.3
+    """The factor by which an earlier error of a model fades with each new one. Errors shrink fast as points
+    come in."""
+    failure_range: float = 30.0
+    """Failures more than this many radii away are ignored, since they say little about the boundary here."""
+    reshape_rate: float = 0.4
+    """For n new points, the region moves this share of the way to the shape of the Lagrangian. Going all the
+    way oscillates."""
+    kink_width: float = 1e-3
+    """A kink is diagnosed only in a region narrower than this. In a wider one, a smooth but narrow valley
+    looks like a kink."""
+    kink_growth: float = 12.0
+    """Curvature that grows by this factor over 5 to 7 halvings of the region shows a kink. It grows 32-fold
+    at a kink, and not at all on a smooth function."""
 
 
 class Suggestion(NamedTuple):
@@ -43,7 +63,7 @@ class LocalModel:
     taylor: Taylor
     settings = Settings()
 
-    def __init__(self, goal: Goal, region: Region) -> None:
+    def __init__(self, goal: Goal, region: Ellipsoid) -> None:
         self.goal, self.state, self.region = goal, goal.state, region
         n = region.n
         self.size = min(3 * (n + 1) * (n + 2) // 4, max(self.settings.most_points, 5 * n // 2))
@@ -107,7 +127,7 @@ class LocalModel:
         taylor = least_change(Z, changes, H, self._cubic)
         self._fits += 1
         cubic = self._cubic * (2 if self._fits % 2 else 0.5)
-        least, most = self.settings.cubics
+        least, most = self.settings.cubic_bounds
         if self._fits % 3 == 0 and len(Z) > 2 * self.region.n + 2 and least < cubic < most:
             rival = least_change(Z, changes, H, cubic)
             if rival.misfit < taylor.misfit:
@@ -125,8 +145,8 @@ class LocalModel:
         A, b = region.halfspaces(space, self._centre, radius)
         if self._plane:
             A, b = np.vstack([A, self._plane[0]]), np.append(b, max(self._plane[1], 0))
-        least, most = np.outer(self.settings.margins, self.slopes * g.any(axis=1))
-        margins = least + np.minimum(self.settings.margin * self._error * region.radius**2, most)
+        least, most = np.outer(self.settings.margin_bounds, self.slopes * g.any(axis=1))
+        margins = least + np.minimum(self.settings.margin_share * self._error * region.radius**2, most)
         c, cheap = self._y + self.goal.inside(margins), slice(self.goal.measured, None)
         for _ in range(3):
             z, multipliers = constrained_step(c, g, H, A, b, radius)
@@ -173,7 +193,7 @@ class LocalModel:
         Without multipliers the step only sought feasibility, and the shape stays.
         """
         g, H, *_ = self.taylor
-        rate, self._news = self.settings.reshape * min(self._news / self.region.n, 1), 0
+        rate, self._news = self.settings.reshape_rate * min(self._news / self.region.n, 1), 0
         if multipliers is None:
             worst = 1 + int(np.argmax((self._y / self.slopes)[1:]))
             self._watch(worst, H[worst])
@@ -196,5 +216,5 @@ class LocalModel:
         if known := [value for value in wider if value is not None]:
             if curvature < 2 * max(known):
                 self.rough = False
-            elif width < self.settings.fine and np.abs(H).max() > 0.1 * slope:
-                self.rough |= curvature > self.settings.kink * max(known)
+            elif width < self.settings.kink_width and np.abs(H).max() > 0.1 * slope:
+                self.rough |= curvature > self.settings.kink_growth * max(known)

@@ -10,16 +10,23 @@ from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.merit import Merit
 
-_KNOWN_POINTS = 30  # A turn that has met so many known points in a row ends: the space is filling up.
+_KNOWN_POINTS = 30
+"""A turn ends once it has met this many evaluated points in a row, since a finite space is then filling
+up."""
 
 
 class Patience(NamedTuple):
-    """When a local search counts as slow, and when it gives up. Lengths are in units of n + 1."""
+    """When a local search counts as slow, and when it gives up."""
 
-    negligible: float  # Slow: at this pace, as many points again would add this share of its gain.
-    long_turn: int = 100  # Slow too: a usual whole budget.
-    catch_up: int = 10  # It gives up if it would need more reviews than this to reach the best point.
-    restoring: int = 10  # And after so many plans without feasibility: the violation has a local minimum.
+    negligible: float
+    """A search is slow if, at its pace, as many points again would add less than this share of its gain."""
+    long_run: int = 100
+    """A search is also slow after this many times n + 1 points, which is a usual whole budget."""
+    catch_up: int = 10
+    """A search gives up if, at its pace, it would need more reviews than this to reach the best point."""
+    restoring: int = 10
+    """A search gives up after this many times n + 5 plans without feasibility, since the violation then has a
+    local minimum."""
 
 
 class LocalSearch:
@@ -56,7 +63,7 @@ class LocalSearch:
 
     @property
     def slow(self) -> bool:
-        long = self.spent > self.patience.long_turn * (len(self.variables) + 1)
+        long = self.spent > self.patience.long_run * (len(self.variables) + 1)
         negligible = max(self.patience.negligible * self.gained, self.goal.resolution)
         return long or self.pace * self.spent < negligible
 
@@ -110,7 +117,7 @@ class LocalSearchPool:
 
     def turn(self) -> Attempt:
         """Evaluate one new point, of the first search that has one. Each turn in vain doubles a pause."""
-        known, gain = len(self.state.cache), Gain.NONE
+        rows_before, gain = len(self.state.cache), Gain.NONE
         if self._resting:
             self._resting -= 1
             return gain
@@ -118,7 +125,7 @@ class LocalSearchPool:
             self.running = [local for local in self.running if not local.done]
             if local := next((local for local in self.running if local.ready()), None):
                 gain = max(gain, (yield from local.step()))
-                if len(self.state.cache) > known:
+                if len(self.state.cache) > rows_before:
                     break
             elif local := self.begin():
                 self.running.append(local)

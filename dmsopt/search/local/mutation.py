@@ -19,16 +19,20 @@ class MutationSearch:
     It also moves to points that only equal the best, and so drifts across plateaus.
     """
 
-    most_moved: tuple[int, ...] = (1, 2, 6)  # One is drawn: separable problems need 1, coupled ones more.
-    anywhere: float = 0.25  # The share of moves to any value in the range, which no barrier can stop.
-    sizes: tuple[float, float] = (0.01, 0.3)  # Log-uniform. Shorter moves are the trust region's job.
+    most_moved: tuple[int, ...] = (1, 2, 6)
+    """One of these is drawn as the most variables to move. Separable problems need one, and coupled problems
+    more."""
+    uniform_share: float = 0.25
+    """The share of moves that go to any value in the range, which no ridge can stop."""
+    sizes: tuple[float, float] = (0.01, 0.3)
+    """The size of any other move is log-uniform between these. Shorter moves are the trust region's job."""
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         space, rng, goal = state.space, state.rng, Goal.of(state)
         last: list[int] = state.memory(self, list)
         u = state.cache.U[last[0] if last and _ties(goal, last[0]) else goal.best].copy()
         moved = subset(rng, np.arange(space.n), rng.choice(self.most_moved))
-        if rng.random() < self.anywhere:
+        if rng.random() < self.uniform_share:
             u[moved] = sample(state, 1)[0, moved]
         else:
             size = np.exp(rng.uniform(*np.log(self.sizes))) * np.maximum(1, np.abs(u[moved]))

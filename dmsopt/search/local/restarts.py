@@ -24,11 +24,20 @@ class RestartSearch:
     """
 
     incumbent: IncumbentSearch
-    integer_share: float = 0.6  # Of a mixed problem's restarts: no model proposes other integers.
-    sample_share: float = 0.5  # Of the rest. Samples suit unrelated basins, and hops a funnel of them.
-    hops: tuple[float, float] = (0.05, 0.5)  # Log-uniform: from the next ripple to the next basin.
-    whole_share: float = 0.7  # Of the samples; the others keep some variables, which suits separable ones.
-    bundle_share: float = 0.7  # Once there are kinks; the trust regions check that verdict.
+    integer_share: float = 0.6
+    """The share of a mixed problem's restarts that change integers, since no model proposes other
+    integers."""
+    sample_share: float = 0.5
+    """The share of the other restarts that begin at a random point, which suits unrelated basins. The rest
+    hop off the best point, which suits a funnel of basins."""
+    hops: tuple[float, float] = (0.05, 0.5)
+    """The length of a hop is log-uniform between these: from the next ripple to the next basin."""
+    whole_share: float = 0.7
+    """The share of random starts that draw every variable. The others keep some of the best point's, which
+    suits separable problems."""
+    bundle_share: float = 0.7
+    """Once kinks have been met, the share of restarts that use the bundle method. Trust regions make the
+    rest, and so test that verdict."""
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         return state.memory(self, lambda: RestartPool(state, self)).turn()

@@ -9,34 +9,59 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.steps import Attempt
+from dmsopt.search.local.ellipsoid import Ellipsoid
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.local_model import LocalModel
 from dmsopt.search.local.local_search import LocalSearch, Patience
 from dmsopt.search.local.merit import Merit, next_merit
-from dmsopt.search.local.region import Region
 
 
 class Settings(NamedTuple):
     """A ratio is the merit that a step gained over what the model predicted."""
 
-    radii: tuple[float, ...] = (1.0, 2.0, 0.4, 4.0, 0.15, 8.0)  # Tried together, one for every 5 workers.
-    poor: float = 0.1  # Below this ratio a step has failed; above the next, the radius doubles.
-    good: float = 0.7  # Both are NEWUOA's.
-    gradient_std: float = 4.0  # Beyond this, a failure is blamed on the points' geometry, not the radius,
-    gentle: float = 0.8  # which then shrinks only by this.
-    shrink: float = 0.6  # Otherwise it becomes this share of the step, but at least a quarter of itself.
-    stationary: float = 0.15  # Its factor when a trusted model sees no gain; near NEWUOA's tenth.
-    failure: float = 0.9  # Its factor when a sample point fails. Failures may be random, so it is mild.
-    separated: float = 0.98  # The same behind a plane: the failure moves the plane instead.
-    spread: float = 0.35  # Points for the next model lie this share of a step away from its end.
-    converged: float = 1e-6  # Half-width at which a stationary model is believed: f is then near 1e-12.
-    least_success: float = 0.7  # Its least factor after a success, so that one short step does not end it.
-    hopeless: float = 100.0  # It gives up near a minimum that is so many steps' gains behind the best point,
-    same: float = 1e-4  # or at all behind, once a step adds this share of its gain.
-    smallest: float = 1e-10  # Below this half-width, differences are rounding.
+    radius_factors: tuple[float, ...] = (1.0, 2.0, 0.4, 4.0, 0.15, 8.0)
+    """Multiples of the radius that are tried together, one for every five workers."""
+    poor_ratio: float = 0.1
+    """A step with a smaller ratio than this has failed. The value is NEWUOA's."""
+    good_ratio: float = 0.7
+    """After a step with a larger ratio than this, the radius doubles. The value is NEWUOA's."""
+    most_gradient_std: float = 4.0
+    """If the gradient's standard error is larger than this, a failed step is blamed on the geometry of the
+    points and not on the radius."""
+    shrink_for_geometry: float = 0.8
+    """The factor of the radius after a failed step that is blamed on geometry. It is mild, since new points
+    are the cure."""
+    shrink_to_step: float = 0.6
+    """After any other failed step the radius becomes this share of the step's length, but at least a quarter
+    of what it was."""
+    shrink_when_stationary: float = 0.15
+    """The factor of the radius when a trusted model sees no gain. It is near NEWUOA's tenth."""
+    shrink_after_failure: float = 0.9
+    """The factor of the radius when the evaluation of a sample point fails. It is mild, since failures may be
+    random."""
+    shrink_behind_plane: float = 0.98
+    """The factor of the radius after a failure while a plane parts failures from other points. The failure
+    moves the plane instead."""
+    sample_spread: float = 0.35
+    """Points for the next model lie this share of a step's length away from its end, where that model will be
+    used."""
+    converged_width: float = 1e-6
+    """In a region of this half-width a stationary model is believed, since f is then within about 1e-12 of
+    its minimum."""
+    least_factor_after_success: float = 0.7
+    """The least factor of the radius after a successful step, so that one short step does not end the
+    descent."""
+    hopeless_gains: float = 100.0
+    """A descent gives up near its own minimum if it is behind the best point by this many times the gain of
+    its last step."""
+    negligible_gain: float = 1e-4
+    """A descent that is at all behind the best point gives up once a short step adds less than this share of
+    its whole gain."""
+    smallest_width: float = 1e-10
+    """Below this half-width, differences between values are rounding."""
 
 
-class _Trial(NamedTuple):
+class _Forecast(NamedTuple):
     """What was expected of a step from the row ``base``; ``length`` is relative to ``radius``."""
 
     base: int | None
@@ -76,12 +101,14 @@ class TrustRegion(LocalSearch):
     def _begin(self, variables: Indices, half_widths: Array, known: Iterable[int] = ()) -> None:
         granule = self.state.space.granule[variables]
         self.variables, self.row, n = variables, None, len(variables)
-        self.region = Region(variables, np.maximum(half_widths, granule * np.sqrt(np.count_nonzero(granule))))
+        self.region = Ellipsoid(
+            variables, np.maximum(half_widths, granule * np.sqrt(np.count_nonzero(granule)))
+        )
         self.model = LocalModel(self.goal, self.region)
         for row in known:
             self.model.add(row)
         self._failed = self._stale = False
-        self._queue: deque[tuple[Array, _Trial | None]] = deque([(self.u, None)])
+        self._queue: deque[tuple[Array, _Forecast | None]] = deque([(self.u, None)])
         self._sampling = True
         if len(self.model) <= n:
             signs = np.diag(self.state.rng.choice([-1.0, 1.0], n))
@@ -105,16 +132,16 @@ class TrustRegion(LocalSearch):
             self._queue.clear()
         if not self._queue and self.row is not None and (self._stale or not self.in_flight):
             self._sampling = self._stale = False
-            self._take_stock()
+            self._check_progress()
             while not (self._queue or self.done):
                 self._plan(max(width, served))
-                self.converged |= bool(self.region.half_widths.max() < self.settings.smallest)
+                self.converged |= bool(self.region.half_widths.max() < self.settings.smallest_width)
                 self.done |= self.converged or self.model.flat
         return bool(self._queue) and not self.done
 
     def step(self) -> Attempt:
-        u, trial = self._queue.popleft()
-        return self._evaluate(u, partial(self._learn, self.model, u, trial))
+        u, forecast = self._queue.popleft()
+        return self._evaluate(u, partial(self._learn, self.model, u, forecast))
 
     def _plan(self, width: int) -> None:
         """Fill the queue, or else shrink the region."""
@@ -124,20 +151,25 @@ class TrustRegion(LocalSearch):
             self._spread(width, np.zeros(region.n), 0.5, self.state.rng.permutation(np.eye(region.n)))
             region.resize(region.radius * (1 if self._queue else 0.25))
             return
-        doubtful = bool(model.taylor.gradient_std[0] > settings.gradient_std)
-        mend, self._failed = doubtful and self._failed, False
-        step, multipliers = (None, None) if mend and width == 1 else self._steps(1 + width // 5, doubtful)
-        if step is None and not mend:
+        doubtful = bool(model.taylor.gradient_std[0] > settings.most_gradient_std)
+        fix_geometry, self._failed = doubtful and self._failed, False
+        step, multipliers = (
+            (None, None) if fix_geometry and width == 1 else self._steps(1 + width // 5, doubtful)
+        )
+        if step is None and not fix_geometry:
             # A model that can be trusted sees nothing to gain: that settles it, if it is fine or behind.
-            fine = region.half_widths.max() < settings.converged
+            fine = region.half_widths.max() < settings.converged_width
             self.converged = not doubtful and fine and not (model.rough or model.separated)
             self.done |= not doubtful and self.behind > 0
             self._failed = doubtful
-            region.resize(region.radius * (settings.gentle if doubtful else settings.stationary))
+            region.resize(
+                region.radius
+                * (settings.shrink_for_geometry if doubtful else settings.shrink_when_stationary)
+            )
             return
         # The points that go out with a step lie around it, where the next model will need them.
-        around = np.zeros(region.n) if mend or step is None else step
-        spread = max(settings.spread * float(np.linalg.norm(around)), 0.05) if around.any() else 0.5
+        around = np.zeros(region.n) if fix_geometry or step is None else step
+        spread = max(settings.sample_spread * float(np.linalg.norm(around)), 0.05) if around.any() else 0.5
         axes = model.taylor.axes * np.where(model.taylor.axes @ model.taylor.g[0] > 0, -1, 1)[:, None]
         self._spread(width - len(self._queue), around, spread, axes)
         if not self._queue:
@@ -149,7 +181,7 @@ class TrustRegion(LocalSearch):
         """Queue steps of several radii. Returns the first, if it promises a gain, and its multipliers."""
         first, multipliers, reached = None, None, 1.0
         model, merit, size = self.model, self.merit, self.region.radius
-        for radius in self.settings.radii[:count]:
+        for radius in self.settings.radius_factors[:count]:
             if radius > 1 and reached < 0.99:
                 continue
             step = model.suggest(radius * reached)
@@ -159,8 +191,8 @@ class TrustRegion(LocalSearch):
             if step and merit and length > 1e-4 and self._is_new(step.u):
                 start = merit(self.y)
                 if start - merit(step.predicted) > 1e-15 * abs(start):  # More than rounding.
-                    trial = _Trial(self.row, merit, start, step.predicted, size, length, doubtful)
-                    self._queue.append((step.u, trial))
+                    forecast = _Forecast(self.row, merit, start, step.predicted, size, length, doubtful)
+                    self._queue.append((step.u, forecast))
                     if first is None:
                         first, multipliers, reached = step.z, step.multipliers, min(length, 1)
             if first is None:
@@ -195,7 +227,7 @@ class TrustRegion(LocalSearch):
         key = u.tobytes()
         return all(key != queued.tobytes() for queued, _ in self._queue)
 
-    def _learn(self, model: LocalModel, u: Array, trial: _Trial | None, row: int | None) -> None:
+    def _learn(self, model: LocalModel, u: Array, forecast: _Forecast | None, row: int | None) -> None:
         if model is not self.model:
             return
         y = None if row is None else model.add(row)
@@ -205,15 +237,17 @@ class TrustRegion(LocalSearch):
                 self._move(row, y)
             self.done |= y is None and u is self.u
             return
-        current, better = trial is not None and trial.base == self.row, False
+        current, better = forecast is not None and forecast.base == self.row, False
         if row is not None and y is not None and (better := self._is_better(y)):
             self._move(row, y)
-        if trial and y is not None:
-            model.check(trial.predicted, y, trial.radius)
-        if trial and (better or current):
-            self._resize(trial, y)
+        if forecast and y is not None:
+            model.check(forecast.predicted, y, forecast.radius)
+        if forecast and (better or current):
+            self._resize(forecast, y)
         elif y is None and not self._sampling and not model.separated:
-            self.region.resize(self.region.radius * self.settings.failure ** (1 / (1 + self.in_flight)))
+            self.region.resize(
+                self.region.radius * self.settings.shrink_after_failure ** (1 / (1 + self.in_flight))
+            )
         self._stale |= better or current
 
     def _is_better(self, y: Array) -> bool:
@@ -221,25 +255,34 @@ class TrustRegion(LocalSearch):
             return self.merit(y) < self.merit(self.y)
         return bool(y[0] < self.y[0] and (y[1:] <= np.maximum(self.y[1:], 0)).all())
 
-    def _resize(self, trial: _Trial, y: Array | None) -> None:
+    def _resize(self, forecast: _Forecast, y: Array | None) -> None:
         """The radius that this step alone calls for, so that steps in flight together do not compound."""
         settings = self.settings
-        gain = -np.inf if y is None else trial.start - trial.merit(y)
-        expected = trial.start - trial.merit(trial.predicted)
-        self._failed = gain < settings.poor * expected
+        gain = -np.inf if y is None else forecast.start - forecast.merit(y)
+        expected = forecast.start - forecast.merit(forecast.predicted)
+        self._failed = gain < settings.poor_ratio * expected
         if not self._failed:
-            factor = max(settings.least_success, trial.length * (2 if gain > settings.good * expected else 1))
-            self.region.resize(trial.radius * factor)
+            factor = max(
+                settings.least_factor_after_success,
+                forecast.length * (2 if gain > settings.good_ratio * expected else 1),
+            )
+            self.region.resize(forecast.radius * factor)
             gain, behind = max(gain, expected), self.behind
-            lost = behind > settings.hopeless * gain or (behind > 0 and gain < settings.same * self.gained)
-            self.done |= lost and trial.length < 0.5  # So short a step is to the model's own minimum.
+            lost = behind > settings.hopeless_gains * gain or (
+                behind > 0 and gain < settings.negligible_gain * self.gained
+            )
+            self.done |= lost and forecast.length < 0.5  # So short a step is to the model's own minimum.
             return
-        factor = settings.gentle if trial.doubtful or y is None else max(settings.shrink * trial.length, 0.25)
+        factor = (
+            settings.shrink_for_geometry
+            if forecast.doubtful or y is None
+            else max(settings.shrink_to_step * forecast.length, 0.25)
+        )
         if y is None and self.model.separated:
-            factor, self._failed = settings.separated, False
-        self.region.resize(min(self.region.radius, trial.radius * factor))
+            factor, self._failed = settings.shrink_behind_plane, False
+        self.region.resize(min(self.region.radius, forecast.radius * factor))
 
-    def _take_stock(self) -> None:
+    def _check_progress(self) -> None:
         half_widths, granule = self.region.half_widths, self.state.space.granule[self.variables]
         self._review(3 * (self.region.n + 1), 6)
         if not self.done and (half_widths < granule / 3).any():

@@ -15,7 +15,8 @@ from dmsopt.search.quadratic import QuadraticSearch
 
 _SEARCH = QuadraticSearch(batching="none", normalize=True)
 _MARGIN = 0.25  # A correction aims this share of the miss inside the constraints.
-_LONGEST = 2.0  # In frames.
+_LONGEST = 2.0
+"""A correction is at most this many frames long, since the linearized constraints hold only nearby."""
 
 
 @dataclass(frozen=True)

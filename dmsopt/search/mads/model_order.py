@@ -12,6 +12,7 @@ MOST_VARIABLES = 50
 """Past this, quadratic models cost more time than they save evaluations."""
 
 _MOST_POINTS = 250
+"""The most points in a model, since a fit costs their cube. They determine a quadratic in 20 variables."""
 
 
 def local_model(state: State, u: Array, frame: Array) -> Quadratic | None:

@@ -58,7 +58,7 @@ class NeighbourhoodSearch:
         finest = np.clip(centre.frame.max(), _FINEST * first, first / 2)
         mesh = Mesh(initial=first, largest=first, tolerance=1.5 * float(finest))
         descent = Nested(DirectSearch(start=lambda _: shake, poll=_POLL, mesh=mesh), state.context)
-        known, spent, gain = len(state.cache), 0, Gain.NONE
+        rows_before, spent, gain = len(state.cache), 0, Gain.NONE
 
         def on_mesh(batch: Batch) -> Batch:
             return replace(batch, points=state.project(batch.points, centre), step="neighbourhood search")
@@ -66,7 +66,7 @@ class NeighbourhoodSearch:
         def offer(row: int) -> Gain:
             """A new incumbent takes the descent's frame: the centre's is far too small for another basin."""
             nonlocal spent
-            spent += row >= known
+            spent += row >= rows_before
             own = descent.state
             frame = own.centre(own.barrier.best).frame if own.barrier else own.initial_frame
             return state.offer(row, np.maximum(frame, centre.frame), centre)

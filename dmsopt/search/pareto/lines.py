@@ -15,13 +15,24 @@ from dmsopt.search.portfolio import phase
 class Settings(NamedTuple):
     """Changes of the objectives are in units of the front's range."""
 
-    visit: int = 4  # Tries in a row on one line: enough to settle a dip before the next line starts from it.
-    trade: float = 0.25  # A move that loses this share of what it wins, or the reverse, goes along the front.
-    seldom: float = 0.15  # The weight of a line of such moves: it can find another piece, but no better one.
-    stale: float = 0.1  # The descent starts again once the front has left its base so far behind,
-    ridge: float = 0.05  # unless ridges this high show that its lines hold what the models cannot find.
-    highest: float = 0.3  # A ridge counts for no more: beyond that it only shows a narrow front.
-    enough: int = 45  # Tries that the minimizer needs on a line with ten dips, as Rastrigin's function has.
+    tries_per_visit: int = 4
+    """The tries in a row on one line: enough to settle a dip before the next line starts from it."""
+    trade_ratio: float = 0.25
+    """A move goes along the front if the smaller of what it loses and what it wins is more than this share of
+    the larger."""
+    trading_weight: float = 0.15
+    """The weight of a line whose moves go along the front. Such a line can find another piece of the front,
+    but no better one."""
+    stale_margin: float = 0.1
+    """The descent starts again once the front has left its base this far behind."""
+    least_ridge: float = 0.05
+    """Ridges this high keep a stale descent going, since they show that its lines hold what the models cannot
+    find."""
+    highest_ridge: float = 0.3
+    """A ridge counts for no more than this height. A higher one only shows that the front is narrow."""
+    tries_per_line: int = 45
+    """The tries after which a line's ridges stop counting. The minimizer needs so many on a line with ten
+    dips, as Rastrigin's function has."""
 
 
 SETTINGS = Settings()
@@ -40,7 +51,7 @@ class _Line:
         return self.tries > 1 and self.trades > self.tries / 3
 
 
-class Descent:
+class CoordinateDescent:
     """A base point that takes every better value found on a line through it.
 
     A line keeps its values when the base moves along another, which is exact for a separable function.
@@ -54,8 +65,8 @@ class Descent:
         """The mean squared height of the lines' ridges. It fades as they are searched out."""
 
     @staticmethod
-    def of(state: State) -> "Descent":
-        return state.memory(Descent, lambda: Descent(state))
+    def of(state: State) -> "CoordinateDescent":
+        return state.memory(CoordinateDescent, lambda: CoordinateDescent(state))
 
     def step(self) -> Attempt:
         shared, cache = FrontState.of(self._state), self._state.cache
@@ -72,7 +83,7 @@ class Descent:
             shared.remote.append(finding.row)
             change = (cache.F[finding.row] - cache.F[base]) / self._scale
             values[t], sides = level + change.sum(), (change.clip(min=0).sum(), -change.clip(max=0).sum())
-            trade = min(sides) > SETTINGS.trade * max(sides)
+            trade = min(sides) > SETTINGS.trade_ratio * max(sides)
             self._review(i, line, trade)
             if trade or values[t] >= line.level:
                 break
@@ -89,7 +100,7 @@ class Descent:
                 self._lower, upper = self._state.box
                 self._range = upper - self._lower
             tries = self._used + 1 + shared.rng.random(len(self._used))
-            self._variable, self._left = int((tries / self._weights).argmin()), SETTINGS.visit
+            self._variable, self._left = int((tries / self._weights).argmin()), SETTINGS.tries_per_visit
         i, self._left = self._variable, self._left - 1
         self._used[i] += 1
         if i not in self._lines:
@@ -99,22 +110,29 @@ class Descent:
 
     def _review(self, i: int, line: _Line, trade: bool) -> None:
         line.tries, line.trades = line.tries + 1, line.trades + trade
-        line.ridge = min(line.minimizer.ridge(), SETTINGS.highest)
-        self._weights[i] = SETTINGS.seldom if line.trading else 1
+        line.ridge = min(line.minimizer.ridge(), SETTINGS.highest_ridge)
+        self._weights[i] = SETTINGS.trading_weight if line.trading else 1
         if line.trading and i == self._variable:
             self._left = 0
-        known = [line for line in self._lines.values() if line.tries >= SETTINGS.visit and not line.trading]
-        faded = [phase(line.tries, line.ridge**2, SETTINGS.enough) for line in known]
+        known = [
+            line
+            for line in self._lines.values()
+            if line.tries >= SETTINGS.tries_per_visit and not line.trading
+        ]
+        faded = [phase(line.tries, line.ridge**2, SETTINGS.tries_per_line) for line in known]
         self.ripples = sum(faded) / max(len(faded), 1)
 
     def _is_stale(self, shared: FrontState) -> bool:
         if not shared.front or shared.cache.h[self._base] > 0:
             return self._base != shared.most_promising()
-        return self.ripples < SETTINGS.ridge**2 and shared.progress.margin([self._base])[0] < -SETTINGS.stale
+        return (
+            self.ripples < SETTINGS.least_ridge**2
+            and shared.progress.margin([self._base])[0] < -SETTINGS.stale_margin
+        )
 
 
 def search_line(state: State, centre: Centre) -> Attempt:
-    return Gain.NONE if state.space.choices.all() else (yield from Descent.of(state).step())
+    return Gain.NONE if state.space.choices.all() else (yield from CoordinateDescent.of(state).step())
 
 
 def _middle_point(shared: FrontState) -> int:

@@ -28,10 +28,12 @@ def fill_front(state: State, centre: Centre, additive: bool = False) -> Attempt:
     shared, step = FrontState.of(state), "additive search" if additive else "smooth search"
     base = shared.most_promising()
     before = shared.expected_gain[base]
-    shared.expected_gain[base] *= SETTINGS.decay  # A failure until we know, so other workers go elsewhere.
+    shared.expected_gain[base] *= (
+        SETTINGS.gain_decay
+    )  # A failure until we know, so other workers go elsewhere.
     scorer = CandidateScorer(shared, base, additive)
     pool = scorer.rerank(best_candidates(scorer, additive))
-    enough, gain = SETTINGS.again * pool.rating.max(), Gain.NONE
+    enough, gain = SETTINGS.further_share * pool.rating.max(), Gain.NONE
     for _ in range(SETTINGS.most_per_model):
         predicted = pool.rating.max()
         finding = (yield from _try_best(scorer, pool, step)).finding
@@ -39,9 +41,9 @@ def fill_front(state: State, centre: Centre, additive: bool = False) -> Attempt:
             finding = yield from _correct(shared, base, finding.row, step)
         if not finding or not finding.success:
             break
-        gain, level = Gain.SUCCESS, min(before, max(finding.margin, before * SETTINGS.decay / 2))
+        gain, level = Gain.SUCCESS, min(before, max(finding.margin, before * SETTINGS.gain_decay / 2))
         shared.expected_gain[[base, finding.row]] = level, max(finding.margin, level / 2)
-        if not 0 < SETTINGS.accurate * predicted <= finding.margin < SETTINGS.dense:
+        if not 0 < SETTINGS.accurate_share * predicted <= finding.margin < SETTINGS.dense_margin:
             break
         scorer.look_at_front()
         pool = scorer.rate(*pool.take(np.flatnonzero(pool.rating >= enough))[:4])
@@ -81,7 +83,7 @@ def repair(state: State, centre: Centre) -> Attempt:
     if margins.max() <= 0:
         return Gain.NONE
     base = int(rows[(np.minimum(margins, 1) * shared.expected_gain[rows]).argmax()])
-    shared.expected_gain[base] *= SETTINGS.decay
+    shared.expected_gain[base] *= SETTINGS.gain_decay
     return gain_of((yield from advance(shared, base, "repair search")).finding)
 
 
@@ -95,7 +97,7 @@ def advance(
 
 def _try_best(scorer: CandidateScorer, pool: Candidates, step: str) -> Generator[Batch, Reply, Advance]:
     """Evaluate the best allowed candidate, and adjust the radii to how it went."""
-    shared, base, cache, shrink = scorer.shared, scorer.base, scorer.shared.cache, SETTINGS.shrink
+    shared, base, cache, shrink = scorer.shared, scorer.base, scorer.shared.cache, SETTINGS.radius_shrink
     finding = None
     for i in np.argsort(-pool.rating, kind="stable")[: 64 if shared.space.problem.constraints else 8]:
         if pool.rating[i] > USELESS and (

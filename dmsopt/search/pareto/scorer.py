@@ -10,8 +10,9 @@ from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import Cache, smallest
 from dmsopt.engine.front import front_margin
 from dmsopt.engine.level_embedding import LevelEmbedding
-from dmsopt.models.boundary import Boundary
+from dmsopt.models.failures import Boundary
 from dmsopt.models.rbf import Interpolant
+from dmsopt.models.training import shrink_outliers
 from dmsopt.search.pareto.front_state import FrontState, Rating
 
 INFEASIBLE, USELESS = -1e3, -1e9
@@ -19,27 +20,56 @@ INFEASIBLE, USELESS = -1e3, -1e9
 
 
 class Settings(NamedTuple):
-    """Those of every search that follows a local model of a front."""
+    """The constants of every search that follows a local model of a front."""
 
-    points: int = 20  # Plus 3n in a model, for the slopes and the diagonal of the Hessian;
-    more_points: int = 70  # but at most so many more, or n, since a fit costs their cube.
-    near: int = 100  # Front points that a candidate is compared with, so the cost does not grow with them.
-    caution: float = 0.1  # A step leans so far from a learnt boundary, whose slope is uncertain.
-    group: int = 16  # Candidates of one kind. A second refinement cost a sixth more CPU for no gain.
-    elite: int = 6  # Those that are refined.
-    octaves: int = 4  # Moves range over so many halvings of the radius, which thus need not be exact.
-    decay: float = 0.6  # Of a point's expected gain after a search in vain: about one halved gap.
-    shrink: float = 0.7  # Of its radius, likewise. Mild, since a miss also improves the model.
-    least_shrink: float = 0.3  # Even after a very short step, which says little about longer ones.
-    overshoot: float = 1.1  # Of a projection on a constraint, so that it lands inside despite the curvature.
-    least_radius: float = 1e-9  # Below this the search from a point begins again at the first radius.
-    shortlist: int = 16  # Candidates of the best margins, which are then ranked by their hypervolume,
-    coarse: tuple[int, int] = (100, 5)  # up to so many front points and objectives: it is slow beyond.
-    reference: tuple[float, float] = (1.3, 3)  # Its reference point lies beyond the shortlist, within these.
-    dense: float = 0.01  # A front whose margins are smaller loses little if a model is used again,
-    accurate: float = 0.7  # provided that the last point achieved this share of its predicted margin
-    again: float = 0.6  # and the next is rated at this share of the first.
-    most_per_model: int = 4  # Enough to make the fit the smaller part of the CPU time.
+    base_points: int = 20
+    """A model has this many points, and 3n more for the slopes and the diagonal of the Hessian."""
+    more_points: int = 70
+    """A model has at most this many points beyond ``base_points``, or n if that is more, since a fit costs
+    their cube."""
+    near_front_points: int = 100
+    """A candidate is compared with this many front points near the base, so that the cost does not grow with
+    the front."""
+    boundary_caution: float = 0.1
+    """Steps keep from a learnt boundary of failures by this share of their distance from a good point, since
+    its slope is uncertain."""
+    group: int = 16
+    """The number of candidates of each kind. They are refined once; a second refinement cost a sixth more CPU
+    time for no gain."""
+    elite: int = 6
+    """The number of best candidates that are refined."""
+    octaves: int = 4
+    """Moves range over this many halvings of the radius, so the radius need not be exact."""
+    gain_decay: float = 0.6
+    """The factor of a point's expected gain after a search from it in vain. It is about the effect of halving
+    a gap."""
+    radius_shrink: float = 0.7
+    """The factor of a point's radius after a search from it in vain. It is mild, since a miss also improves
+    the model."""
+    least_shrink: float = 0.3
+    """The least factor of a radius, even after a very short step, which says little about longer ones."""
+    overshoot: float = 1.1
+    """A projection on a constraint is lengthened by this factor, so that it lands inside despite the
+    curvature."""
+    least_radius: float = 1e-9
+    """Below this radius, the search from a point begins again at the first radius."""
+    shortlist: int = 16
+    """This many candidates with the best margins are ranked again, by the hypervolume that they would add."""
+    rerank_limits: tuple[int, int] = (100, 5)
+    """The most front points and objectives for which the shortlist is ranked by hypervolume, which is slow
+    beyond them."""
+    reference_bounds: tuple[float, float] = (1.3, 3)
+    """The reference point of the hypervolume lies just beyond the shortlist, but within these multiples of
+    the front's range."""
+    dense_margin: float = 0.01
+    """A model proposes further points only while margins are below this, since so dense a front loses little
+    by it."""
+    accurate_share: float = 0.7
+    """A model proposes a further point only if the last one achieved this share of its predicted margin."""
+    further_share: float = 0.6
+    """A further point from the same model must be rated at least this share of the first point's rating."""
+    most_per_model: int = 4
+    """The most points from one model: enough to make the fit the smaller part of the CPU time."""
 
 
 SETTINGS = Settings()
@@ -80,10 +110,14 @@ class CandidateScorer:
         self._coordinates = LevelEmbedding.of(shared.state).coordinates
         V, usable = self._coordinates(cache.U), cache.usable
         self._v, distances = V[base], cdist(V[[base]], V)[0]
-        self.rows = smallest(distances, SETTINGS.points + max(min(3 * n, SETTINGS.more_points), n), usable)
+        self.rows = smallest(
+            distances, SETTINGS.base_points + max(min(3 * n, SETTINGS.more_points), n), usable
+        )
         self.extent = max(distances[self.rows[-1]], 1e-12)
         pass_or_fail = cache.violation.pass_or_fail
-        values = _tamed(np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows] * ~pass_or_fail]), cache)
+        values = _training_values(
+            np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows] * ~pass_or_fail]), cache
+        )
         self._model = Interpolant((V[self.rows] - self._v) / self.extent, values, additive)
         self._boundaries: list[Boundary] = []
         failed = ~usable
@@ -99,7 +133,7 @@ class CandidateScorer:
 
     def look_at_front(self) -> None:
         """Take the part of the front, as it is now and with the points in flight, that is near the base."""
-        progress, in_flight, most = self.shared.progress, self.shared.in_flight, SETTINGS.near
+        progress, in_flight, most = self.shared.progress, self.shared.in_flight, SETTINGS.near_front_points
         self._ideal, self._scale, self._z = progress.ideal, progress.scale, progress.normalized(self._f)
         self._front, self._horizon = progress.Z, np.inf
         if self.rating is None and len(progress.Z):
@@ -119,7 +153,7 @@ class CandidateScorer:
         S, q = (self._coordinates(U) - self._v) / self.extent, len(self._f)
         values, distance = self._model(S)
         if self._boundaries:
-            values = np.column_stack([values, *(b(S, SETTINGS.caution) for b in self._boundaries)])
+            values = np.column_stack([values, *(b(S, SETTINGS.boundary_caution) for b in self._boundaries)])
         return self.rate(U, self._f + values[:, :q], values[:, q:], distance * self.extent)
 
     def rate(self, U: Array, F: Array, G: Array, distance: Array) -> Candidates:
@@ -147,17 +181,17 @@ class CandidateScorer:
         With two objectives the margin says as much.
         """
         best, front = np.argsort(-pool.rating, kind="stable")[: SETTINGS.shortlist], self._front
-        best, (points, objectives) = best[pool.rating[best] > 0], SETTINGS.coarse
+        best, (points, objectives) = best[pool.rating[best] > 0], SETTINGS.rerank_limits
         if len(best) < 2 or not 1 < len(front) < points or not 2 < front.shape[1] <= objectives:
             return pool
         Z = (pool.F[best] - self._ideal) / self._scale
-        volume = moocore.Hypervolume(ref=np.clip(Z.max(axis=0) + 0.1, *SETTINGS.reference))
+        volume = moocore.Hypervolume(ref=np.clip(Z.max(axis=0) + 0.1, *SETTINGS.reference_bounds))
         volumes, rating = np.array([volume(np.vstack([front, z])) for z in Z]), pool.rating.copy()
         rating[best[np.argsort(-volumes.round(12), kind="stable")]] = pool.rating[best]
         return pool._replace(rating=rating)
 
 
-def _tamed(values: Array, cache: Cache) -> Array:
+def _training_values(values: Array, cache: Cache) -> Array:
     """The values with outliers on the bad side shrunk logarithmically; a constraint keeps its sign.
 
     The two sides of a limit move together, so their models are those of one output.
@@ -169,7 +203,7 @@ def _tamed(values: Array, cache: Cache) -> Array:
     if (ordered[-1] <= ceiling).all():
         return values
     width = np.where(width > 0, width, ordered[-1] - ordered[0]) + 1e-200
-    tamed = np.minimum(values, ceiling) + width * np.log1p(np.maximum(values - ceiling, 0) / width)
-    G, paired = tamed[:, q:], partner != np.arange(len(partner))
+    shrunk = shrink_outliers(values, -np.inf, ceiling, width)
+    G, paired = shrunk[:, q:], partner != np.arange(len(partner))
     G[:] = np.where(paired & (G[:, partner] > 0), -cache.violation.width - G[:, partner], G)
-    return tamed
+    return shrunk

@@ -20,6 +20,7 @@ class _Scout(NamedTuple):
     row: int
     ratings: tuple[Rating, ...]
     stalls: int = 0
+    """A descent ends after this many stalls in a row, plus n / 4: enough to shrink the radius to a third."""
 
 
 @dataclass
@@ -32,11 +33,17 @@ class _Memory:
 class ScoutSearch:
     """Each call moves one scout by one step. A scout that reaches the front has done its job."""
 
-    past_an_end: float = 0.5  # The share of scouts that look past an end: both kinds matter as often.
-    sampled: float = 0.15  # The share replaced by a random point, which later ones may start from.
+    past_an_end: float = 0.5
+    """The share of scouts that look past an end of the front. The others look in another valley, which
+    matters about as often."""
+    sampled: float = 0.15
+    """The share of scouts that are replaced by a random point, from which later scouts may start."""
     stalls: int = 3  # Plus n/4, in a row, end a descent: enough to shrink the radius to a third.
-    stall: float = 0.02  # A step that covers less of the way left to the front would take too long.
-    rivals: int = 100  # The latest points that may be a start; bounds the cost of clustering.
+    least_progress: float = 0.02
+    """A step is a stall if it covers less than this share of the way left to the front, since the descent
+    would take too long."""
+    most_starts: int = 100
+    """A scout starts from one of this many latest jumps, which bounds the cost of clustering."""
 
     def __call__(self, state: State, centre: Centre) -> Attempt:
         shared, memory, cache = FrontState.of(state), state.memory(self, _Memory), state.cache
@@ -49,7 +56,7 @@ class ScoutSearch:
             return Gain.SUCCESS
         if finding and better:
             old, new = ratings[0](cache.F[[row, finding.row]])
-            if cache.h[finding.row] < cache.h[row] or new - old > max(1e-3, -self.stall * new):
+            if cache.h[finding.row] < cache.h[row] or new - old > max(1e-3, -self.least_progress * new):
                 stalls = 0
             row = finding.row
         if stalls < self.stalls + state.space.n // 4:
@@ -86,18 +93,21 @@ class ScoutSearch:
     def _in_another_valley(self, shared: FrontState, origins: list[int]) -> _Scout | None:
         """Start from a good point that is far from every better one (nearest-better clustering)."""
         cache, rng, n, taken = shared.cache, shared.rng, shared.space.n, set(origins)
-        rows = [*range(min(len(cache), n + 7)), *shared.remote[-self.rivals :]]  # The start, and the jumps.
+        rows = [
+            *range(min(len(cache), n + 7)),
+            *shared.remote[-self.most_starts :],
+        ]  # The start, and the jumps.
         trusted = cache.usable & cache.allowed
         rows = [row for row in rows if trusted[row] and row not in taken and row not in shared.front]
         if not rows:
             return None
-        some = rng.integers(len(shared.front), size=self.rivals // 2)
+        some = rng.integers(len(shared.front), size=self.most_starts // 2)
         front, ideal, scale = shared.progress.Z[some], shared.progress.ideal, shared.progress.scale
         single = shared.single_objective(int(rng.integers(cache.q)))
         rating: Rating = (
             single if rng.random() < 0.5 else lambda F: front_margin(front, (F - ideal) / scale)[0]
         )
-        others = [*rows, *shared.front.rows[some], *origins[-self.rivals // 2 :]]
+        others = [*rows, *shared.front.rows[some], *origins[-self.most_starts // 2 :]]
         values = rating(cache.F[others])
         beaten = values > values[: len(rows), None]
         distances = shared.space.distances(cache.U[rows], cache.U[others])

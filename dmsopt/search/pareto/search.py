@@ -10,7 +10,7 @@ from dmsopt.core.errors import InputError
 from dmsopt.engine.direct_search import Search
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
-from dmsopt.search.pareto.lines import Descent, search_line
+from dmsopt.search.pareto.lines import CoordinateDescent, search_line
 from dmsopt.search.pareto.modelled import fill_front, push_extreme, repair
 from dmsopt.search.pareto.scouts import ScoutSearch
 from dmsopt.search.pareto.variation import mutate, recombine
@@ -19,14 +19,26 @@ from dmsopt.search.progress import Progress
 
 
 class Settings(NamedTuple):
-    """The first few are prior gains, in the units of ``Progress.gain``."""
+    """The constants of a front's portfolio. Priors are in the units of ``Progress.gain``."""
 
-    ripples: float = 10  # Of the lines, for each unit of ``Descent.ripples``: more than a local front gives.
-    stuck: float = 0.02  # Of lines and scouts on a collapsed front, whose tiny steps count as large gains,
-    stuck_turns: int = 4  # for so many n + 1 turns, since the true front may be that small,
-    stuck_after: int = 10  # and only after so many n + 1 points, since a front is narrow while it descends.
-    memory: float = 0.85  # Every search gains at first, and a long memory would reward that for long.
-    floor: float = 0.005  # With ten searches, those that never gain take a twentieth of the points.
+    ripples_prior: float = 10
+    """The prior of the line search for each unit of ``CoordinateDescent.ripples``. It is more than refining a
+    local front gains."""
+    collapsed_prior: float = 0.02
+    """The prior of lines and scouts on a collapsed front, where the tiny steps of the other searches count as
+    large gains."""
+    collapsed_turns: int = 4
+    """The prior for a collapsed front fades after this many times n + 1 turns, since the true front may be
+    that small."""
+    collapsed_after: int = 10
+    """A front counts as collapsed only after this many times n + 1 points, since any front is narrow while it
+    descends."""
+    memory: float = 0.85
+    """The ``memory`` of the portfolio. It is short, since every search gains at first and must not be
+    rewarded for that for long."""
+    floor: float = 0.005
+    """The least share of a search. With ten searches, those that never gain take a twentieth of the
+    points."""
 
 
 SETTINGS = Settings()
@@ -41,20 +53,20 @@ def _exploring(gain: float, length: float, decay: float, state: State, turns: in
     return power_law(turns, gain / unit**2, length * unit, decay)
 
 
-def _stuck(state: State, turns: int) -> float:
+def _collapsed_prior(state: State, turns: int) -> float:
     unit = state.space.n + 1
-    if len(state.cache) > SETTINGS.stuck_after * unit and Progress.of(state).collapsed:
-        return phase(turns / unit, SETTINGS.stuck, SETTINGS.stuck_turns)
+    if len(state.cache) > SETTINGS.collapsed_after * unit and Progress.of(state).collapsed:
+        return phase(turns / unit, SETTINGS.collapsed_prior, SETTINGS.collapsed_turns)
     return 0
 
 
 def _line_prior(state: State, turns: int) -> float:
-    ripples = SETTINGS.ripples * Descent.of(state).ripples / (state.space.n + 1) ** 2
-    return _exploring(0.15, 3, 2, state, turns) + ripples + _stuck(state, turns)
+    ripples = SETTINGS.ripples_prior * CoordinateDescent.of(state).ripples / (state.space.n + 1) ** 2
+    return _exploring(0.15, 3, 2, state, turns) + ripples + _collapsed_prior(state, turns)
 
 
 def _scout_prior(state: State, turns: int) -> float:
-    return _exploring(0.04, 1, 1, state, turns) + _stuck(state, turns)
+    return _exploring(0.04, 1, 1, state, turns) + _collapsed_prior(state, turns)
 
 
 MOVES: dict[str, tuple[Search, Prior]] = {

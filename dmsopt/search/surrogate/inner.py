@@ -12,7 +12,8 @@ from dmsopt.engine.starts import latin_hypercube
 from dmsopt.engine.state import Centre, State
 from dmsopt.search.surrogate.selection import Scores
 
-_SAMPLE_SHARE, _VNS_SHARE = 0.3, 0.75  # The paper's: of the budget, and of what the sample leaves.
+_SAMPLE_SHARE, _VNS_SHARE = 0.3, 0.75
+"""The paper's shares: the sample's of the budget, and the VNS's of what the sample leaves."""
 _ROUNDS = 48  # As many descents run side by side as leave each of them this many polls.
 _VNS_DEPTH = 64  # A descent from a shaken point ends when its frame is this much smaller than the shake.
 

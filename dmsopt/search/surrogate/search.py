@@ -16,8 +16,7 @@ from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Gain
 from dmsopt.models.surrogate import Surrogate
 from dmsopt.search.surrogate.inner import InnerMads, SurrogateCache
-from dmsopt.search.surrogate.model import Model
-from dmsopt.search.surrogate.problem import SurrogateProblem
+from dmsopt.search.surrogate.problem import Model, SurrogateProblem
 from dmsopt.search.surrogate.selection import Scores, Selection
 from dmsopt.search.surrogate.simulator import CorrectedSimulator, Simulator
 

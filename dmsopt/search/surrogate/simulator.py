@@ -12,7 +12,8 @@ from dmsopt.engine.starts import latin_hypercube
 from dmsopt.models.lowess.model import Lowess
 from dmsopt.records.outcome import Outcome
 
-_MOST_KEPT = 5000  # Earlier results that join each search's cache.
+_MOST_KEPT = 5000
+"""The most earlier results of the simulator that join the cache of each search, which bounds its cost."""
 
 
 class Simulator:

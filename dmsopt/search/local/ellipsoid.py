@@ -15,7 +15,7 @@ def halfspaces(space: Space, u: Array, variables: Indices) -> tuple[Array, Array
     return A, np.maximum(np.concatenate(room), 0)
 
 
-class Region:
+class Ellipsoid:
     """The ellipsoid u[variables] = centre + radius · Bz with ‖z‖ ≤ 1. The other variables are fixed."""
 
     def __init__(self, variables: Indices, half_widths: Array) -> None:

@@ -5,11 +5,13 @@ import numpy as np
 from dmsopt.core.arrays import Array
 from dmsopt.engine.space import Space
 
-_RADIUS = 0.4  # The largest standard deviation of a step, as a share of the range: it can cross the box.
-_OCTAVES = 4  # Steps range over this many halvings of the radius, since the right size is not known.
+_RADIUS = 0.4
+"""The largest standard deviation of a step, as a share of the range. Such a step can cross the box."""
+_OCTAVES = 4
+"""Steps range over this many halvings of the radius, since the right size is not known."""
 
 
-class Region:
+class SearchBox:
     """The box, in coordinates v for the models: those of the space, but for a variable with an open bound.
 
     That one is on the scale asinh, about its starting box: linear within it, logarithmic far from it.
