@@ -65,6 +65,23 @@ def noted(path):
     return [int(line) for line in path.read_text().split()] if path.exists() else []
 
 
+def gated(directory):
+    """A negative point waits for the file `go`. The function is local, so that it travels by value."""
+
+    def fun(x):
+        with (directory / "calls").open("a") as calls:
+            calls.write(f"{x[0]:.0f}\n")
+        while x[0] < 0 and not (directory / "go").exists():
+            time.sleep(0.01)
+        return x[0]
+
+    return fun
+
+
+def await_calls(evaluator, directory, count):
+    assert until(lambda: evaluator.collect(0.01) or len(noted(directory / "calls")) >= count) is True
+
+
 def hang(path):
     """Note three pids and wait for ever: this process, a child, and a daemon that has left the family."""
     child = subprocess.Popen(["sleep", "600"])

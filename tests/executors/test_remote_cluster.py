@@ -222,7 +222,10 @@ def test_a_lost_scheduler_ends_the_run_with_what_had_finished(cluster, capfd):
             cluster.scheduler.kill()
             cluster.scheduler.wait()
 
-    with pytest.raises(dmsopt.ClusterError, match="lost the connection") as raised:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        pytest.raises(dmsopt.ClusterError, match="lost the connection") as raised,
+    ):
         dmsopt.minimize(
             lambda x: (x[0], 1 - x[0]),
             [(0, 1)],

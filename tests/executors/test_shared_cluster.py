@@ -1,5 +1,6 @@
 """What the users of a cluster do with it. Workers are threads of this process; evaluations never are."""
 
+import re
 import threading
 import time
 from collections import Counter
@@ -15,8 +16,10 @@ from tests.executors.helpers import (
     LOOPBACK,
     PATIENCE,
     alive,
+    await_calls,
     blackbox,
     evaluate_all,
+    gated,
     gather,
     noted,
     point,
@@ -24,23 +27,6 @@ from tests.executors.helpers import (
     threads,
     until,
 )
-
-
-def gated(directory):
-    """A negative point waits for the file `go`. The function is local, so that it travels by value."""
-
-    def fun(x):
-        with (directory / "calls").open("a") as calls:
-            calls.write(f"{x[0]:.0f}\n")
-        while x[0] < 0 and not (directory / "go").exists():
-            time.sleep(0.01)
-        return x[0]
-
-    return fun
-
-
-def await_calls(evaluator, directory, count):
-    assert until(lambda: evaluator.collect(0.01) or len(noted(directory / "calls")) >= count) is True
 
 
 def test_a_worker_that_is_paused_or_busy_with_other_work_holds_nothing_up(tmp_path):
@@ -161,6 +147,44 @@ def test_resources_limit_the_evaluations_at_once_and_tasks_show_on_the_dashboard
             DaskEvaluator(blackbox(sum), client=client, resources={"GPU": 1}).close()
         with pytest.raises(dmsopt.InputError, match="resource GPU"):
             DaskEvaluator(blackbox(sum), client=client, resources={"GPU": 0})
+
+
+def test_licences_are_all_used_however_they_are_shared_among_workers(tmp_path):
+    with threads(0, 8) as (cluster, client):
+        for licences in 1, 5:
+            options = cluster.new_spec["options"] | {"resources": {"licence": licences}}
+            cluster.worker_spec[licences] = {"cls": cluster.new_spec["cls"], "options": options}
+        cluster.scale(2)
+        client.wait_for_workers(2)
+        licensed = DaskEvaluator(blackbox(gated(tmp_path)), client=client, resources={"licence": 1})
+        with closing(licensed) as evaluator:
+            for id in range(6):  # dask by itself gives three to each worker, so that only four begin.
+                evaluator.submit(id, point(-1 - id))
+            await_calls(evaluator, tmp_path, 6)
+            (tmp_path / "go").touch()
+            assert sorted(Counter(o.worker for o in gather(evaluator, 6).values()).values()) == [1, 5]
+            evaluate_all(evaluator, range(40))
+    assert sorted(noted(tmp_path / "calls")) == list(range(-6, 40))
+
+
+@pytest.mark.parametrize("obstacle", ["threads_per_worker", "target_duration"])
+def test_a_cluster_that_will_not_grow_says_what_to_set_and_then_grows(obstacle):
+    def solve(threads_per_worker, target_duration, callback):
+        with threads(1, int(threads_per_worker), resources={"GPU": 1}) as (cluster, _):
+            adaptivity = {"target_duration": target_duration, "interval": "20ms", "wait_count": 1000}
+            cluster.adapt(minimum=1, maximum=2, **adaptivity)
+            options = {"client": cluster, "resources": {"GPU": 1}, "batch_size": 4, "asynchronous": True}
+            return dmsopt.minimize(
+                lambda x: (time.sleep(0.05), (x[0], 1 - x[0]))[1], [(0, 1)], callback=callback, **options
+            )
+
+    settings = {"threads_per_worker": 1, "target_duration": "10ms"}
+    settings[obstacle] = {"threads_per_worker": 8, "target_duration": "60s"}[obstacle]
+    with pytest.warns(UserWarning, match="will not grow") as advice:
+        result = solve(**settings, callback=lambda result: len(advice) > 0 and result.nfev >= 6)
+    assert len(advice) == 1 and len(set(result.history.worker)) == 1
+    settings[obstacle] = re.search(rf"{obstacle}='?(\w+)", str(advice[0].message))[1]
+    assert solve(**settings, callback=lambda r: len(set(r.history.worker)) == 2).status == "callback"
 
 
 def test_an_outage_stops_a_run_on_workers_and_a_rerun_loses_nothing(tmp_path):

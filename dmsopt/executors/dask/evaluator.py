@@ -19,6 +19,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.core.errors import ClusterError, DmsoptError, InputError
 from dmsopt.executors.dask import local_cluster
 from dmsopt.executors.dask.connection import SchedulerLost, connect
+from dmsopt.executors.dask.growth import GrowthAdvice
 from dmsopt.executors.dask.jobs import Jobs
 from dmsopt.executors.dask.session import PATIENCE, Session
 from dmsopt.executors.guarded import GuardedBlackbox
@@ -68,6 +69,7 @@ class DaskEvaluator:
         self._finished: list[tuple[int, Outcome]] = []
         self._error: DmsoptError | None = None
         self._session: Session | None = None
+        self._growth = GrowthAdvice(None)
         self._elastic = self._closed = False
         with ExitStack() as self._stack:
             if self._local:
@@ -76,13 +78,15 @@ class DaskEvaluator:
                 client = connect(client, self._stack)
                 # With no worker even planned, the cluster is one that starts them on demand.
                 self._elastic = not getattr(client.cluster, "plan", True)
+                self._growth = GrowthAdvice(client.cluster)
                 self._session = session = Session(client, blackbox, self._parcel, needs, self._stack)
-                while session.slots is None:
+                while not session.survey:
                     self._step(0.01)
             self._stack = self._stack.pop_all()
 
     def slots(self) -> int:
-        return self._local or (self._session and self._session.slots) or 0
+        survey = self._session and self._session.survey
+        return self._local or (survey.slots if survey else 0)
 
     def width(self, asynchronous: bool) -> int:
         """The slots, and points that wait for one: dask grows a cluster only for those."""
@@ -147,6 +151,8 @@ class DaskEvaluator:
     def _step(self, seconds: float) -> None:
         try:
             if self._session:
+                if self._session.survey:
+                    self._growth.check(self._session.survey, len(self._jobs), self._durations)
                 self._jobs.step(self._session, seconds)
             else:
                 with suppress(TimeoutError):  # So a time limit holds while the host is starting.

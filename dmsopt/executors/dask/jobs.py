@@ -14,7 +14,7 @@ from distributed import KilledWorker
 
 from dmsopt.blackbox.returned import CannotLoad
 from dmsopt.core.errors import ClusterError, DmsoptError
-from dmsopt.executors.dask.session import Session
+from dmsopt.executors.dask.session import Call, Session
 from dmsopt.executors.sandbox.pool import Closed
 
 LOSSES = 4
@@ -28,6 +28,7 @@ class _Job:
     argument: Any
     finish: Callable[[Any, str], None]
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    attempt: int = 0
     losses: int = 0
     with_neighbours: bool = False
 
@@ -51,11 +52,11 @@ class Jobs:
         if stranded := session.check():
             self.recall(0, stranded)
         jobs: list[_Job] = []
-        while self._waiting and not self._must_wait(self._waiting[0], jobs[:1]):
+        while session.connected and self._waiting and not self._must_wait(self._waiting[0], jobs[:1]):
             jobs.append(job := self._waiting.popleft())
             job.with_neighbours = session.with_neighbours
         if jobs:
-            futures = session.submit([(job.name, job.method, job.argument) for job in jobs])
+            futures = session.submit([Call(job.name, job.attempt, job.method, job.argument) for job in jobs])
             self._running.update(zip(futures, jobs, strict=True))
         if not self._running:
             time.sleep(seconds)
@@ -64,7 +65,7 @@ class Jobs:
         for future in [future for future in self._running if future in done]:
             self._receive(session, self._running.pop(future), future)
 
-    def recall(self, deaths: int, names: set[str] | None = None) -> None:
+    def recall(self, deaths: int, names: frozenset[str] | None = None) -> None:
         """Cancel these unfinished tasks, by default all, and queue their jobs again."""
         for future, job in reversed(list(self._running.items())):
             if (names is None or job.name in names) and future.cancel():
@@ -78,7 +79,9 @@ class Jobs:
     def _receive(self, session: Session, job: _Job, future: Future) -> None:
         try:
             worker, reply = future.result()
-        except (KilledWorker, CancelledError, OSError) as error:
+        except CancelledError:  # The connection dropped. The same attempt finds its task still running.
+            return self._waiting.appendleft(job)
+        except (KilledWorker, OSError) as error:
             return self._again(job, LOSSES * isinstance(error, KilledWorker))
         except Exception as error:
             raise ClusterError(f"dask could not run an evaluation: {error!r}") from error
@@ -99,6 +102,7 @@ class Jobs:
         return job.finish(answer, worker)
 
     def _again(self, job: _Job, deaths: int) -> None:
+        job.attempt += 1
         job.losses += deaths
         if job.losses < 2 * LOSSES:
             self._waiting.appendleft(job)
