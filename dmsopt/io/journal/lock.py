@@ -6,7 +6,13 @@ import struct
 import sys
 from contextlib import suppress
 from io import FileIO
+from pathlib import Path
 from weakref import WeakSet
+
+import psutil
+
+_LOCAL_LOCKS = {"nolock", "local_lock=all", "local_lock=posix", "localflock", "nobrl"}
+"""Mount options of NFS, Lustre and SMB under which a lock succeeds, but other machines do not see it."""
 
 _locked: WeakSet[FileIO] = WeakSet()
 
@@ -14,7 +20,7 @@ _locked: WeakSet[FileIO] = WeakSet()
 def lock(file: FileIO) -> bool:
     """Lock ``file`` until it is closed. False if it is locked already, even by this process.
 
-    Raises OSError on a file system without locks.
+    Raises OSError on a file system without locks, or whose locks keep out this machine's processes only.
     """
     try:
         _set_lock(file.fileno(), True)
@@ -23,7 +29,19 @@ def lock(file: FileIO) -> bool:
             return False
         raise
     _locked.add(file)
+    if sys.platform == "linux" and (options := _LOCAL_LOCKS & _mount_options(Path(file.name).resolve())):
+        raise OSError(errno.ENOLCK, f"it is mounted with {max(options)}, so other machines do not see locks")
     return True
+
+
+def _mount_options(path: Path) -> set[str]:
+    """Those of the innermost mount that holds ``path``. Of several at one place, the last one counts."""
+    with suppress(OSError):
+        options = {Path(mount.mountpoint): mount.opts for mount in psutil.disk_partitions(all=True)}
+        for place in path, *path.parents:
+            if place in options:
+                return set(options[place].split(","))
+    return set()
 
 
 def unlock(file: FileIO) -> None:
