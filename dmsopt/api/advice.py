@@ -62,14 +62,16 @@ def has_room(history: History, space: Space) -> bool:
     """Whether the cheap constraints allow any small random move from any point of the run.
 
     They do not if functions among them amount to an equality, and then the search could not move.
+    Linear constraints may hold a variable still, as a switch that is off does, and that is no fault.
     """
     X = history.X[history.allowed]
-    if not (space.problem.constraints and len(X)) or space.granule.all():
+    if not (len(X) and len(space.problem.constraints.curved(X[0]))) or space.granule.all():
         return True
     rng = np.random.default_rng(0)
     for x in X[rng.integers(len(X), size=_NUDGES)]:
         u = space.from_user(x)
         moved = space.round(space.clip(u + 1e-5 * rng.standard_normal(space.n) * (space.granule == 0)))
-        if ((moved != u) | (space.granule > 0) | ~space.active(u)).all() and space.allows(moved):
+        held = (space.granule > 0) | ~space.active(u) | (space.linked & (moved != u)[space.linked].any())
+        if ((moved != u) | held).all() and space.allows(moved):
             return True
     return False

@@ -1,9 +1,11 @@
 """Which evaluations brought a gain that an engineer would care about."""
 
+from itertools import takewhile
+
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.engine.front import Front
+from dmsopt.engine.front import MANY_POINTS, Front
 from dmsopt.problem.description import Description
 from dmsopt.records.history import History, arrived_after
 from dmsopt.records.outcome import WARM_START, Evaluation
@@ -40,7 +42,15 @@ class Gains:
         gains, best = cls(history.description), history.estimated
         rows = {e.id: row for row, e in enumerate(history.evaluations)}
         F, errors = best.F * history.description.signs, np.nan_to_num(best.F_std)
-        for e in arrived_after(history, 0):
+        arrived = arrived_after(history, 0)
+        given = [rows[e.id] for e in takewhile(lambda e: e.step == WARM_START, arrived)]
+        if len(given) >= MANY_POINTS:
+            usable = np.array(given)[(history.allowed & ~history.failed)[given]]
+            feasible = best.feasible[usable]
+            gains._feasible.begin_with(F[usable[feasible]])
+            gains._infeasible.begin_with(np.maximum(best.G[usable[~feasible]], 0))
+            arrived = arrived[len(given) :]
+        for e in arrived:
             gains.add(e, judge=False)
             if e.outcome.f and e.allowed:
                 row = rows[e.id]
@@ -71,6 +81,14 @@ class _Archive:
         self._first: list[Array] = []
         self._tolerance: Array | float = 0.0
 
+    def begin_with(self, F: Array) -> None:
+        """Take in many vectors at once, without judging them."""
+        if len(F):
+            F = np.clip(F, -1e300, 1e300)
+            self.front.extend(-1 - np.arange(len(F)), F, 0)
+            self._first = list(F[:_FIRST])
+            self._set_tolerance()
+
     def gains(self, f: Array, error: Array | float) -> bool:
         f = np.clip(f, -1e300, 1e300)
         if gained := not self.front.covers(f + np.maximum(self._tolerance, error)):
@@ -78,9 +96,12 @@ class _Archive:
         if early := len(self._first) < _FIRST:
             self._first.append(f)
         if gained or early:
-            best = self.front.F.min(axis=0)
-            descent = np.max(self._first, axis=0) - best
-            usual = np.abs(np.quantile(self._first, 0.5, axis=0, method="lower") - best)
-            alone = np.maximum(_OF_THE_VALUE * np.minimum(np.abs(best), descent), _NOTHING * usual)
-            self._tolerance = np.maximum(alone, _OF_THE_FRONT * np.ptp(self.front.F, axis=0))
+            self._set_tolerance()
         return gained
+
+    def _set_tolerance(self) -> None:
+        best = self.front.F.min(axis=0)
+        descent = np.max(self._first, axis=0) - best
+        usual = np.abs(np.quantile(self._first, 0.5, axis=0, method="lower") - best)
+        alone = np.maximum(_OF_THE_VALUE * np.minimum(np.abs(best), descent), _NOTHING * usual)
+        self._tolerance = np.maximum(alone, _OF_THE_FRONT * np.ptp(self.front.F, axis=0))

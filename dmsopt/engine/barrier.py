@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmsopt.core.arrays import Indices
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.front import Front
 from dmsopt.engine.steps import Gain
@@ -51,6 +52,16 @@ class Barrier:
         if (F[row] <= F[centre]).all():
             return Gain.SUCCESS
         return Gain.IMPROVING if h[row] < h[centre] else Gain.NONE
+
+    def offer_all(self, rows: Indices, size: float) -> None:
+        """``offer`` many points at once."""
+        h, F = self._cache.h[rows], self._cache.F[rows]
+        if (feasible := h == 0).any():
+            self.feasible.extend(rows[feasible], F[feasible], size)
+        kept = ~feasible & (h < np.inf) & (h <= self.h_max)
+        if kept.any() and (self.progressive or not self.feasible):
+            vectors = np.column_stack([h, F if self.progressive else F[:, :0]])
+            self.infeasible.extend(rows[kept], vectors[kept], size)
 
     def resize(self, row: int, size: float) -> None:
         self.feasible.resize(row, size)

@@ -6,11 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.engine.centres import Gamma, Selection
+from dmsopt.engine.front import MANY_POINTS
 from dmsopt.engine.mesh import Sizing, StepSize
 from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import Start, diagonal, new_points
@@ -22,6 +24,8 @@ Search: TypeAlias = Callable[[State, Centre], Attempt | ArrayLike | None]
 
 _IDLE_STEPS = 4
 """After this many steps in a row without a new point, a random sample is the cheaper way to find one."""
+_NEIGHBOURHOOD = 256
+"""Among this many points in one cell of a k-d tree, most find their true nearest neighbours."""
 
 
 def check_part(name: str, part: object) -> None:
@@ -215,10 +219,25 @@ class DirectSearchSolver:
         """Their frames are unknown, so each gets one that reaches its nearest neighbours."""
         state = self.state
         state.adopted += len(rows)
-        for row in rows:
-            state.offer(row, state.initial_frame)
-        for row in filter(state.barrier.__contains__, rows):
-            distances = state.cache.nearest(state.cache.U[row], 3)[1]
-            if len(distances) == 3:
-                halvings = np.floor(np.log2(state.mesh.initial / max(distances[2], 2 * state.tolerance)))
-                state.resize(row, state.initial_frame / 2 ** max(halvings, 0))
+        state.offer_all(rows)
+        kept = [row for row in rows if row in state.barrier]
+        if kept and np.count_nonzero(state.cache.usable) >= 3:
+            reach = np.maximum(_to_second_neighbour(state, kept), 2 * state.tolerance)
+            halvings = np.maximum(np.floor(np.log2(state.mesh.initial / reach)), 0)
+            state.resize_all(dict(zip(kept, state.initial_frame / 2 ** halvings[:, None], strict=True)))
+
+
+def _to_second_neighbour(state: State, rows: Sequence[int]) -> Array:
+    """The distance from each row to the second nearest other one that holds values.
+
+    A frame needs it only to a factor of two. So among many points, only those are searched that lie
+    near in the order of a k-d tree's leaves, which takes linear time in any dimension.
+    """
+    cache = state.cache
+    if len(rows) < MANY_POINTS:
+        return np.array([cache.nearest(cache.U[row], 3)[1][2] for row in rows])
+    usable, reach = np.flatnonzero(cache.usable), np.zeros(len(cache))
+    ordered = usable[KDTree(cache.U[usable]).indices]
+    for near in np.array_split(ordered, len(ordered) // _NEIGHBOURHOOD):
+        reach[near] = np.partition(state.space.distances(cache.U[near], cache.U[near]), 2, axis=1)[:, 2]
+    return reach[list(rows)]

@@ -5,6 +5,9 @@ import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
 
+MANY_POINTS = 1000
+"""From this many on, points join a front together. One by one, the time would grow with their square."""
+
 
 def front_margin(front: Array, Z: Array) -> tuple[Array, Array]:
     """How far each row z of ``Z`` lies beyond the ``front``, and how deeply it dominates a point of it.
@@ -88,6 +91,12 @@ class Front:
         )
         self.F[:], self.rows[:] = F[keep], rows[keep]
         self.version += 1
+
+    def extend(self, rows: Indices, F: Array, size: float) -> None:
+        """``add`` many vectors at once, in about linear time."""
+        sizes = dict(zip(self.rows.tolist(), self.sizes.tolist(), strict=True))
+        self.reset(np.concatenate([self.rows, rows]), np.vstack([self.F, F]) if self else F)
+        self.sizes[:] = [sizes.get(row, size) for row in self.rows.tolist()]
 
     def remove(self, which: Mask) -> None:
         if which.any():

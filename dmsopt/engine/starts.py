@@ -18,6 +18,7 @@ Start: TypeAlias = Callable[[State], Array]
 
 _SMALL_SPACE = 200_000  # A finite space up to this size is listed to find its last points.
 _TINY_SPACE = 2_000  # Listing one of this size costs less than sampling it again and again.
+_ENOUGH_FOR_A_MEAN = 100  # The mean of this many points lies within a tenth of their spread from the centre.
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, lower: Array, upper: Array) -> Array:
@@ -59,7 +60,8 @@ def single_point(state: State) -> Array:
     centre = np.mean(space.box, axis=0)[None]
     if space.polytope.holds(centre).all():
         return even_levels(state, centre)
-    return even_levels(state, space.clip(sample(state, 10 * space.n).mean(axis=0, keepdims=True)))
+    inside = sample(state, min(10 * space.n, _ENOUGH_FOR_A_MEAN))
+    return even_levels(state, space.clip(inside.mean(axis=0, keepdims=True)))
 
 
 def diagonal(state: State) -> Array:

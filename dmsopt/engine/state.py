@@ -1,7 +1,7 @@
 """What the parts of a direct search see of a run."""
 
 from collections import Counter
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.engine.barrier import Barrier
+from dmsopt.engine.front import MANY_POINTS
 from dmsopt.engine.mesh import Sizing
 from dmsopt.engine.steps import Batch, Context, Gain, Reply
 
@@ -105,6 +106,24 @@ class State:
         self._frames[row] = frame
         self.barrier.resize(row, frame.max())
 
+    def resize_all(self, frames: Mapping[int, Array]) -> None:
+        """``resize`` many incumbents at once."""
+        self._frames.update(frames)
+        for front in self.barrier.feasible, self.barrier.infeasible:
+            own = [self._frames[row] for row in front.rows.tolist()]
+            front.sizes[:] = np.reshape(own, (len(front), self.space.n)).max(axis=1, initial=0)
+
+    def offer_all(self, rows: Sequence[int]) -> None:
+        """``offer`` points that belong to no centre. Those that never had a frame get the initial one."""
+        if len(rows) < MANY_POINTS:
+            for row in rows:
+                self.offer(row, self._frames.get(row, self.initial_frame))
+            return
+        new = np.array([row for row in rows if row not in self.barrier], dtype=np.intp)
+        self.barrier.offer_all(new[self.cache.allowed[new]], 0)
+        kept = filter(self.barrier.__contains__, rows)
+        self.resize_all({row: self._frames.get(row, self.initial_frame) for row in kept})
+
     def offer(self, row: int, frame: Array, centre: Centre | None = None, expand: bool = False) -> Gain:
         """Make an evaluated point an incumbent, with ``frame``, if the barrier accepts it."""
         if row in self.barrier or not self.cache.allowed[row]:
@@ -124,8 +143,7 @@ class State:
         cache.calibrate()
         infeasible.remove(np.ones(len(infeasible), dtype=bool))
         self.barrier.h_max = np.inf
-        for row in np.flatnonzero(cache.usable & (cache.h > 0)).tolist():
-            self.offer(row, self._frames.get(row, self.initial_frame))
+        self.offer_all(np.flatnonzero(cache.usable & (cache.h > 0)).tolist())
 
     def revise(self) -> None:
         """Choose all incumbents again, since values have changed. New ones inherit the best point's frame."""
@@ -139,9 +157,8 @@ class State:
         barrier.feasible.reset(feasible, cache.F[feasible])
         F = cache.F[others] if barrier.progressive else cache.F[others, :0]
         barrier.infeasible.reset(others, np.column_stack([cache.h[others], F]))
-        for front in barrier.feasible, barrier.infeasible:
-            frames = [self._frames.setdefault(row, frame) for row in front.rows.tolist()]
-            front.sizes[:] = np.reshape(frames, (len(front), self.space.n)).max(axis=1, initial=0)
+        kept = [*barrier.feasible.rows.tolist(), *barrier.infeasible.rows.tolist()]
+        self.resize_all({row: frame for row in kept if row not in self._frames})
 
     def offer_jump(self, row: int) -> Gain:
         """``offer`` a point that was found without a centre. It inherits the frame of the best point.

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dmsopt.api.setup import Setup
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.core.errors import InputError
 from dmsopt.io.journal.file import read_journal
@@ -130,3 +131,23 @@ def test_journals_and_histories(tmp_path):
         assert rows(source, PLAIN) == expected
     with pytest.raises(InputError, match="has 1 constraints"):
         read_warm_start(JOURNAL, Problem(sum, BOX))
+
+
+@pytest.mark.parametrize("q", [1, 2, 4])
+def test_a_large_warm_start_gives_the_incumbents_of_a_small_one(q, monkeypatch):
+    rng = np.random.default_rng(q)
+    source = rng.random((1100, 2)), rng.dirichlet(np.ones(q + 1), 1100)[:, :q], rng.normal(size=1100)
+    known = read_warm_start(source, PLAIN)
+
+    def incumbents():
+        driver = Setup(PLAIN, "auto", seed=0).driver()
+        driver.adopt(known)
+        barrier = driver._scheduler.solver.state.barrier
+        return [dict(zip(f.rows, f.sizes, strict=True)) for f in (barrier.feasible, barrier.infeasible)]
+
+    together = incumbents()
+    for module in "state", "direct_search":
+        monkeypatch.setattr(f"dmsopt.engine.{module}.MANY_POINTS", 10**9)
+    for sizes, one_by_one in zip(together, incumbents(), strict=True):
+        assert sizes.keys() == one_by_one.keys()
+        assert np.mean([sizes[row] == one_by_one[row] for row in sizes]) > 0.8

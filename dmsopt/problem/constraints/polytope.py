@@ -1,5 +1,7 @@
 """Moving inside linear inequalities: projection, sampling, and the directions along their faces."""
 
+from bisect import bisect_left
+
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
@@ -11,6 +13,10 @@ _MARGIN = 1e-12
 _ROUNDING = 1e-13
 _SWEEPS = 4
 """Moves per variable in a random walk: enough to forget its start in the dimensions that we serve."""
+_MANY = 50
+"""Beyond this many variables, dense algebra on all the bounds takes longer than most simulators."""
+_CORNERS_IN_A_MOVE = 8
+"""With many variables, a move among a few corners is cheap, and goes further before it meets a face."""
 
 
 class Polytope:
@@ -60,17 +66,19 @@ class Polytope:
             return U
         d, (low, high) = len(self._used), (side[self._used] for side in box)
         corners = self._corners = self._extremes(low, high) if self._corners is None else self._corners
-        faces = np.vstack([self._faces, np.eye(d), -np.eye(d)])
-        offsets = np.concatenate(
-            [self._offsets, np.maximum(high, corners.max(0)), -np.minimum(low, corners.min(0))]
-        )
+        high = np.minimum(self._upper, np.maximum(high, corners.max(0)))
+        low = np.maximum(self._lower, np.minimum(low, corners.min(0)))
+        A, spokes = self.A[:, self._used], corners - corners.mean(axis=0)
         V = np.tile(corners.mean(axis=0), (len(outside), 1))
-        for _ in range(_SWEEPS * min(d, 50)):
-            D = rng.standard_normal((len(V), len(corners))) @ (corners - corners.mean(axis=0))
-            rate, room = D @ faces.T, np.maximum(offsets - V @ faces.T, 0)
+        for _ in range(_SWEEPS * min(d, _MANY)):
+            some = spokes if d <= _MANY else rng.choice(spokes, _CORNERS_IN_A_MOVE, replace=False)
+            D = rng.standard_normal((len(V), len(some))) @ some
+            rate = np.hstack([D @ A.T, D, -D])
+            room = np.maximum(np.hstack([self.b - V @ A.T, high - V, V - low]), 0)
             with np.errstate(all="ignore"):
-                forth = np.where(rate > _ROUNDING, room / rate, np.inf).min(axis=1)
-                back = np.where(rate < -_ROUNDING, room / rate, -np.inf).max(axis=1)
+                reach = room / rate
+                forth = np.where(rate > _ROUNDING, reach, np.inf).min(axis=1)
+                back = np.where(rate < -_ROUNDING, reach, -np.inf).max(axis=1)
                 V += (
                     np.nan_to_num(back + rng.random(len(V)) * (forth - back), posinf=0, neginf=0)[:, None] * D
                 )
@@ -91,10 +99,11 @@ class Polytope:
         near = [i for i in np.argsort(distance, kind="stable").tolist() if distance[i] < 1]
         if not self._general[near].any():
             return np.empty((0, len(u)))
-        N = np.empty((0, len(scale)))
+        N = spanned = np.empty((0, len(scale)))
         for normal in normals[near] / lengths[near, None]:  # At a degenerate corner, the nearest faces count.
-            if len(N) < len(scale) and np.linalg.norm(normal @ null_space(N) if len(N) else normal) > 1e-6:
-                N = np.vstack([N, normal])
+            new = normal - spanned.T @ (spanned @ normal)
+            if len(N) < len(scale) and (length := np.linalg.norm(new)) > 1e-6:
+                N, spanned = np.vstack([N, normal]), np.vstack([spanned, new / length])
         along = null_space(N).T
         D = np.vstack([along, -along, -np.linalg.pinv(N).T])
         moves = np.zeros((len(D), len(u)))
@@ -119,6 +128,8 @@ class Polytope:
 
         A least-distance problem, the dual of a nonnegative least-squares one (Lawson and Hanson 1974).
         """
+        if len(v) > _MANY and (moved := self._face_by_face(v, free)) is not None:
+            return moved
         G = -self._faces[:, free]
         movable = G.any(axis=1)
         h = (self._faces @ v - self._offsets + _MARGIN * self._size * self._general)[movable]
@@ -135,6 +146,24 @@ class Polytope:
         moved = v.copy()
         moved[free] -= scale * residual[:-1] / residual[-1]
         return np.clip(moved, self._lower, self._upper)
+
+    def _face_by_face(self, v: Array, free: Mask | slice) -> Array | None:
+        """``_nearest`` where the faces do not interfere, as for groups of shares; None where they do.
+
+        The projection is clip(v − Aᵀλ) for some λ ≥ 0 that is zero on the faces it does not touch.
+        Each λ is found in turn, and the result is checked against that condition.
+        """
+        lower, upper = v.copy(), v.copy()
+        lower[free], upper[free] = self._lower[free], self._upper[free]
+        A, size = self.A[:, self._used], self._size[: len(self.b)]
+        b, pulled = self.b - _MARGIN * size, v
+        weights = np.zeros(len(b))
+        for i in np.flatnonzero(A @ np.clip(v, lower, upper) > b).tolist():
+            weights[i] = _pull(pulled, A[i], b[i], lower, upper)
+            pulled = pulled - weights[i] * A[i]
+        moved = np.clip(pulled, lower, upper)
+        excess = (A @ moved - b) / size
+        return moved if (np.where(weights > 0, np.abs(excess), excess) <= _MARGIN).all() else None
 
     def _nearest_on_grid(self, v: Array) -> Array:
         """Round the projection; then let the continuous variables make up, or else single steps."""
@@ -154,3 +183,20 @@ class Polytope:
                 break
             v = v + steps[best]
         return v
+
+
+def _pull(v: Array, a: Array, b: float, lower: Array, upper: Array) -> float:
+    """The least λ ≥ 0 with a · clip(v − λ a) ≤ b, or 0 if there is none. The sum is linear between knots."""
+
+    def slack(weight: float) -> float:
+        return b - float(a @ np.clip(v - weight * a, lower, upper))
+
+    with np.errstate(all="ignore"):
+        knots = np.concatenate([(v - lower) / a, (v - upper) / a])
+    knots = np.unique(np.append(knots[(knots > 0) & (knots < 1e20)], 0))
+    knots = np.append(knots, knots[-1] + 1)
+    k = min(max(bisect_left(knots, 0, key=slack), 1), len(knots) - 1)
+    before, after = slack(knots[k - 1]), slack(knots[k])
+    if before >= 0 or after <= before:
+        return 0.0
+    return float(knots[k - 1] - before * (knots[k] - knots[k - 1]) / (after - before))
