@@ -8,6 +8,8 @@ FAILURE = 1e20
 """Simulators written for NOMAD print this for a failure."""
 
 _MISSING = {"", "-", "NA", "N/A", "n/a", "#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "None", "null", "NULL"}
+_TRUTH = dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "vero"], True)
+_TRUTH |= dict.fromkeys(["false", "no", "falsch", "faux", "falso"], False)
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’\u00a0\u202f]\d{3})+(?:[.,]\d*)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
@@ -29,6 +31,11 @@ def numeral(cell: str) -> str | None:
         return text
     text = cell.replace("−", "-")
     return re.sub(r"[^\d.,+-]", "", text) if _SPACED.fullmatch(text) else None
+
+
+def truth(cell: str) -> bool | None:
+    """The truth value that ``cell`` spells, as a person or a spreadsheet in some language would."""
+    return _TRUTH.get(cell.strip().casefold())
 
 
 def proves_decimal(text: str, mark: str) -> bool:

@@ -75,7 +75,7 @@ def write_csv(path: str | os.PathLike[str], columns: Columns, description: Descr
         else set()
     )
     cells = [
-        [repr(v) if type(v) is float else _quoted(cell(v, name in labelled)) for v in values]
+        [repr(v) if type(v) is float else quoted(cell(v, name in labelled)) for v in values]
         for name, values in columns.items()
     ]
     header = [name if name.isidentifier() else _in_quotes(name) for name in map(guard, columns)]
@@ -104,7 +104,7 @@ def cell(value: Any, is_choice: bool = False) -> str:
     return guard(value)
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """So that no reader takes a part of the text for a separator."""
     return _in_quotes(text) if any(map(text.__contains__, ' ,;|"\t\r\n')) else text
 

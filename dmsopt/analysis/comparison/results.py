@@ -22,7 +22,7 @@ from dmsopt.records.export import write_csv
 from dmsopt.records.history import History
 
 LAYOUT = "RESULTS/solver/problem.csv or RESULTS/solver/problem.SEED.csv"
-EXTENSIONS = (".csv", ".tsv", ".jsonl")
+EXTENSIONS = (".csv", ".tsv", ".xlsx", ".jsonl")
 _SEEDED = re.compile(r"(.+)\.([0-9]+)")
 
 
@@ -115,7 +115,8 @@ def _from_table(source: Source) -> SolverRun:
                 )
             from_zero = name != "time" and np.nanmin(column) == 0
             spent[name] = np.where(np.isfinite(column), column + from_zero, 0)
-    evaluations = spent.get("evaluation", np.arange(1.0, len(rows) + 1))
+    counts = np.array(table.counts, dtype=float)[rows] if table.counts else np.arange(1.0, len(rows) + 1)
+    evaluations = spent.get("evaluation", counts)
     return SolverRun(F[rows], source.n, evaluations, spent.get("block", evaluations), spent.get("time"))
 
 
@@ -134,7 +135,7 @@ def _find(root: Path) -> dict[str, dict[int, dict[str, Path]]]:
     if not root.is_dir():
         raise InputError(f"{root} is not a directory; give the one that holds {LAYOUT}")
     files: dict[str, dict[int, dict[str, Path]]] = defaultdict(lambda: defaultdict(dict))
-    for entry in sorted(root.glob("[!._]*/[!._]*")):
+    for entry in sorted(root.glob("[!._]*/[!._~]*")):
         solver, path, stem = entry.parent.name, entry, entry.stem
         if (entry / "journal.jsonl").is_file():
             path, stem = entry / "journal.jsonl", entry.name

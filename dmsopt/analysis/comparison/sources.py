@@ -10,6 +10,7 @@ import numpy as np
 
 from dmsopt.analysis.estimates import with_estimates
 from dmsopt.core.arrays import Array, Mask
+from dmsopt.core.cells import truth
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import folded, listed, match, numbered, show_mapping
 from dmsopt.io.journal.file import read_journal
@@ -144,9 +145,15 @@ def _select(
     theirs = find(similar.variables + similar.needed) if similar and table.names else {}
     variables = [theirs[name] for name in (similar.variables if similar else ()) if name in theirs]
     variables = [j for j in variables if problem or j not in lettered(labels, "f")]
+    variables += [labels.index(name) for name in table.inputs]
     f = [theirs[name] for name in problem.objectives] if problem else lettered(labels, "f")
+    f = [j for j in f if labels[j] not in table.inputs]
     limits = {theirs[n]: ends for n, ends in (similar.limits if similar else {}).items() if n in theirs}
-    plain = [] if table.description else [j for j in lettered(labels, "g") if j not in theirs.values()]
+    plain = (
+        []
+        if table.description
+        else [j for j in lettered(labels, "g") if j not in (*theirs.values(), *variables)]
+    )
     about_run = run_columns(labels, [*theirs.values(), *f])
     counters = [j for j, label in enumerate(labels) if label.lower() in COUNTERS]
     g = list(find(constraints).values())
@@ -179,7 +186,7 @@ def _select(
     F = table.numbers(f, lenient=is_history(table, f))
     F[~_usable(table, f, limits, about_run.get("feasible"))] = np.nan
     names = problem.objectives if problem and not wanted else tuple(labels[j] for j in f)
-    n = len(problem.variables) if problem else len(lettered(labels, "x"))
+    n = len(problem.variables) if problem else len(table.inputs or lettered(labels, "x"))
     return Source(path, names, F, n, problem, table, guessed=guessed or not (table.names or wanted))
 
 
@@ -196,7 +203,7 @@ def _usable(table: Table, f: list[int], limits: dict[int, tuple[float, float]], 
     good = ~failed(table, values, [*f, *limits])
     good &= ((lower <= values[:, len(f) :]) & (values[:, len(f) :] <= upper)).all(axis=1)
     for i, entry in enumerate(table.entries(verdict) if verdict is not None else ()):
-        said = {"yes": True, "no": False}.get(folded(entry), entry) if isinstance(entry, str) else entry
+        said = truth(entry) if isinstance(entry, str) else entry
         if good[i] and said not in (True, False):
             raise InputError(
                 f"{table.where}, {table.row(i)}: feasible is {entry!r}; write 1 or 0, or true or false"

@@ -146,7 +146,7 @@ def _choices(table: Table, j: int, description: Description, i: int) -> list[flo
 
     def index(cell: Any, entry: Any) -> float:
         written = unguard(cell) if isinstance(cell, str) else cell
-        for form in (written, cell) if table.lines else (cell, written):
+        for form in (written, cell) if table.separator else (cell, written):
             if not math.isnan(k := description.coordinate(i, form)):
                 return k
         keys = _keys(written) | _keys(entry) if cell not in (None, "") else {"none", "", "na", "n/a"}

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,9 @@ from dmsopt.core.names import labelled
 from dmsopt.io.journal.file import read_journal
 from dmsopt.io.journal.lines import looks_like_journal
 from dmsopt.io.nomad.cache import looks_like_cache, read_cache
+from dmsopt.io.tables.columns import is_history
+from dmsopt.io.tables.exports import from_export
+from dmsopt.io.tables.summaries import without_summaries
 from dmsopt.io.tables.table import Table, read_table
 from dmsopt.problem.description import Description
 from dmsopt.records.history import History, history_columns
@@ -32,19 +34,33 @@ def as_table(source: Any, description: Description, where: str) -> Table | None:
     if isinstance(source, History):
         return history_table(source, where)
     if isinstance(history := getattr(source, "history", None), History):  # a Result
-        table, front = history_table(history, where), history.front.tolist()
-        return replace(table, columns=[[column[i] for i in front] for column in table.columns])
-    return labelled_table(source, where)
+        return history_table(history, where).take(history.front.tolist())
+    table = labelled_table(source, where)
+    return None if table is None else tidied(table, description)
 
 
 def table_for(path: Path, description: Description | None) -> Table:
     """The table in a file, read with the help of the problem's names."""
     if description is None:
-        return read_table(path)
+        return tidied(read_table(path), None)
     if looks_like_cache(_start(path).decode(errors="replace")):
         return labelled_table(read_cache(path, description), str(path)) or Table(str(path), None, [])
-    names, labels = description.variables + description.needed, set(map(str, chain(*description.labels)))
-    return read_table(path, failures_after=len(description.variables), expected=names, labels=labels)
+    names, n = description.variables + description.needed, len(description.variables)
+    return tidied(
+        read_table(path, failures_after=n, expected=names, labels=choice_labels(description)), description
+    )
+
+
+def tidied(table: Table, description: Description | None) -> Table:
+    """Only the rows that are evaluations, and under plain names if another optimizer wrote them."""
+    if is_history(table, ()):
+        return table
+    names = description.variables + description.needed if description else ()
+    return without_summaries(from_export(table, names), choice_labels(description) if description else ())
+
+
+def choice_labels(description: Description) -> set[str]:
+    return set(map(str, chain(*description.labels)))
 
 
 def is_journal(path: Path) -> bool:
@@ -107,9 +123,15 @@ def _frame_table(frame: Any, where: str) -> Table:
         columns = [frame[label] for label in labels]
     # pandas reads the row labels that it wrote as a column "Unnamed: 0".
     kept = [j for j, label in enumerate(labels) if j or label != "Unnamed: 0"]
-    names = tuple(unguard(str(labels[j])) for j in kept)
+    index = _cells(columns[0]) if len(kept) < len(labels) else list(getattr(frame, "index", ()))
+    names = tuple(unguard(_joined_label(labels[j])) for j in kept)
     unnamed = all(isinstance(label, int | np.integer) for label in labels)
-    return Table(where, None if unnamed else names, [_cells(columns[j]) for j in kept])
+    return Table(where, None if unnamed else names, [_cells(columns[j]) for j in kept], index=index)
+
+
+def _joined_label(label: Any) -> str:
+    """A column of several levels, such as Optuna's ("params", "a"), is named as Optuna flattens it."""
+    return "_".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
 
 
 def _is_column(given: Any) -> bool:

@@ -12,15 +12,26 @@ from dmsopt.core.cells import numeral, unguard
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import without_unit
 
+MAX_CELLS = 5_000_000
+
 BLANKS = " "
 """The separator that stands for any run of spaces and tabs."""
+
+SUMMARY = re.compile(
+    r"((grand|sub|overall)\W?)?(totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|count|range"
+    r"|variance|sd|std|st(d|andard)?\W*(dev(iation)?|err(or)?)(\.[sp])?"
+    r"|summe|gesamt|mittelwert|stabw|standardabweichung|somme|moyenne|écart.type|suma|promedio|m[eé]dia)"
+    r"\W*(\(.*\))?",
+    re.I,
+)
+"""The label of a row that sums up the others."""
 
 _SEPARATORS = "\t;,|" + BLANKS
 _UNIT = re.compile(
     r"\W*|[kMGmcµ]?(m|g|s|Pa|N|W|Wh|J|V|Hz|[$€£¥]|USD|EUR)[23²³]?(/\S+)?|°.|deg|rad|bar|rpm|min|h|K|[\[(].*[\])]"
 )
 """A cell that shows a second row of names to be a row of units."""
-_SAMPLE = 200
+SAMPLE = 200
 """Rows that decide the separator and the header."""
 
 
@@ -63,7 +74,7 @@ def find_separator(text: str, expected: Collection[str] = ()) -> str:
 
     def split(separator: str, strict: bool) -> list[Row]:
         try:
-            rows = islice(read_rows(sample, separator, strict), _SAMPLE)
+            rows = islice(read_rows(sample, separator, strict), SAMPLE)
             return [row for row in rows if len(row.cells) > 1 and not row.is_comment()]
         except InputError:
             return []
@@ -75,7 +86,7 @@ def find_separator(text: str, expected: Collection[str] = ()) -> str:
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
-    lines = [line.strip() for line in sample.split("\n", _SAMPLE)[:_SAMPLE]]
+    lines = [line.strip() for line in sample.split("\n", SAMPLE)[:SAMPLE]]
     alone = sum(numeral(line) is not None for line in lines if line and not re.search("[, ]", line))
     named, share = scores[best][:2]
     return best if named or share >= alone or (best == "," and share) else "\t"
@@ -89,7 +100,7 @@ def split_header(
     The header is the row with the most ``expected`` names, or else the last full row of names above the
     first full row of numbers. A row under it that has no number and none of the ``labels`` holds units.
     """
-    top = rows[:_SAMPLE]
+    top = rows[:SAMPLE]
     if header := _named_header(top, separator, expected)[1]:
         data = [r for r in rows if r.line > header.line and not r.is_comment() and r.cells != header.cells]
         if data and not data[0].tally()[0] and _may_be_units(data[0], labels):
@@ -98,9 +109,9 @@ def split_header(
     numeric = [row for row in top if not row.is_comment() and (row.tally()[0] or not row.tally()[1])]
     if not numeric:
         rows = [row for row in rows if not row.is_comment()]
-        if len(top) == _SAMPLE and (len(rows) > 1 or any(row.line > top[-1].line for row in rows)):
+        if len(top) == SAMPLE and (len(rows) > 1 or any(row.line > top[-1].line for row in rows)):
             raise InputError(
-                f"line {top[-1].line}: no row of numbers within the limit of {_SAMPLE} rows; "
+                f"line {top[-1].line}: no row of numbers within the limit of {SAMPLE} rows; "
                 "delete the text above the header"
             )
         if len(rows) > 1:

@@ -195,7 +195,7 @@ def _pull(v: Array, a: Array, b: float, lower: Array, upper: Array) -> float:
         knots = np.concatenate([(v - lower) / a, (v - upper) / a])
     knots = np.unique(np.append(knots[(knots > 0) & (knots < 1e20)], 0))
     knots = np.append(knots, knots[-1] + 1)
-    k = min(max(bisect_left(knots, 0, key=slack), 1), len(knots) - 1)
+    k = min(max(bisect_left(knots, 0.0, key=slack), 1), len(knots) - 1)
     before, after = slack(knots[k - 1]), slack(knots[k])
     if before >= 0 or after <= before:
         return 0.0
