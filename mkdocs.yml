@@ -1,4 +1,4 @@
-# uv run --group docs mkdocs serve; or `build`, which writes site/. Nothing in it needs a network.
+# python3 scripts/run.py --group docs mkdocs serve; or `build`, which writes site/. Nothing in it needs a network.
 site_name: dmsopt
 site_description: Pareto fronts of expensive blackboxes, from few evaluations
 use_directory_urls: false  # so that site/index.html also opens as a file

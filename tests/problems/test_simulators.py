@@ -12,10 +12,10 @@ from dmsopt import Result
 from dmsopt.blackbox.call import Caller
 from dmsopt.cli.main import main
 from dmsopt.io.problem_file import load_problem
-from problems.simulators import network
+from problems import simulators
 from tests.executors.helpers import until
 
-HOME = Path(network.__file__).parent
+HOME = Path(simulators.__file__).parent
 needs_ngspice = pytest.mark.needs("ngspice")
 
 
@@ -53,6 +53,9 @@ def test_the_aerofoil_has_the_thickness_asked_for(tmp_path):
 
 
 def test_the_network_loses_in_its_main_what_hazen_and_williams_say():
+    pytest.importorskip("epanet", reason="not installed: owa-epanet")
+    from problems.simulators import network
+
     wide = dict.fromkeys(network.PIPES, 5000) | {"RA": 400, "lining": "cement"}
     flow = sum(demand for _, demand in network.JUNCTIONS.values()) / 1000
     loss = 10.67 * 900 * (flow / 130) ** 1.852 / 0.4**4.871
