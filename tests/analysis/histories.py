@@ -86,3 +86,12 @@ def named_history(q=2, N=60, levels=("steel", "<b>oak</b>", "=$a$")):
             Evaluation(i, known.canonical(x), outcome_of(outputs, known), "poll", allowed=allowed)
         )
     return History(known, evaluations)
+
+
+def evaluated(problem, designs, outputs):
+    """The history of a problem at these designs, with these outputs."""
+    known = problem.description
+    pairs = enumerate(zip(designs, outputs, strict=True))
+    return History(
+        known, [Evaluation(i, known.point(x), outcome_of(y, known), "poll") for i, (x, y) in pairs]
+    )

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from pymoo.problems import get_problem
 
+import dmsopt
 from dmsopt.analysis.report import content as module
 from dmsopt.records.history import History
 from dmsopt.records.outcome import Evaluation, Outcome
@@ -23,7 +25,7 @@ def test_progress_of_a_maximized_objective():
 
 
 def test_reasons_that_differ_in_measurements_are_grouped():
-    reasons = ["diverged at 0.5", "exit 1", "diverged at -1.5e-3", "exit 2", *(f"odd {i}" for i in range(50))]
+    reasons = ["diverged at 0.5", "exit 1", "diverged at -1.5e-3", "exit 2", *(f"odd{i}" for i in range(50))]
     evaluations = [Evaluation(i, np.zeros(2), Outcome(failure=r), "poll") for i, r in enumerate(reasons)]
     failures = content(History(make_history([[1]]).description, evaluations))["failures"]
     assert [(f["reason"], f["count"]) for f in failures[:3]] == [
@@ -50,3 +52,10 @@ def test_a_page_past_the_limit_keeps_the_whole_front_and_says_so(monkeypatch):
     assert len(numbers) <= 20 + len(history.front)
     assert numbers[page["points"]["front"]].tolist() == (history.front + 1).tolist()
     assert "To limit its size" in page["notes"][-1]
+
+
+def test_a_serial_run_of_a_vectorized_problem_has_one_lane():
+    history = dmsopt.minimize(get_problem("carside"), max_evals=30, method="dms").history
+    timeline = content(history)["timeline"]
+    assert len(set(history.started)) < 20
+    assert timeline["lanes"] == ["worker"] and len(timeline["number"]) == 30

@@ -6,70 +6,15 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from dmsopt.analysis.report.page import write_report
 from dmsopt.io.tables.table import read_table
 from dmsopt.io.tables.warm_start import read_warm_start
-from tests.analysis.browser import offline_browser, settle
-from tests.analysis.histories import make_history, named_history, sphere_history, write_journal
+from tests.analysis.browser import download, drag, move, settle
+from tests.analysis.histories import make_history, named_history, sphere_history
 
 pytestmark = pytest.mark.needs("chromium")
-expect.set_options(timeout=30_000)
 
 T = np.linspace(0, 1, 21)
 LINE = np.column_stack([T, 10 - 10 * T])
-
-
-@pytest.fixture(scope="module")
-def tab():
-    """One page for all tests, since a new one takes seconds longer to load a report."""
-    with offline_browser() as context:
-        page, errors, requests = context.new_page(), [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("request", lambda request: requests.append(request.url))
-        yield page, errors, requests
-
-
-@pytest.fixture
-def show(tab, tmp_path):
-    """Opens a history's report. The test fails on any error in the page or request from it."""
-    page, errors, requests = tab
-    errors.clear()
-    requests.clear()
-
-    def show(history):
-        (tmp_path / "journal.jsonl").unlink(missing_ok=True)
-        write_journal(tmp_path / "journal.jsonl", history)
-        page.goto(write_report(tmp_path).as_uri())
-        settle(page)
-        return page
-
-    yield show
-    page.evaluate("0")  # Playwright delivers pending events only during a call.
-    assert not errors
-    assert requests and all(url.startswith(("blob:", "data:", tmp_path.as_uri())) for url in requests)
-
-
-def move(page, plot, x, y):
-    """Put the mouse at a plot's coordinates (x, y)."""
-    page.locator(plot).scroll_into_view_if_needed()
-    box = page.locator(f"{plot} .nsewdrag").bounding_box()
-    (x0, x1), (y0, y1) = page.locator(plot).evaluate("p => [p.layout.xaxis.range, p.layout.yaxis.range]")
-    across, down = (x - x0) / (x1 - x0), (y1 - y) / (y1 - y0)
-    page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"], steps=2)
-
-
-def drag(page, plot, start, end):
-    move(page, plot, *start)
-    page.mouse.down()
-    move(page, plot, *end)
-    page.mouse.up()
-
-
-def download(page):
-    with page.expect_download() as event:
-        page.click("#download")
-    return event.value.path()
 
 
 def test_filtering_picking_and_downloading(show):
@@ -78,32 +23,34 @@ def test_filtering_picking_and_downloading(show):
     count = page.locator("#count")
     expect(page.locator("#picked")).to_contain_text("Evaluation 11, a suggested compromise")
     drag(page, "#front", (0.12, 9.5), (0.63, 1))
-    expect(count).to_have_text("10 of 21 points")
+    expect(count).to_have_text("10 of 21")
+    settle(page)
     drag(page, "#parallel", (1, 0.2), (1, 0.62))
-    expect(count).to_have_text("5 of 21 points")
+    expect(count).to_have_text("5 of 21")
     page.get_by_label("least f1").fill("0.5")
     page.keyboard.press("Enter")
-    expect(count).to_have_text("3 of 21 points")
+    expect(count).to_have_text("3 of 21")
     table = read_table(download(page))
-    assert table.names == ("x1", "x2", "f1", "f2", "g1")
-    assert table.values.tolist() == np.hstack([history.X, history.F, history.G])[10:13].tolist()
+    assert table.names == ("evaluation", "x1", "x2", "f1", "f2", "g1")
+    assert table.values.tolist() == np.c_[1:24, history.X, history.F, history.G][10:13].tolist()
 
+    settle(page)
     move(page, "#front", 0.6, 4)
     expect(page.locator("#front .hovertext")).to_contain_text("Evaluation 13f1 = 0.6f2 = 4")
     page.mouse.down()
     page.mouse.up()
-    expect(page.locator("tr.picked td").first).to_have_text("13")
+    expect(page.locator("tr.picked td:first-child")).to_have_text(["11", "13"])
 
     page.click("#reset")
     page.select_option("#population", "all")
-    expect(count).to_have_text("23 of 23 points")
-    page.get_by_role("button", name="f2").click()
-    expect(page.locator("tbody tr").nth(1)).to_have_class("infeasible")
+    expect(count).to_have_text("23 of 23")
+    page.get_by_role("button", name="f2", exact=True).click()
+    expect(page.locator("#table tbody tr").nth(1)).to_have_class("infeasible")
     page.click("#next")
-    expect(page.locator("tbody tr").last.locator("td").first).to_have_text("22")
+    expect(page.locator("#table tbody tr").last.locator("td").first).to_have_text("22")
     page.get_by_label("least f1").fill("7")
     page.keyboard.press("Enter")
-    expect(count).to_have_text("0 of 23 points")
+    expect(count).to_have_text("0 of 23")
 
 
 def test_names_and_errors_stay_text(show):
@@ -124,7 +71,7 @@ def test_names_and_errors_stay_text(show):
         expect(page.locator(f"{plot} .hovertext")).to_contain_text(text)
     assert page.locator("b, i").count() == 0
     with download(page).open(encoding="utf-8-sig", newline="") as file:
-        assert next(csv.reader(file))[2:] == [markup, f"'{formula}"]
+        assert next(csv.reader(file))[3:] == [markup, f"'{formula}"]
 
 
 def test_choices_log_scales_other_outputs_and_ruled_out_points(show):
@@ -133,38 +80,38 @@ def test_choices_log_scales_other_outputs_and_ruled_out_points(show):
     count, allowed = page.locator("#count"), frame[frame["allowed"]]
     expect(page.locator("#ranges")).to_contain_text("stress≤ 250")
     page.select_option("#population", "all")
-    expect(count).to_have_text("54 of 54 points")
+    expect(count).to_have_text("54 of 54")
     page.select_option("#across", label="damping")
     page.select_option("#up", label="alloy")
     settle(page)
     expect(page.locator("#front .ytick")).to_have_text(["steel", "<b>oak</b>", "=$a$"])
     drag(page, "#front", (-4, 0.5), (-2, 2.05))  # The range of a log axis is in decades.
     chosen = allowed[allowed["damping"].between(1e-4, 1e-2) & (allowed["alloy"] != "steel")]
-    expect(count).to_have_text(f"{len(chosen)} of 54 points")
+    expect(count).to_have_text(f"{len(chosen)} of 54")
 
     page.click("#reset")
     page.get_by_label("values of mesh").select_option(index=0)
-    expect(count).to_have_text(f"{(allowed['mesh'] == '@coarse').sum()} of 54 points")
+    expect(count).to_have_text(f"{(allowed['mesh'] == '@coarse').sum()} of 54")
     page.get_by_label("least coat").fill("0")
     page.keyboard.press("Enter")
-    expect(count).to_have_text(
-        f"{((allowed['mesh'] == '@coarse') & allowed['coat'].notna()).sum()} of 54 points"
-    )
+    expect(count).to_have_text(f"{((allowed['mesh'] == '@coarse') & allowed['coat'].notna()).sum()} of 54")
 
     page.click("#reset")
-    expect(count).to_have_text("54 of 54 points")
+    expect(count).to_have_text("54 of 54")
     read = {x.tobytes(): outcome for x, outcome in read_warm_start(download(page), history.description)}
-    assert read == {e.x.tobytes(): e.outcome for e in history.evaluations if e.allowed}
+    assert len(read) == history.allowed.sum()
+    for e in filter(lambda e: e.allowed, history.evaluations):
+        assert e.outcome.outputs.items() <= read[e.x.tobytes()].outputs.items()
     assert page.locator("b").count() == 0
     page.select_option("#population", "out")
-    expect(page.locator("tbody tr.out")).to_have_count(6)
+    expect(page.locator("#table tbody tr.out")).to_have_count(6)
 
 
 def test_a_crowded_run_draws_a_part_but_selects_among_all(show):
     history = sphere_history(2200, 6, workers=4)
     page = show(history)
     page.select_option("#population", "feasible")
-    expect(page.locator("#front-note")).to_contain_text(f"of the {history.feasible.sum():,} selected points")
+    expect(page.locator("#front-note")).to_contain_text(f"of the {history.feasible.sum():,} selected designs")
     assert len(read_table(download(page)).values) == history.feasible.sum()
     busy = page.locator("#timeline").evaluate("p => p.data[0].z")
     assert np.mean(busy) == pytest.approx(0.8, abs=0.01)
@@ -178,7 +125,7 @@ def test_a_crowded_run_draws_a_part_but_selects_among_all(show):
     ("history", "where", "text"),
     [
         (make_history([[3], [1], [2]]), "#picked", "Evaluation 2, the best"),
-        (make_history([[1, 2, 3]], [[1]]), "#notes", "No point is feasible"),
+        (make_history([[1, 2, 3]], [[1]]), "#notes", "No design is feasible"),
         (make_history([[np.nan]], objectives=(), maximize=()), "#no-points:visible", "No evaluation has"),
     ],
 )

@@ -1,44 +1,70 @@
 """The columns of front.csv as the page needs them: numbers to plot, and texts to show."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from dmsopt.analysis.binding import nearness
+from dmsopt.analysis.estimates import Estimates
+from dmsopt.core.arrays import Indices
 from dmsopt.core.cells import guard
 from dmsopt.problem.description import Description
-from dmsopt.records.export import Columns, cell, error_column
+from dmsopt.records.export import cell, design_columns, error_column, run_column
+from dmsopt.records.history import History
 
 _EXACT = 2**53
 """JavaScript rounds whole numbers beyond this."""
 
 
-def page_columns(columns: Columns, description: Description) -> list[dict[str, Any]]:
-    """``header`` is the name made safe for a spreadsheet, and ``limit`` has null for an open side."""
-    maximized = {name for name, up in zip(description.objectives, description.maximize, strict=True) if up}
-    logarithmic = {name for name, log in zip(description.variables, description.log, strict=True) if log}
+def page_columns(history: History, rows: Indices) -> list[dict[str, Any]]:
+    """Each ``header`` is made safe for a spreadsheet. Standard errors go with their values."""
+    description = history.description
+    table = design_columns([history.evaluations[i] for i in rows], description)
+    noisy = [name for name in table if isinstance(history, Estimates) and error_column(name) in table]
+    errors = {name: table.pop(error_column(name)) for name in noisy}
     labels = dict(zip(description.variables, description.labels, strict=True))
-    kinds = dict.fromkeys(description.limits, "constraint") | dict.fromkeys(
-        description.objectives, "objective"
-    )
-    kinds |= dict.fromkeys(description.variables, "variable")
-    return [
-        {
-            "name": name,
-            "header": guard(name),
-            "kind": kinds.get(name, "output"),
-            "maximized": name in maximized,
-            "log": name in logarithmic,
-            "limit": [end if math.isfinite(end) else None for end in description.limits.get(name, ())]
-            or None,
-        }
+    columns = {
+        name: {"name": name, "header": guard(name), "kind": "output", "maximized": False}
         | _values(values, labels.get(name, ()))
-        | ({"errors": errors} if any(errors := _errors(columns, name)) else {})
-        for name, values in columns.items()
-    ]
+        for name, values in table.items()
+    }
+    for name, values in errors.items():
+        if any(numbers := _numbers(values)):
+            columns[name] |= {"errors": numbers, "errorHeader": guard(error_column(name))}
+    for name, maximized in zip(description.objectives, description.maximize, strict=True):
+        columns[name]["maximized"] = maximized
+    for i, name in enumerate(description.variables):
+        columns[name] |= _about_variable(description, i)
+    for name, about in _about_limits(history).items():
+        columns[name] |= about
+    return list(columns.values())
 
 
-def _errors(columns: Columns, name: str) -> list[Any]:
-    return [value if _is_number(value) else None for value in columns.get(error_column(name), ())]
+def numbering(columns: list[dict[str, Any]]) -> dict[str, str]:
+    """The name of the column of evaluation numbers, as in history.csv."""
+    name = run_column("evaluation", (column["name"] for column in columns))
+    return {"name": name, "header": name}
+
+
+def _about_variable(description: Description, i: int) -> dict[str, Any]:
+    bounds = None if description.labels[i] else _numbers([description.lower[i], description.upper[i]])
+    return {"kind": "variable", "log": description.log[i], "bounds": bounds}
+
+
+def _about_limits(history: History) -> dict[str, dict[str, Any]]:
+    """``limit`` has null for an open side. Within ``near`` of a side, a design rests on it."""
+    description = history.description
+    about: dict[str, dict[str, Any]] = {
+        name: {"limit": _numbers(ends), "near": [None, None], "marginHeader": guard(f"{name} margin")}
+        for name, ends in description.limits.items()
+    }
+    for side, near in zip(description.sides, _numbers(nearness(history).tolist()), strict=True):
+        about[side.output]["near"][side.sign > 0] = near
+    return about
+
+
+def _numbers(values: Iterable[Any]) -> list[Any]:
+    return [value if _is_number(value) else None for value in values]
 
 
 def _values(values: Sequence[Any], choices: Sequence[Any]) -> dict[str, Any]:
@@ -47,7 +73,7 @@ def _values(values: Sequence[Any], choices: Sequence[Any]) -> dict[str, Any]:
     In a column of choices or texts, a value is a position in ``labels``. A column of numbers has its
     few other entries, such as "n/a" or infinity, in ``texts`` by row.
     """
-    numbers = [value if _is_number(value) else None for value in values]
+    numbers = _numbers(values)
     if not choices and any(number is not None for number in numbers):
         odd = ((i, v) for i, v in enumerate(values) if v is not None and numbers[i] is None)
         return {"values": numbers, "texts": {i: (str(value), cell(value)) for i, value in odd}}

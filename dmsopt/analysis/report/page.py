@@ -8,11 +8,16 @@ from string import Template
 from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.report.content import content
 from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.io.journal.contents import Ending
 from dmsopt.io.journal.file import read_journal
 from dmsopt.records.export import write_file
 from dmsopt.records.history import History
 
-SCRIPTS = ("common.js", "filters.js", "selection.js", "views.js", "table.js", "run.js", "main.js")
+SCRIPTS = (
+    "common", "plots", "colours", "filters", "selection", "margins", "pinned", "export", "front", "parallel",
+    "table", "binding", "importance", "run", "view", "paper", "main",
+)  # fmt: skip
+"""In the order in which they run."""
 
 
 def write_report(source: Path) -> Path:
@@ -24,20 +29,23 @@ def write_report(source: Path) -> Path:
     path = journal.with_name("report.html" if journal.stem == "journal" else f"{journal.stem}.html")
     if path == journal:
         raise InputError(f"{journal} is a page, not a journal; give the directory of the run")
-    plotly = _plotly_script()
     description, evaluations, ending = read_journal(journal)
-    data = content(
-        with_estimates(History(description, evaluations)).estimated, ending, journal.resolve().parent.name
-    )
+    write_page(path, History(description, evaluations), ending)
+    return path
+
+
+def write_page(path: Path, history: History, ending: Ending | None) -> None:
+    """``ending`` is None for a run that is under way."""
+    plotly = _plotly_script()
+    data = content(with_estimates(history).estimated, ending, path.resolve().parent.name)
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
         plotly=plotly,
         # With no "<" left, nothing that a user named can end the script element.
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
-        script="\n".join(map(_asset, SCRIPTS)),
+        script="\n".join(_asset(f"scripts/{name}.js") for name in SCRIPTS),
     )
     write_file(path, page)
-    return path
 
 
 def _asset(name: str) -> str:

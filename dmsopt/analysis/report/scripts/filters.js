@@ -1,4 +1,6 @@
-// The filter of one column. Each has its `inputs`, and:
+// The filter of one column. Each has its `nodes` for the page, and:
+//   get(), set(list) its setting as a list of texts; an empty list clears it
+//   text()           its setting in words
 //   test()           a function that says whether a point passes, or null if nothing is set
 //   spans()          the ranges of places on the column's axis that pass
 //   keep(low, high)  sets it to the values in a range that was dragged over
@@ -12,26 +14,39 @@ function filterFor(column, changed) {
 }
 
 function control(tag, label, properties) {
-  const input = element(tag, { autocomplete: "off", ...properties });
-  input.setAttribute("aria-label", label);
-  return input;
+  return element(tag, { autocomplete: "off", "aria-label": label, ...properties });
 }
 
-// An empty box is no bound. So is one that holds no number, which is marked.
-function bound(input, none) {
-  const text = input.value.trim().replace("−", "-");
-  const value = text === "" ? none : Number(text);
-  input.setAttribute("aria-invalid", Number.isNaN(value));
-  input.title = Number.isNaN(value) ? "Ignored: type a number such as 0.5 or 2e-3" : "";
-  return Number.isNaN(value) ? none : value;
+// A number as people type it, with a decimal point or comma. Returns {value} or {mistake}.
+function typedNumber(typed) {
+  let text = typed.replace(/[\s'’]/g, "").replaceAll("−", "-");
+  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text)) {
+    return { mistake: `Ignored: type ${text.replace(",", "")} or ${text.replace(",", ".")}, since ${text} could be either.` };
+  }
+  if (/^[+-]?\d{1,3}(,\d{3})+(\.\d*)?$/.test(text) && !/^[+-]?0/.test(text)) text = text.replaceAll(",", "");
+  else if (/^[+-]?\d{1,3}(\.\d{3})+,\d*$/.test(text)) text = text.replaceAll(".", "");
+  text = text.replace(",", ".");
+  if (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) return { value: Number(text) };
+  return text ? { mistake: "Ignored: type a number such as 0.5 or 2e-3." } : {};
 }
 
-function rangeFilter(column, onchange) {
-  const inputs = ["least", "greatest"].map((end) => control("input", `${end} ${column.name}`, { onchange }));
-  const ends = () => [bound(inputs[0], -Infinity), bound(inputs[1], Infinity)];
+function rangeFilter(column, oninput) {
+  const inputs = ["least", "greatest"].map((end) => control("input", `${end} ${column.name}`, { oninput }));
+  const warning = element("span", { className: "bad", role: "alert" });
   const { values } = column;
+  // An empty box is no bound. So is one that holds no number, which is marked.
+  const ends = () => {
+    const read = inputs.map((input) => typedNumber(input.value));
+    inputs.forEach((input, k) => input.setAttribute("aria-invalid", Boolean(read[k].mistake)));
+    const mistake = read[0].mistake ?? read[1].mistake ?? "";
+    if (warning.textContent !== mistake) warning.textContent = mistake;
+    return [read[0].value ?? -Infinity, read[1].value ?? Infinity];
+  };
   return {
-    inputs,
+    nodes: [...inputs, warning],
+    get: () => inputs.map((input) => input.value),
+    set: (texts) => inputs.forEach((input, k) => (input.value = texts[k] ?? "")),
+    text: () => rangeText(ends().map((end) => (Number.isFinite(end) ? end : null))),
     test() {
       const [low, high] = ends();
       if (low === -Infinity && high === Infinity) return null;
@@ -57,7 +72,10 @@ function choiceFilter(column, onchange) {
   list.append(...options);
   const chosen = () => Array.from(list.selectedOptions, (option) => option.index);
   return {
-    inputs: [list],
+    nodes: [list],
+    get: () => chosen().map((k) => column.labels[k][0]),
+    set: (texts) => options.forEach((option) => (option.selected = texts.includes(option.title))),
+    text: () => `is ${chosen().map((k) => column.labels[k][0]).join(" or ")}`,
     test() {
       const kept = new Set(chosen());
       return kept.size ? (i) => kept.has(column.values[i]) : null;
@@ -73,10 +91,13 @@ function choiceFilter(column, onchange) {
 }
 
 // For more texts than a list can offer.
-function searchFilter(column, onchange) {
-  const input = control("input", `text in ${column.name}`, { className: "search", placeholder: "contains", onchange });
+function searchFilter(column, oninput) {
+  const input = control("input", `text in ${column.name}`, { className: "search", placeholder: "contains", oninput });
   return {
-    inputs: [input],
+    nodes: [input],
+    get: () => [input.value],
+    set: (texts) => (input.value = texts[0] ?? ""),
+    text: () => `contains “${input.value}”`,
     test() {
       const part = input.value.toLowerCase();
       return part ? (i) => textOf(column, i)?.[0].toLowerCase().includes(part) : null;

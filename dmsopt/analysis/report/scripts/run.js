@@ -6,6 +6,10 @@ const TIME_BINS = 300;
 function drawSummary() {
   document.title = `${data.title} · dmsopt report`;
   byId("title").textContent = data.title;
+  for (const { kind, heading, text, detail } of data.alerts) {
+    const line = element("p", {}, element("strong", {}, heading), " ", text);
+    byId("notes").append(element("div", { className: `alert ${kind}` }, line, detail && element("pre", {}, detail)));
+  }
   byId("notes").append(...data.notes.map((note) => element("p", {}, note)));
   byId("facts").append(...data.facts.map(([name, value]) => element("li", {}, element("strong", {}, value), name)));
 }
@@ -18,7 +22,7 @@ function withoutPlot(id, reason) {
 function drawProgress() {
   const single = objectives.length === 1;
   if (single) byId("progress-title").textContent = "Best value";
-  if (!data.progress) return withoutPlot("progress", "No feasible point has been found.");
+  if (!data.progress) return withoutPlot("progress", "No feasible design has been found.");
   const { x, y, estimated } = data.progress;
   if (!single) {
     byId("progress-note").textContent =
@@ -28,12 +32,13 @@ function drawProgress() {
   const [low, high] = extent(y, y.keys());
   const text = x.map((spent, k) => `${format(y[k])} after ${count(spent)} evaluations`);
   const mode = x.length < 30 ? "lines+markers" : "lines";
-  return draw("progress", [{ x, y, text, mode, hoverinfo: "text", line: { color: BLUE, shape: "hv" } }], {
+  return draw(byId("progress"), [{ x, y, text, mode, hoverinfo: "text", line: { color: BLUE, shape: "hv" } }], {
+    height: onPaper() ? 220 : 300,
     hovermode: "x",
     xaxis: { title: { text: "evaluations" }, exponentformat: "none" },
     yaxis: {
-      title: { text: single ? axisTitle(objectives[0]) : "hypervolume" },
-      type: single && low > 0 && high > 100 * low ? "log" : "linear",
+      title: { text: single ? axisTitle(objectives[0], 220) : "hypervolume", standoff: 8 },
+      ...(single && low > 0 && high > 100 * low ? logAxis(Math.log10(high / low), 400) : {}),
     },
   });
 }
@@ -94,6 +99,7 @@ function timelineShades(rows, from, to) {
 }
 
 function drawTimeline(range) {
+  if (!data.timeline) return withoutPlot("timeline", "No evaluation has a recorded time.");
   const { lanes, lane, start, end, unit, failure, paused } = data.timeline;
   const [from, to] = range ?? [0, extent(end, end.keys())[1] || 1];
   const rows = [...start.keys()].filter((i) => end[i] >= from && start[i] <= to);
@@ -113,11 +119,13 @@ function drawTimeline(range) {
     (failed.length ? ` Crosses mark ${marked.length < failed.length ? "a sample of the " : ""}failures.` : "") +
     (paused ? " Long pauses with nothing running are cut out." : "");
   const ticks = sample([...lanes.keys()], 32);
-  return draw("timeline", [crowded ? timelineShades(rows, from, to) : timelineBars(rows), crosses], {
+  const letters = Math.min(32, Math.floor(byId("timeline").clientWidth / 3 / LETTER));
+  return draw(byId("timeline"), [crowded ? timelineShades(rows, from, to) : timelineBars(rows), crosses], {
+    height: Math.min(680, 90 + 22 * lanes.length),
     xaxis: { title: { text: unit }, range: [from, to] },
     yaxis: {
       tickvals: ticks,
-      ticktext: ticks.map((k) => plain(lanes[k], 32)),
+      ticktext: ticks.map((k) => plain(lanes[k], letters)),
       range: [lanes.length - 0.5, -0.5],
       fixedrange: true,
       showgrid: false,
@@ -125,10 +133,8 @@ function drawTimeline(range) {
   });
 }
 
-async function setUpTimeline() {
-  if (!data.timeline) return withoutPlot("timeline", "No evaluation has a recorded time.");
-  byId("timeline").style.height = `${Math.min(680, 130 + 22 * data.timeline.lanes.length)}px`;
-  await drawTimeline();
+function listenToTimeline() {
+  if (!data.timeline) return;
   byId("timeline").on("plotly_relayout", (change) => {
     if ("xaxis.range[0]" in change) drawTimeline([change["xaxis.range[0]"], change["xaxis.range[1]"]]);
     else if ("xaxis.autorange" in change || "xaxis.range" in change) drawTimeline();

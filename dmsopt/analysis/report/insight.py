@@ -1,0 +1,35 @@
+"""Why the front is where it is, as plain values for JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from dmsopt.analysis.binding import Binding, bindings, limits
+from dmsopt.core.arrays import Indices
+from dmsopt.records.history import History
+
+
+def binding(history: History, designs: Indices) -> dict[str, Any] | None:
+    """What the front rests on; or, with nothing feasible, how often each limit is broken."""
+    if not len(history.front):
+        return None
+    if not history.feasible.any():
+        shares = (history.G[designs[history.allowed[designs]]] > 0).mean(axis=0).tolist()
+        broken = sorted(zip(shares, map(_text, limits(history)), strict=True), key=lambda pair: -pair[0])
+        return {"broken": [{"text": text, "share": share} for share, text in broken]}
+    return {
+        "resting": [
+            {"text": _text(one), "kind": one.kind, "share": one.share, "spans": _spans(one)}
+            for one in bindings(history)
+        ],
+        "slack": [_text(one) for one in limits(history) if not one.resting.any()],
+    }
+
+
+def _text(one: Binding) -> str:
+    return one.text("≤" if one.relation == "<=" else "≥")
+
+
+def _spans(one: Binding) -> list[list[int]]:
+    """The stretches [from, to) of the front whose designs rest on it."""
+    return np.flatnonzero(np.diff(one.resting, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -1,0 +1,242 @@
+"""The report in a colleague's hands: comparing designs and taking them out; paper, keyboard and phone."""
+
+import csv
+import itertools
+import subprocess
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import dmsopt
+from dmsopt import Problem, Real
+from tests.analysis.browser import download, drag, settle
+from tests.analysis.histories import evaluated, named_history
+
+pytestmark = pytest.mark.needs("chromium")
+
+
+def beam(limit=50):
+    """Eleven designs, all on the front. The k-th has a width of k, and a stress of 60 − 2k."""
+    problem = Problem(
+        dict,
+        variables={"width": (1, 11), "=note": dmsopt.Choice(["=1+1\t@x"])},
+        objectives={"mass": "minimize", "stiffness": "maximize"},
+        limits={"stress": (None, limit), "shift": (-8, 2)},
+    )
+    designs = [{"width": k, "=note": "=1+1\t@x"} for k in range(1, 12)]
+    return evaluated(
+        problem,
+        designs,
+        [{"mass": k / 3, "stiffness": k, "stress": 60 - 2 * k, "shift": -6} for k in range(1, 12)],
+    )
+
+
+def panels():
+    """Twenty designs of 24 variables with long names."""
+    names = [f"thickness_panel_{k}" for k in range(1, 24)]
+    variables = dict.fromkeys(names, (6, 7)) | {"rib_spacing": Real(0.9, 20, log=True)}
+    X = np.column_stack([np.random.default_rng(0).uniform(6, 7, (20, 23)), np.geomspace(0.9, 20, 20)])
+    problem = Problem(dict, variables=variables, objectives=["mass", "peak_tip_deflection"])
+    outputs = [{"mass": k, "peak_tip_deflection": 1234567 / k} for k in range(1, 21)]
+    return evaluated(problem, [dict(zip(variables, x, strict=True)) for x in X.tolist()], outputs)
+
+
+def sheet_row(page, name):
+    return page.locator("#sheets tr").filter(has=page.get_by_text(name, exact=True)).locator("td")
+
+
+def table_row(page, number):
+    return page.locator("#table tbody tr").filter(
+        has=page.locator(f"td:first-child:text-is('{number}'), .badge:text-is('{number}')")
+    )
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_designs_are_compared_with_their_margins_and_taken_out(show):
+    page = show(beam())
+    expect(page.locator("#picked-title")).to_have_text("Suggested design")
+    expect(sheet_row(page, "stress")).to_have_text(["44margin 6 (12%)"])
+    expect(page.locator("#binding tbody tr")).to_have_text(["stress ≤ 50limit14%", "width ≤ 11bound14%"])
+    table_row(page, 5).click()
+    table_row(page, 11).click()
+    expect(sheet_row(page, "stress")).to_have_text(
+        ["44margin 6 (12%)", "50at the limit", "38margin 12 (24%)"]
+    )
+    expect(sheet_row(page, "shift").first).to_have_text("-6margin 2 (25%)")
+    expect(sheet_row(page, "stiffness")).to_have_text(["8", "5−37.5%", "11+37.5%"])
+    expect(page.locator("#front .annotation")).to_have_text(["8", "5", "11"])
+    assert page.locator("#parallel").evaluate("p => p.data.filter(t => t.line?.width == 3).length") == 3
+    page.get_by_label("Unpin evaluation 11").click()
+
+    first, second = read_csv(download(page, "#download-picked"))
+    assert first == {
+        "evaluation": "8", "width": "8", "'=note": "'=1+1\t'@x", "mass": repr(8 / 3), "stiffness": "8",
+        "stress": "44", "stress margin": "6", "shift": "-6", "shift margin": "2",
+    }  # fmt: skip
+    assert (second["evaluation"], second["stress margin"]) == ("5", "0")
+
+    page.click("#copy")
+    page.get_by_label("least mass").evaluate(
+        "box => box.onpaste = event => { window.pasted = event.clipboardData.getData('text'); return false }"
+    )
+    page.get_by_label("least mass").press("Control+V")
+    copied = list(csv.reader(page.evaluate("pasted").splitlines(), delimiter="\t"))
+    assert copied[:2] == [["evaluation", "", "8", "5"], ["mass", "minimize", repr(8 / 3), repr(5 / 3)]]
+    assert ["stress margin", "", "6", "0"] in copied and ["shift", "from -8 to 2", "-6", "-6"] in copied
+    assert copied[-1] == ["'=note", "", "'=1+1\t'@x", "'=1+1\t'@x"]
+
+
+def test_with_nothing_feasible_the_closest_design_names_its_broken_limit(show, tmp_path):
+    dmsopt.minimize(
+        lambda p: {"mass": p["a"], "stress": 200 - 100 * p["a"], "sag": 1},
+        variables={"a": dmsopt.Integer(0, 1)},
+        objectives="mass",
+        limits={"stress": (None, 50), "sag": (None, 2)},
+        journal=tmp_path / "journal.jsonl",
+    )
+    page = show()
+    expect(page.locator("#picked")).to_contain_text("comes closest to the limits: stress 100, limit 50.")
+    expect(sheet_row(page, "stress")).to_have_text(["100over by 50 (100%)"])
+    expect(page.locator("#binding tbody tr")).to_have_text(["stress ≤ 50100%", "sag ≤ 20%"])
+
+
+def test_the_view_outlasts_going_back_and_is_saved_in_a_copy(show, tmp_path):
+    def check():
+        settle(page)
+        expect(page.locator("#across option:checked")).to_have_text("stress")
+        expect(page.locator("#front .xtitle")).to_have_text("stress")
+        expect(page.locator("#population")).to_have_value("all")
+        expect(page.get_by_label("greatest width")).to_have_value("9")
+        expect(page.locator("#count")).to_have_text("9 of 11")
+        expect(page.locator("#front .annotation")).to_have_text(["8", "2"])
+
+    page = show(beam())
+    page.select_option("#across", label="stress")
+    page.select_option("#population", "all")
+    page.get_by_label("greatest width").fill("9")
+    page.get_by_label("values of =note").select_option(index=0)
+    table_row(page, 2).click()
+    (tmp_path / "copy.html").write_bytes(download(page, "#save").read_bytes())
+    page.goto((tmp_path / "copy.html").as_uri())
+    check()
+    page.go_back()
+    check()
+
+
+def test_typing_and_the_keyboard(show):
+    page = show(panels())
+    box, count = page.get_by_label("greatest mass"), page.locator("#count")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    for key in "ArrowDown", "Enter", "PageDown", "Space", "ArrowUp":
+        page.keyboard.press(key)
+    expect(page.locator("#table :focus td").first).to_have_text("13")
+    expect(page.locator("#sheets table").first.locator(".badge")).to_contain_text(["4", "2", "14"])
+    page.click("#suggest")
+    tabs = 0
+    while not page.evaluate("document.activeElement.matches('tbody tr')") and tabs < 99:
+        page.keyboard.press("Tab")
+        tabs += 1
+    assert tabs < 15
+
+    box.press_sequentially("15,5")
+    table_row(page, 7).click(delay=200)
+    expect(count).to_have_text("15 of 20")
+    expect(table_row(page, 7)).to_have_class("picked")
+    for typed, kept in [
+        ("1,2e1", 12),
+        ("0,001", 0),
+        ("1 0", 10),
+        ("1.000,5", 20),
+        ("0x2", 20),
+        ("3,000", 20),
+    ]:
+        box.fill(typed)
+        expect(count).to_have_text(f"{kept} of 20")
+    expect(page.locator("#ranges")).to_contain_text("type 3000 or 3.000")
+
+
+@pytest.mark.needs("pdftotext")
+def test_everything_is_printed(show, tmp_path):
+    history = panels()
+    page = show(history)
+    page.get_by_label("greatest mass").fill("15")
+    for number in 1, 2, 3, 5:
+        table_row(page, number).click()
+    page.pdf(path=tmp_path / "report.pdf", format="A4")
+    text = subprocess.check_output(["pdftotext", "-layout", tmp_path / "report.pdf", "-"], encoding="utf-8")
+    words = text.split()
+    assert "on the front, with mass ≤ 15." in text
+    for row, x in enumerate(history.X[:15].tolist()):  # A pinned design is printed twice.
+        assert all(words.count(f"{value:.6g}") >= 1 + (row < 5) for value in x)
+    assert all(words.count(name) >= 3 for name in history.description.variables)
+    assert f"{history.X[19, 12]:.6g}" not in words
+    settle(page)
+    assert page.locator("#front .main-svg").first.bounding_box()["width"] > 800
+
+
+def test_a_narrow_window_shows_whole_names_and_no_label_over_another(show):
+    page = show(panels(), width=420)
+    page.get_by_role("checkbox", name="thickness_panel_18").check()
+    page.select_option("#across", label="rib_spacing")
+    table_row(page, 9).click()
+    settle(page)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 420
+    cut = "nodes => nodes.filter(node => node.scrollWidth > node.clientWidth).length"
+    assert page.locator("#sheets .scroll, #sheets th, #sheets td, .range label").evaluate_all(cut) == 0
+    expect(page.locator("#front .xtick")).to_contain_text(["1", "10"])
+    assert all(0.8 <= float(tick) <= 25 for tick in page.locator("#front .xtick").all_text_contents())
+    ticks = [float(tick) for tick in page.locator("#front .xtick").all_text_contents()]
+    assert ticks == sorted(ticks)
+    labels = page.locator("#parallel .annotation-text").evaluate_all(
+        "nodes => nodes.map(node => [node.textContent, node.getBoundingClientRect().toJSON()])"
+    )
+    assert {"thickness_panel_18", "peak_tip_deflection", "1234567"} <= {text for text, _ in labels}
+    assert all(box["left"] >= 0 and box["right"] <= 420 for _, box in labels)
+    for (one, a), (other, b) in itertools.combinations(labels, 2):
+        apart = a["right"] <= b["left"] or b["right"] <= a["left"] or abs(a["top"] - b["top"]) >= 12
+        assert apart or {one, other} & {"4", "9"}, (one, other)
+    drag(page, "#parallel", (0.13, 0), (0.5, 0))
+    expect(page.locator("#count")).to_have_text("7 of 20")
+
+
+def test_choices_keep_their_colours(show):
+    def colours():
+        settle(page)
+        drawn = page.locator("#front").evaluate("p => [p.data[1].customdata, p.data[1].marker.color]")
+        return {(history.design(row)["alloy"], tint) for row, tint in zip(*drawn, strict=True)}
+
+    history = named_history()
+    page = show(history)
+    page.select_option("#population", "all")
+    before = colours()
+    assert len(before) == len({tint for _, tint in before}) == 3
+    expect(page.locator("#legend li")).to_have_text(["alloy:", "steel", "<b>oak</b>", "=$a$"])
+    page.get_by_label("values of alloy").select_option(index=[1, 2])
+    assert colours() == {pair for pair in before if pair[0] != "steel"}
+    assert page.locator("#front .colorbar").count() == 0
+
+
+def test_a_noisy_design_has_one_row_with_its_errors(show):
+    problem = Problem(dict, variables={"a": (0, 1)}, objectives=["cost", "risk"], noisy=True)
+    a = np.tile(np.linspace(0, 1, 6), 5)
+    F = np.column_stack([a, 1 - a]) + np.random.default_rng(0).normal(0, 0.02, (30, 2))
+    history = evaluated(
+        problem, [{"a": x} for x in a.tolist()], [{"cost": c, "risk": r} for c, r in F.tolist()]
+    )
+    page = show(history)
+    page.select_option("#population", "all")
+    expect(page.locator("#count")).to_have_text("6 of 6")
+    expect(page.locator("#facts")).to_contain_text("30evaluations6distinct designs6feasible")
+    expect(page.locator("#table th")).to_have_text(
+        ["evaluation", "cost", "risk", "a", "evaluations", "proposed by"]
+    )
+    value, error = map(float, table_row(page, 3).locator("td").nth(1).inner_text().split(" ± "))
+    assert 0.002 < error < 0.02 and abs(value - 0.4) < 3 * error
+    row = read_csv(download(page))[2]
+    assert float(row["cost std error"]) == pytest.approx(error, rel=0.05) and row["evaluations"] == "5"
