@@ -6,14 +6,13 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from dmsopt.api.result import Result
+from dmsopt.api.result import Result, Status
 from dmsopt.api.run.progress import Watcher
+from dmsopt.cli.refresher import Refresher, Task, Writer
 from dmsopt.core.errors import DmsoptError, InputError
 
-Writer = Callable[[Result], object]
-
 _TABLES, _PICTURES = 1.0, 5.0
-"""The least seconds between two writings. A short run need not load matplotlib before its end."""
+"""The least seconds between two writings."""
 
 
 class OutDirectory:
@@ -28,15 +27,13 @@ class OutDirectory:
         }
         if find_spec("plotly"):
             self._files["report.html"] = _report
-        self._warned: set[str] = set()
 
     def watchers(self) -> list[Watcher]:
         """They keep every file current. One that cannot be written now does not end the run."""
-        timed = [(writer, _TABLES) for writer in self._more]
-        timed += [
-            (partial(self._one, name), _TABLES if name.endswith("csv") else _PICTURES) for name in self._files
-        ]
-        return [Watcher(partial(self._or_warn, writer), interval) for writer, interval in timed]
+        tables = [partial(self._one, name) for name in self._files if name.endswith("csv")]
+        pictures = [partial(self._one, name) for name in self._files if not name.endswith("csv")]
+        tasks = Task([*self._more, *tables], _TABLES), Task(pictures, _PICTURES)
+        return [Refresher(self.path / "journal.jsonl", tasks)]
 
     def write(self, result: Result) -> list[str]:
         """Write them all, and return the names of those in the directory."""
@@ -45,7 +42,11 @@ class OutDirectory:
         return [name for name in self._files if self._one(name, result)]
 
     def write_or_warn(self, result: Result) -> None:
-        self._or_warn(self.write, result)
+        """For a run that ends on an error, which must stay the one that the user sees."""
+        try:
+            self.write(result)
+        except DmsoptError as error:
+            warnings.warn(str(error), stacklevel=1)
 
     def _one(self, name: str, result: Result) -> bool:
         try:
@@ -57,20 +58,15 @@ class OutDirectory:
             raise InputError(f"cannot write {self.path / name}: {error.strerror}") from None
         return True
 
-    def _or_warn(self, writer: Writer, result: Result) -> None:
-        try:
-            writer(result)
-        except DmsoptError as error:  # Windows refuses to replace a file that a spreadsheet has open.
-            if str(error) not in self._warned:
-                self._warned.add(str(error))
-                warnings.warn(str(error), stacklevel=1)
-
 
 def _plot(result: Result, path: Path) -> None:
     result.plot(path)
 
 
 def _report(result: Result, path: Path) -> None:
-    from dmsopt.analysis.report.page import write_report
+    from dmsopt.analysis.report.page import write_page, write_report
 
-    write_report(path.parent)
+    if result.status is Status.RUNNING:
+        write_page(path, result.history, ending=None)
+    else:
+        write_report(path.parent)

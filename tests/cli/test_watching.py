@@ -1,8 +1,15 @@
 """A long job whose output goes to a file."""
 
+import os
 import subprocess
 import sys
+import threading
 import time
+
+import psutil
+
+import dmsopt
+from dmsopt.cli.refresher import Refresher, Task
 
 MODEL = """
 import time
@@ -42,3 +49,44 @@ def test_the_log_and_the_files_are_kept_current(tmp_path):
     assert "on the front" in log.read_text()
     assert "\x1b" not in log.read_text()
     assert files[0].read_text().startswith("a,near,far,solver\n")
+
+
+def test_a_writer_that_never_returns_holds_up_no_evaluation(tmp_path):
+    """Each evaluation from the second on waits until a refresh has begun, and that refresh never ends."""
+    begun = tmp_path / "begun"
+
+    def stuck(result):
+        (tmp_path / "draft").write_text(f"{os.getpid()} {result.nfev} {result.status}")
+        (tmp_path / "draft").replace(begun)
+        threading.Event().wait()
+
+    def f(x):
+        while x[0] != 1 and not begun.exists():
+            time.sleep(0.05)
+        return x[0] ** 2
+
+    journal = tmp_path / "journal.jsonl"
+    watchers = [Refresher(journal, [Task([stuck], interval=0)])]
+    options = {"x0": [1], "method": "mads", "max_evals": 20, "journal": journal, "progress": watchers}
+    assert dmsopt.minimize(f, [(-5, 5)], **options).nfev == 20
+    pid, seen, status = begun.read_text().split()
+    assert (seen, status) == ("1", "running")
+    assert int(pid) != os.getpid() and not psutil.pid_exists(int(pid))
+
+
+def test_a_file_that_cannot_be_refreshed_is_named_once_and_the_others_go_on(tmp_path, capfd):
+    seen = tmp_path / "seen"
+
+    def refused(result):
+        raise dmsopt.InputError("cannot write front.csv: it is open")
+
+    def f(x):
+        calls.append(x)
+        while len(calls) > 1 and not (seen.exists() and seen.read_text() == str(len(calls) - 1)):
+            time.sleep(0.05)
+        return x[0] ** 2
+
+    calls, journal = [], tmp_path / "journal.jsonl"
+    task = Task([refused, lambda result: seen.write_text(str(result.nfev))], interval=0)
+    dmsopt.minimize(f, [(-5, 5)], max_evals=4, journal=journal, progress=[Refresher(journal, [task])])
+    assert capfd.readouterr().err == "dmsopt: warning: cannot write front.csv: it is open\n"
