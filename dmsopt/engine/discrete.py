@@ -6,7 +6,7 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
-from dmsopt.core.arrays import Array, Mask
+from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.level_embedding import LevelEmbedding
 from dmsopt.engine.state import Centre, State
@@ -36,8 +36,24 @@ def single_steps(state: State, centre: Centre, which: Mask) -> Array:
     if len(linked := np.flatnonzero(numbers & state.space.linked)) > 1:
         pairs = np.argwhere(~np.eye(len(linked), dtype=bool))
         first, second = linked[state.rng.permutation(pairs)[:_MOST_EXCHANGES]].T
-        moves.append(granules[first] - granules[second])
+        moves.append(_with_amounts(state, centre.u, granules[first] - granules[second], first, second))
     return np.vstack(moves)
+
+
+def _with_amounts(state: State, u: Array, moves: Array, on: Indices, off: Indices) -> Array:
+    """The exchanges (k, n), in which two switches also swap the amounts that they govern.
+
+    With ``a <= use_a``, a switch cannot go off while its amount stays, and one that comes on gains nothing.
+    """
+    space, moves = state.space, moves.copy()
+    amounts, x = space.problem.constraints.reduction.amounts(), space.to_user(u)
+    for k, (a, b) in enumerate(zip(space.free[on].tolist(), space.free[off].tolist(), strict=True)):
+        if a in amounts and b in amounts and space.inside(u + moves[k]):
+            swapped = x.copy()
+            swapped[[a, b, amounts[a], amounts[b]]] = x[[b, a, amounts[b], amounts[a]]]
+            if space.problem.description.holds(swapped) and space.problem.constraints.allow(swapped):
+                moves[k] = space.from_user(swapped) - u
+    return moves
 
 
 def level_neighbours(state: State, u: Array, which: Mask) -> Array:

@@ -39,7 +39,8 @@ class Space:
         self.problem, self._scaled = problem, scaled
         self._description = description = problem.description
         self._reduction = reduction = problem.constraints.reduction
-        self._free = free = np.flatnonzero(reduction.lower < reduction.upper)
+        self.free = free = np.flatnonzero(reduction.lower < reduction.upper)
+        """For each coordinate, the index of its variable in the problem."""
         self.n = len(free)
         self._log = np.flatnonzero(np.array(description.log)[free])
         self._low, self._high = reduction.lower[free], reduction.upper[free]
@@ -104,8 +105,8 @@ class Space:
         if not self._description.conditional:
             return np.ones(np.shape(U), bool)
         Z = np.tile(self._reduction.lower, (*np.shape(U)[:-1], 1))
-        Z[..., self._free] = np.rint(self.origin + self.unit * U)  # Conditions are on whole numbers.
-        return self._description.active(_renumbered(Z, self._listed))[..., self._free]
+        Z[..., self.free] = np.rint(self.origin + self.unit * U)  # Conditions are on whole numbers.
+        return self._description.active(_renumbered(Z, self._listed))[..., self.free]
 
     def numbers(self, u: Array) -> Mask:
         """The variables that a step from ``u`` can move along: those that exist there and have an order."""
@@ -189,7 +190,7 @@ class Space:
         if not (np.isfinite(x).all() and np.isfinite(u).all()):
             return None
         slack = np.zeros(len(x))
-        slack[self._free] = 4 * QUANTUM * self.unit
+        slack[self.free] = 4 * QUANTUM * self.unit
         return (
             u
             if (np.abs(self._point(self._values(u), clip=False) - x) <= 1e-9 * np.abs(x) + slack).all()
@@ -198,7 +199,7 @@ class Space:
 
     def _straightened(self, z: Array) -> Array:
         """The free variables, as logarithms where they are on a log scale."""
-        values = z[self._free]
+        values = z[self.free]
         values[self._log] = np.log10(values[self._log])
         return values
 
@@ -218,7 +219,7 @@ class Space:
 
     def _point(self, values: Array, clip: bool = True) -> Array:
         z = self._reduction.lower.copy()
-        z[self._free] = values
+        z[self.free] = values
         return self._reduction.expand(self._description.canonical(_renumbered(z, self._listed)), clip) + 0.0
 
 

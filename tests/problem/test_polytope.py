@@ -41,15 +41,19 @@ def test_samples_of_many_shares_lie_inside_and_apart():
     assert 0.4 / 200 < U.std(axis=0).mean() < 1.5 / 200
 
 
-def test_switches_leave_room_to_move(caplog):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_switches_leave_room_to_move_and_trade_their_shares(seed, caplog):
+    wanted = [0.3, 0.05, 0.25, 0.05, 0.3, 0.05]
     shares, switches = [f"a{i}" for i in range(6)], [f"use{i}" for i in range(6)]
     result = dmsopt.minimize(
-        lambda p: {"risk": sum(p[a] ** 2 for a in shares)},
+        lambda p: {"risk": sum((p[a] - w) ** 2 for a, w in zip(shares, wanted, strict=True))},
         variables=dict.fromkeys(shares, (0, 1)) | dict.fromkeys(switches, dmsopt.Integer(0, 1)),
         objectives={"risk": "minimize"},
         constraints=[f"{' + '.join(shares)} == 1", f"{' + '.join(switches)} <= 3"]
         + [f"{a} <= {use}" for a, use in zip(shares, switches, strict=True)],
         method="auto-fast",
-        max_evals=15,
+        max_evals=120,
+        seed=seed,
     )
     assert "no room" not in result.message + caplog.text
+    assert result.fun == pytest.approx(6 * 0.05**2, rel=0.01)

@@ -73,6 +73,16 @@ class Reduction:
             z[self._derived] = self._inverse[self._rows] @ x[self.used]
         return z
 
+    def amounts(self) -> dict[int, int]:
+        """The variable that each switch governs, as ``use_a`` does ``a`` in ``a <= 10 * use_a``."""
+        pairs = self._linear.A[np.count_nonzero(self._linear.A, axis=1) == 2]
+        binary = (np.array(self._description.upper) - self._description.lower == 1) & (self._steps == 1)
+        return {
+            int(row.argmin()): int(row.argmax())
+            for row in pairs
+            if row.min() < 0 < row.max() and binary[row.argmin()]
+        }
+
     def _reduce(self) -> None:
         description, linear, used = self._description, self._linear, self.used
         k = len(used)
