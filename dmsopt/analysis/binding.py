@@ -70,8 +70,8 @@ def nearness(history: History) -> Array:
     """For each column of G, the margin within which a design rests on that limit.
 
     It is 2% of the limit's size, or of the output's whole spread or allowed range if that is less, so
-    that an offset such as that of kelvins does not make everything near. A limit of 0 has no size, and
-    takes the output's typical distance from it. A constraint that only passes or fails gets −∞.
+    that an offset such as that of kelvins does not make everything near. A constraint that only
+    passes or fails gets −∞.
     """
     description, near = history.description, []
     G = history.estimated.G[history.allowed & ~history.failed]
@@ -80,10 +80,20 @@ def nearness(history: History) -> Array:
         if not (g < 0).any() or (not side.bound and len(levels) <= 2):
             near.append(-math.inf)
             continue
-        size = abs(side.bound) or max(np.median(np.abs(g)), np.median(np.abs(g[:_FIRST])))
+        size = abs(side.bound) or _size_about_zero(g)
         lower, upper = description.limits[side.output]
         near.append(NEAR_LIMIT * min(size, float(levels[-1]) - float(levels[0]), upper - lower))
     return np.array(near)
+
+
+def _size_about_zero(g: Array) -> float:
+    """What stands for the size of a limit of 0: the output's typical distance from it.
+
+    A constraint such as 1 − strength / load has huge margins but violations below 1, so the size is at
+    most five times the worst violation. The floor is for violations that are only rounding errors.
+    """
+    typical = max(np.median(np.abs(g)), np.median(np.abs(g[:_FIRST])))
+    return float(np.clip(5 * g.max(), 0.005 * typical, typical))
 
 
 def _bounds(history: History) -> Iterator[Binding]:
