@@ -5,6 +5,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.engine.state import State
 from dmsopt.models.gp.process import GaussianProcess
+from dmsopt.models.training import evenly_spaced, novelty, shrink_outliers
 
 _FIRST_FIT = 8
 """Levels keep their random places until this many points have values."""
@@ -104,11 +105,8 @@ class LevelEmbedding:
 
     def _sample(self) -> Indices:
         """The rows that were furthest from all earlier ones: a local search's short steps teach nothing."""
-        rows = np.flatnonzero(self._cache.usable)
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _POOL).astype(int))]
-        U = self._cache.U[rows]
-        novelty = np.where(np.tri(len(U), k=-1, dtype=bool), self._space.distances(U, U), np.inf).min(axis=1)
-        return rows[np.argsort(-novelty, kind="stable")[:_SAMPLE]]
+        rows = evenly_spaced(np.flatnonzero(self._cache.usable), _POOL)
+        return rows[np.argsort(-novelty(self._cache.U[rows], self._space.distances), kind="stable")[:_SAMPLE]]
 
     def _outputs(self, rows: Indices) -> Array:
         """The objectives and the constraints most often broken, with outliers shrunk logarithmically."""
@@ -118,7 +116,7 @@ class LevelEmbedding:
         Y = np.hstack([self._cache.F[rows], G[:, columns]])[:, :_OUTPUTS]
         Y = Y - np.median(Y, axis=0)
         typical = np.median(np.abs(Y), axis=0)
-        return np.arcsinh(Y / (2 * np.maximum(typical, 1e-6 * np.abs(Y).max(axis=0) + 1e-300)))
+        return shrink_outliers(Y / (2 * np.maximum(typical, 1e-6 * np.abs(Y).max(axis=0) + 1e-300)))
 
 
 def other_levels(state: State, U: Array) -> Array:

@@ -8,22 +8,26 @@ from scipy.spatial.distance import cdist
 from dmsopt.core.arrays import Array, Indices
 
 
-def shrink_outliers(values: Array, lower: Array | float, upper: Array | float, width: Array | float) -> Array:
-    """The values as they are between ``lower`` and ``upper``, and continued by a logarithm beyond.
+def shrink_outliers(
+    values: Array, lower: Array | float = 0.0, upper: Array | float = 0.0, width: Array | float = 1.0
+) -> Array:
+    """The values as they are between ``lower`` and ``upper``, and growing like a logarithm beyond.
 
-    An excess e over an end becomes ``width`` × log(1 + e / ``width``). The map is smooth and increasing, so
-    it keeps the order of the values, and one huge value no longer bends a model everywhere.
+    An excess e over an end becomes ``width`` × asinh(e / ``width``). The map is smooth and increasing, so it
+    keeps the order of the values, and one huge value no longer bends a model everywhere. The defaults suit
+    values whose ``typical_size`` is 1.
     """
+    inside = np.clip(values, lower, upper)
     above, below = np.maximum(values - upper, 0), np.maximum(lower - values, 0)
-    return np.clip(values, lower, upper) + width * (np.log1p(above / width) - np.log1p(below / width))
+    return inside + width * np.arcsinh((above - below) / width)
 
 
 def restore_outliers(
-    shrunk: Array, lower: Array | float, upper: Array | float, width: Array | float
+    shrunk: Array, lower: Array | float = 0.0, upper: Array | float = 0.0, width: Array | float = 1.0
 ) -> Array:
     """The inverse of ``shrink_outliers``, for predictions. It saturates instead of overflowing."""
     above, below = (np.clip(excess / width, 0, 200) for excess in (shrunk - upper, lower - shrunk))
-    return np.clip(shrunk, lower, upper) + width * (np.expm1(above) - np.expm1(below))
+    return np.clip(shrunk, lower, upper) + width * (np.sinh(above - below))
 
 
 def typical_size(values: Array) -> Array:
@@ -39,19 +43,21 @@ def evenly_spaced(rows: Indices, count: int) -> Indices:
     return rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(int)]
 
 
-def thinned(
-    points: Array, count: int, distances: Callable[[Array, Array], Array] = cdist, best_first: bool = True
-) -> Indices:
-    """The sorted indices of the ``count`` points that are furthest from all the points before them.
+def novelty(points: Array, distances: Callable[[Array, Array], Array] = cdist) -> Array:
+    """Each point's distance from the nearest point before it. The cost is quadratic in their number.
 
-    So the subset covers the region, and holds few of a local search's short steps, which teach a model of
-    the whole region nothing. If the points come ``best_first``, a good point need not be as far, and the
-    subset is denser where values are good. The cost is quadratic in the number of points.
+    The points of greatest novelty cover the region, and hold few of a local search's short steps, which
+    teach a model of the whole region nothing.
+    """
+    return np.where(np.tri(len(points), k=-1, dtype=bool), distances(points, points), np.inf).min(axis=1)
+
+
+def thinned(points: Array, count: int, distances: Callable[[Array, Array], Array] = cdist) -> Indices:
+    """The sorted indices of ``count`` of the points, which come best first, chosen by their ``novelty``.
+
+    A good point needs less novelty, so the subset is denser where values are good.
     """
     if len(points) <= count:
         return np.arange(len(points))
-    earlier = np.tri(len(points), k=-1, dtype=bool)
-    novelty = np.where(earlier, distances(points, points), np.inf).min(axis=1)
-    if best_first:
-        novelty /= np.sqrt(1 + np.arange(len(points)))
-    return np.sort(np.argsort(-novelty, kind="stable")[:count])
+    merit = novelty(points, distances) / np.sqrt(1 + np.arange(len(points)))
+    return np.sort(np.argsort(-merit, kind="stable")[:count])

@@ -7,7 +7,7 @@ from dmsopt.models.training import evenly_spaced, restore_outliers, shrink_outli
 
 
 def test_outliers_are_shrunk_by_a_logarithm_and_other_values_kept():
-    values = np.array([-1 - 2 * np.expm1(5), -1, 0.3, 4, 4 + 2 * np.expm1(20)])
+    values = np.array([-1 - 2 * np.sinh(5), -1, 0.3, 4, 4 + 2 * np.sinh(20)])
     assert shrink_outliers(values, -1, 4, 2) == pytest.approx([-11, -1, 0.3, 4, 44])
 
 
@@ -29,8 +29,7 @@ def test_evenly_spaced_rows_keep_both_ends():
     assert evenly_spaced(np.arange(2), 3).tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("best_first", [True, False])
-def test_thinning_keeps_the_first_point_and_the_lonely_ones(best_first):
+def test_thinning_keeps_the_first_point_and_the_lonely_ones():
     rng = np.random.default_rng(2)
     points = np.vstack([rng.normal(0.5, 1e-5, (200, 2)), rng.random((15, 2))])
-    assert {0, *range(200, 215)} <= set(thinned(points, 20, best_first=best_first).tolist())
+    assert {0, *range(200, 215)} <= set(thinned(points, 20).tolist())

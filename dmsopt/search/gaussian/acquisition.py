@@ -9,7 +9,7 @@ from dmsopt.engine.cache import Cache
 from dmsopt.engine.state import State
 from dmsopt.models.failures import SuccessModel
 from dmsopt.models.gp.process import GaussianProcess
-from dmsopt.models.training import thinned
+from dmsopt.models.training import evenly_spaced, thinned
 from dmsopt.search.gaussian.box import SearchBox
 from dmsopt.search.gaussian.improvement import Improvement
 from dmsopt.search.gaussian.outputs import Outputs
@@ -43,7 +43,7 @@ class Acquisition:
         V = self._sample(own)
         rows = self._rows
         valued = cache.usable[rows]
-        front = cache.F[spread(state.barrier.feasible.rows, _FRONT)]
+        front = cache.F[evenly_spaced(state.barrier.feasible.rows, _FRONT)]
         outputs = Outputs(cache.F[rows[valued]], cache.G[rows[valued]], front, settings.constraints)
         leading = sum(row in state.barrier.feasible for row in rows.tolist())
         self.parents = np.vstack([state.rng.permutation(V[:leading]), V[leading : settings.elite]])
@@ -120,9 +120,9 @@ class Acquisition:
     def _sample(self, own: list[int]) -> Array:
         """Renew the rows of the sample, best first, from a bounded number of others. Returns their points."""
         cache, box, size = self._state.cache, self._box, self._settings.sample
-        new = spread(np.array([*self._unsettled, *range(self._seen, len(cache))], dtype=int), size)
+        new = evenly_spaced(np.array([*self._unsettled, *range(self._seen, len(cache))], dtype=int), size)
         barrier = self._state.barrier
-        best = spread((barrier.feasible or barrier.infeasible).rows, size // 2)
+        best = evenly_spaced((barrier.feasible or barrier.infeasible).rows, size // 2)
         self._seen, self._unsettled = len(cache), list(cache.pending)
         rows = np.concatenate([self._rows, new, best, own[-size:]]).astype(int)
         rows = ranked(cache, np.setdiff1d(rows, self._unsettled))
@@ -157,8 +157,3 @@ def ranked(cache: Cache, rows: Indices) -> Indices:
     if cache.q > 1 and (feasible := violation == 0).any():
         layer[feasible] = moocore.pareto_rank(F[feasible])
     return np.concatenate([rows[valued][np.lexsort((layer, violation))], rows[~valued]])
-
-
-def spread(rows: Indices, count: int) -> Indices:
-    """Up to ``count`` of the rows, evenly spaced in their order."""
-    return rows if len(rows) <= count else rows[np.arange(count) * len(rows) // count]

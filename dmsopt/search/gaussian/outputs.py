@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
-from dmsopt.models.training import typical_size
+from dmsopt.models.training import shrink_outliers, typical_size
 
 _ALIKE = 1e-6  # Columns that agree this well once standardized are one output; rounding is far smaller.
 # A constraint is modelled once a point has only this share of the usual slack. It may never be seen broken,
@@ -41,7 +41,7 @@ class Outputs:
             scale = np.where(extent > 1e-6 * typical, extent, typical)
             # Half of the values stay as they are, so that a smooth function stays smooth.
             self.knee = np.maximum(typical / scale, 1.5)
-            objectives = _shrunk((objectives - ideal) / scale, self.knee)
+            objectives = shrink_outliers((objectives - ideal) / scale, -self.knee, self.knee, self.knee)
             self.front = (front - ideal) / scale
         rows = np.hstack([objectives, limited])
         self.lower, self.upper, self.Y = rows[0], rows[1], rows[2:]
@@ -80,17 +80,12 @@ def _intervals(values: Array, q: int, wanted: Mask) -> tuple[list[int], Array, A
 
 
 def _limited(rows: Array) -> Array:
-    """Lower limits, upper limits and values of constraints, on the scale asinh about the limits."""
+    """Lower limits, upper limits and values of constraints, about the limits and with outliers shrunk."""
     lower, upper = rows[:2]
     rows = rows - np.where(np.isfinite(lower), lower / 2 + upper / 2, upper)
-    rows = np.arcsinh(rows / typical_size(rows[2:]))
+    rows = shrink_outliers(rows / typical_size(rows[2:]))
     # A constraint that says 0 for "passed" would seem to be on its limit wherever it holds.
     values = rows[2:]
     passed = (values == 0) & ~(values < 0).any(axis=0) & np.isinf(lower)
-    values[passed] = -np.arcsinh(1)
+    values[passed] = shrink_outliers(np.array(-1.0))
     return rows
-
-
-def _shrunk(Z: Array, knee: Array) -> Array:
-    """Z within ±knee, continued smoothly by a logarithm."""
-    return np.clip(Z, -knee, knee) + np.sign(Z) * knee * np.log(np.maximum(np.abs(Z) / knee, 1))
