@@ -7,6 +7,7 @@ import pytest
 from dmsopt.core.atomic import write_whole
 
 
+@pytest.mark.posix("links and modes")
 def test_a_private_file_stays_private_and_a_link_stays_a_link(tmp_path):
     target, link = tmp_path / "elsewhere" / "front.csv", tmp_path / "link.csv"
     write_whole(target, "old")
@@ -17,6 +18,7 @@ def test_a_private_file_stays_private_and_a_link_stays_a_link(tmp_path):
     assert stat.S_IMODE(target.stat().st_mode) == 0o600
 
 
+@pytest.mark.posix("a named pipe")
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:

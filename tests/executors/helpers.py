@@ -12,6 +12,11 @@ import numpy as np
 import psutil
 
 PATIENCE = 60
+SLEEP = (
+    ["sleep", "600"] if os.name == "posix" else [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
+)
+HANG_TIMEOUT = 0.7 if os.name == "posix" else 8
+"""Seconds in which ``hang`` has started its processes, which takes Windows much longer."""
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
@@ -84,17 +89,26 @@ def await_calls(evaluator, directory, count):
 
 def hang(path):
     """Note three pids and wait for ever: this process, a child, and a daemon that has left the family."""
-    child = subprocess.Popen(["sleep", "600"])
-    daemon = subprocess.run(
-        ["sh", "-c", f"{'env -i ' * (sys.platform == 'linux')}sleep 600 >/dev/null 2>&1 & echo $!"],
-        stdout=subprocess.PIPE,
-        start_new_session=sys.platform == "linux",
-    )
+    child = subprocess.Popen(SLEEP)
+    if os.name == "posix":
+        start = ["sh", "-c", f"{'env -i ' * (sys.platform == 'linux')}sleep 600 >/dev/null 2>&1 & echo $!"]
+    else:
+        start = [
+            sys.executable,
+            "-S",
+            "-c",
+            f"import subprocess as s; print(s.Popen({SLEEP}, stdout=s.PIPE).pid)",
+        ]
+    daemon = subprocess.run(start, stdout=subprocess.PIPE, start_new_session=sys.platform == "linux")
     note(path, os.getpid(), child.pid, daemon.stdout)
     child.wait()
 
 
 def shell_program(path, body):
+    if os.name != "posix":
+        import pytest
+
+        pytest.skip("POSIX only: a shell script")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(f"#!/bin/sh\n{textwrap.dedent(body)}\n")
     path.chmod(0o755)

@@ -22,7 +22,6 @@ BORROWING = f"""
 import runpy, sys
 sys.path.append({sysconfig.get_path("purelib")!r})
 sys.modules.update(dict.fromkeys(["numpy", "pandas", "scipy", "cryptography"]))
-runpy.run_module(sys.argv.pop(1), run_name="__main__")
 """
 
 
@@ -32,7 +31,8 @@ def other():
     for minor in sorted({11, 12, 13, 14} - {sys.version_info.minor}):
         name = f"python3.{minor}"
         for path in filter(None, [*Path(sys.base_prefix).parent.glob(f"*/bin/{name}"), shutil.which(name)]):
-            if subprocess.run([path, "-c", ""], capture_output=True).returncode == 0:
+            # An environment of Python 3.12 or later lacks a package that dask needs on 3.11.
+            if subprocess.run([path, "-c", BORROWING + "import dask"], capture_output=True).returncode == 0:
                 return path, f"3.{minor}"
     return pytest.skip("not installed: a second version of Python")
 
@@ -40,7 +40,8 @@ def other():
 @contextmanager
 def started(python, role, *options):
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    command = [python, "-c", BORROWING, f"distributed.cli.dask_{role}", *options, *loopback]
+    main = f"runpy.run_module('distributed.cli.dask_{role}', run_name='__main__')"
+    command = [python, "-c", BORROWING + main, *options, *loopback]
     with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": ""}) as process:
         try:
             yield process

@@ -18,6 +18,7 @@ from distributed import Client, Security
 import dmsopt
 from dmsopt.executors.dask.evaluator import DaskEvaluator
 from tests.executors.helpers import (
+    HANG_TIMEOUT,
     PATIENCE,
     alive,
     blackbox,
@@ -167,10 +168,10 @@ def test_a_large_objective_is_loaded_once_per_thread_and_times_out(cluster, tmp_
         def __call__(self, x):
             return hang(tmp_path / "pids") if x[0] < 0 else x[0] + self.table[0]
 
-    with closing(DaskEvaluator(blackbox(Large(), timeout=0.7), client=cluster.address)) as evaluator:
+    with closing(DaskEvaluator(blackbox(Large(), timeout=HANG_TIMEOUT), client=cluster.address)) as evaluator:
         assert [outcome.f for outcome in evaluate_all(evaluator, range(10))] == [(v,) for v in range(10)]
         assert len(noted(tmp_path / "packed")) == 1 and len(noted(tmp_path / "loaded")) <= 2
-        assert evaluate_all(evaluator, [-1])[0].failure == "timeout after 0.7 s"
+        assert evaluate_all(evaluator, [-1])[0].failure == f"timeout after {HANG_TIMEOUT} s"
         assert noted(tmp_path / "pids") and not any(map(alive, noted(tmp_path / "pids")))
 
 

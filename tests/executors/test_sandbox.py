@@ -11,30 +11,35 @@ import pytest
 
 from dmsopt import InputError
 from dmsopt.executors.local import InProcess
-from tests.executors.helpers import alive, blackbox, hang, note, noted, point, until
+from tests.executors.helpers import HANG_TIMEOUT, alive, blackbox, hang, note, noted, point, until
 
 
-@pytest.mark.parametrize("captured", [None, threading.Lock()], ids=["picklable", "unpicklable"])
+@pytest.mark.parametrize(
+    "captured",
+    [None, pytest.param(threading.Lock(), marks=pytest.mark.posix("fork"))],
+    ids=["picklable", "unpicklable"],
+)
 def test_a_timeout_ends_a_function_with_its_descendants(tmp_path, captured):
     pids, before = tmp_path / "pids", set(psutil.Process().children())
     fun = lambda x: hang(pids) if x[0] else (os.getpid(), bool(captured))  # noqa: E731
-    with closing(blackbox(fun, timeout=0.7)) as box:
+    with closing(blackbox(fun, timeout=HANG_TIMEOUT)) as box:
         with pytest.warns(UserWarning, match=r"fork.*JAX.*of type lock") if captured else nullcontext():
             first = box(point(0), 0)
         assert box(point(0), 1).f == first.f
-        assert box(point(1), 2).failure == "timeout after 0.7 s"
+        assert box(point(1), 2).failure == f"timeout after {HANG_TIMEOUT} s"
         assert len(noted(pids)) == 3 and not any(map(alive, noted(pids)))
         assert box(point(0), 3).f[0] not in (first.f[0], os.getpid())
     assert set(psutil.Process().children()) <= before
 
 
 def test_without_fork_an_unpicklable_function_is_refused_by_name(monkeypatch):
-    monkeypatch.delattr(os, "fork")
+    monkeypatch.delattr(os, "fork", raising=False)
     monkeypatch.setattr(sys.modules["__main__"], "handle", handle := threading.Lock(), raising=False)
     with pytest.raises(InputError, match="holds 'handle', an object of type lock"):
         blackbox(lambda x: handle.locked(), timeout=9)(point(0), 0)
 
 
+@pytest.mark.posix("signals")
 def test_processes_are_asked_before_they_are_killed(tmp_path):
     """The function unwinds, a program with a trap tidies up, and one that ignores the request is killed."""
     polite = "trap 'sleep 0.1; echo 1 >> tidied; exit' TERM; sleep 600 & echo $$ >> pids; wait"
@@ -54,6 +59,7 @@ def test_processes_are_asked_before_they_are_killed(tmp_path):
     assert sorted(noted(tmp_path / "tidied")) == [1, 2] and not any(map(alive, noted(tmp_path / "pids")))
 
 
+@pytest.mark.posix("signals")
 def test_orphans_are_found_without_the_supervisor(tmp_path):
     """As on a system where no process can adopt them."""
 
@@ -68,6 +74,7 @@ def test_orphans_are_found_without_the_supervisor(tmp_path):
         assert box(point(0), 0).f == (False,)
 
 
+@pytest.mark.posix("signals")
 def test_deaths_of_the_process_are_told_apart(tmp_path):
     def fun(x):
         note(tmp_path / "calls", x[0])
@@ -93,6 +100,7 @@ def test_deaths_of_the_process_are_told_apart(tmp_path):
 
 @pytest.mark.parametrize("extra", ["None", "threading.Lock()"], ids=["by value", "from its file"])
 def test_a_module_loaded_from_a_path_may_use_multiprocessing(tmp_path, monkeypatch, extra):
+    method = "fork" if os.name == "posix" else "spawn"
     (tmp_path / "model.py").write_text(
         "import functools, multiprocessing, threading\n"
         f"EXTRA = {extra}\n"
@@ -101,7 +109,7 @@ def test_a_module_loaded_from_a_path_may_use_multiprocessing(tmp_path, monkeypat
         "def part(v): return square(v)\n"
         "def fun(x):\n"
         "    from dmsopt import minimize\n"
-        "    with multiprocessing.get_context('fork').Pool(1) as pool:\n"
+        f"    with multiprocessing.get_context({method!r}).Pool(1) as pool:\n"
         "        return pool.map(part, [x[0], 3]) if EXTRA or callable(minimize) else None\n"
     )
     spec = importlib.util.spec_from_file_location("loaded_model", tmp_path / "model.py")

@@ -249,6 +249,7 @@ print(result.status.name, *set(result.history.F[:, 0]))
 """
 
 
+@pytest.mark.posix("dask-jobqueue")
 def test_dask_jobqueue_starts_a_job_on_demand_with_the_documented_thread_count(tmp_path):
     """The settings of the SLURM example in docs/clusters.md, on dask-jobqueue's own local jobs."""
     with running("-c", JOBQUEUE, cwd=tmp_path) as script:

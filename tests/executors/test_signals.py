@@ -10,6 +10,9 @@ import pytest
 
 from tests.executors.helpers import PATIENCE, alive, noted, running, shell_program, until
 
+if os.name != "posix":
+    pytest.skip("POSIX only: signals", allow_module_level=True)
+
 SCRIPT = """
 import dmsopt, model
 print("script runs")

@@ -16,7 +16,7 @@ import dmsopt
 from tests.executors.helpers import PATIENCE, alive, noted, running, until
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
-FORK = multiprocessing.get_context("fork")
+FORK = os.name == "posix" and multiprocessing.get_context("fork")
 
 SCRIPT = """
 import atexit, dataclasses, multiprocessing, subprocess, dmsopt, model
@@ -59,6 +59,7 @@ def fun(x):
 """
 
 
+@pytest.mark.posix("fork")
 def test_pools_exit_hooks_buffered_files_and_servers_in_other_processes(tmp_path):
     (tmp_path / "main.py").write_text(SCRIPT)
     (tmp_path / "model.py").write_text(MODEL)
@@ -76,6 +77,7 @@ def test_pools_exit_hooks_buffered_files_and_servers_in_other_processes(tmp_path
                 os.kill(pid, signal.SIGKILL)
 
 
+@pytest.mark.posix("fork")
 def test_a_forked_child_does_not_inherit_our_handlers(capfd):
     def fun(x):
         child = FORK.Process(target=time.sleep, args=[600])
@@ -90,6 +92,7 @@ def test_a_forked_child_does_not_inherit_our_handlers(capfd):
     assert capfd.readouterr().err == ""
 
 
+@pytest.mark.posix("fork")
 @pytest.mark.parametrize("ending", ["max_time", "signal"])
 def test_only_the_interrupted_evaluations_children_end(ending):
     kept, own = [], []
