@@ -46,7 +46,11 @@ def write_journal(path: Path, q: int) -> None:
             free[worker] = finished = started + rng.lognormal(-2, 0.4)
             f = () if rng.random() < 0.05 else tuple(rng.dirichlet(np.ones(q)).tolist())
             outcome = Outcome(
-                f, (), None if f else "NaN", started=started, finished=finished, worker=f"w{worker}"
+                dict(zip(description.objectives, f, strict=False)),
+                None if f else "NaN",
+                started=started,
+                finished=finished,
+                worker=f"w{worker}",
             )
             journal.append(Evaluation(i, rng.random(VARIABLES), outcome, "poll", i + 1, WORKERS))
 

@@ -21,6 +21,7 @@ from dmsopt.blackbox.call import Caller
 from dmsopt.cli.source import load_source
 from dmsopt.core.arrays import Array
 from dmsopt.problem.bounds import multiple
+from dmsopt.records.assessment import assess
 from problems.choices import Mixed
 from profiles import scoring
 from profiles.recorder import Recorder
@@ -62,10 +63,11 @@ class Coded:
         known = self.known
         parts = zip(u, known.log, known.granularity, strict=True)
         x = [np.exp(v) if log else multiple(round(v), step) if step else v for v, log, step in parts]
-        outcome = self._trial(known.canonical(np.clip(x, known.lower, known.upper)), 0)
-        if outcome.failure:
+        point = known.canonical(np.clip(x, known.lower, known.upper))
+        e = assess(point, self._trial(point, 0), known)
+        if not e.f:
             return np.full(len(known.objectives), np.nan), np.full(len(known.constraints), np.nan)
-        return known.signs * outcome.f, np.array(outcome.g)
+        return known.signs * e.f, np.array(e.g)
 
     def problem(self) -> dmsopt.Problem:
         known, bounds = self.known, list(zip(self.lower, self.upper, strict=True))

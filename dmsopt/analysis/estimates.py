@@ -11,10 +11,11 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.threads import one_blas_thread
 from dmsopt.models.noise.estimator import Estimator
+from dmsopt.records.assessment import assessed
 from dmsopt.records.export import COUNT, error_column, run_column
 from dmsopt.records.history import History, arrived_after, shared
-from dmsopt.records.outcome import Evaluation
-from dmsopt.records.outputs import outcome_of, outputs_of
+from dmsopt.records.outcome import Evaluation, Outputs
+from dmsopt.records.outputs import vector
 
 
 def with_estimates(history: History) -> History:
@@ -36,8 +37,8 @@ class _Witness:
     def sees_noise(self, history: History) -> bool:
         for e in arrived_after(history, self._seen):
             self._seen += 1
-            if e.outcome.f and e.allowed:
-                values = e.outcome.f, e.outcome.g
+            if e.f and e.allowed:
+                values = e.f, e.g
                 if self._first.setdefault(e.x.tobytes(), values) != values:
                     self._noise_at = min(self._noise_at, self._seen)
         return len(history) >= self._noise_at
@@ -53,6 +54,8 @@ class _Fit(NamedTuple):
     feasible: Mask
     front: Indices
     noise: Array
+    names: list[str]
+    limited: Indices
 
 
 class _Follower:
@@ -65,12 +68,16 @@ class _Follower:
     def fit(self, history: History, new: tuple[Evaluation, ...], order: Indices, final: bool) -> _Fit:
         estimator = self._estimator
         for e in new:
-            row = estimator.add(e.x, e.outcome, e.allowed)
+            row = estimator.add(e)
             self.points.append(-1 if row is None or e.outcome.failure else row)
         points, description = np.array(self.points, dtype=int)[order], history.description
         if not len(estimator):
-            nothing = np.full((len(points), len(description.needed)), np.nan)
-            return _Fit(points, nothing, nothing, history.G, points >= 0, points[:0], nothing[:0])
+            names = list(description.goal_names)
+            nothing = np.full((len(points), len(names)), np.nan)
+            limited = np.array([names.index(side.output) for side in description.sides], dtype=int)
+            return _Fit(
+                points, nothing, nothing, history.G, points >= 0, points[:0], nothing[:0], names, limited
+            )
         estimator.update(final)
         values, errors = (
             np.where(points[:, None] < 0, np.nan, a[points]) for a in (estimator.values, estimator.errors)
@@ -79,7 +86,17 @@ class _Follower:
         distinct, first = np.unique(points, return_index=True)
         best = estimator.front() if estimator.allowed.any() else points[:0]
         G, front = estimator.constraints(values), first[distinct.searchsorted(best)]
-        return _Fit(points, values, errors, G, feasible, front, estimator.noise_at(best))
+        return _Fit(
+            points,
+            values,
+            errors,
+            G,
+            feasible,
+            front,
+            estimator.noise_at(best),
+            estimator.names,
+            estimator.limited,
+        )
 
 
 class NoisyHistory(History):
@@ -132,8 +149,7 @@ class Estimates(History):
 
     @cached_property
     def G_std(self) -> Array:
-        description = self.description
-        return self._fit.errors[:, [description.needed.index(side.output) for side in description.sides]]
+        return self._fit.errors[:, self._fit.limited]
 
     @cached_property
     def feasible(self) -> Mask:
@@ -143,7 +159,7 @@ class Estimates(History):
     def noise(self) -> dict[str, float]:
         """The standard deviation of one evaluation near the front, for each output that has any."""
         typical = np.median(self._fit.noise, axis=0).tolist() if len(self._fit.noise) else []
-        pairs = zip(self.description.needed, typical, self._fit.errors.T, strict=False)
+        pairs = zip(self._fit.names, typical, self._fit.errors.T, strict=False)
         return {name: deviation for name, deviation, errors in pairs if deviation > 0 and (errors > 0).any()}
 
     @cached_property
@@ -154,21 +170,17 @@ class Estimates(History):
         fit, description, e = self._fit, self.description, self._unsorted[self._order[row]]
         if fit.points[row] < 0:
             return e
-        replicates = [
-            self._unsorted[self._order[i]].outcome.outputs for i in self._replicates[fit.points[row]]
-        ]
-        outputs = outputs_of(e.outcome, description)
-        for name, value in e.outcome.outputs.items() if len(replicates) > 1 else ():
-            given = [other[name] for other in replicates if isinstance(other.get(name), float | int)]
-            if any(other != value for other in given) and np.isfinite(given).all():
-                outputs[name] = fmean(given)
-        for name, value, error in zip(
-            description.needed, fit.values[row].tolist(), fit.errors[row].tolist(), strict=True
-        ):
-            outputs |= {name: value, error_column(name): error}
+        replicates = [self._unsorted[self._order[i]] for i in self._replicates[fit.points[row]]]
+        outputs = _means([other.outcome.outputs for other in replicates], e.outcome.outputs)
+        formulas = assessed(replace(e, outcome=replace(e.outcome, outputs=outputs)), description).formulas
+        formulas, values = dict(formulas), fit.values[row].tolist()
+        for name, value, error in zip(fit.names, values, fit.errors[row].tolist(), strict=True):
+            is_output = name in description.goal_names and description.is_output(name)
+            (outputs if is_output else formulas)[name] = value
+            outputs[error_column(name)] = error
         outputs[run_column(COUNT, [*description.variables, *outputs])] = len(replicates)
-        new = outcome_of(outputs, description)
-        return replace(e, outcome=replace(e.outcome, f=new.f, g=new.g, outputs=new.outputs))
+        f, g = tuple(values[: len(description.objectives)]), tuple(fit.G[row].tolist())
+        return replace(e, outcome=replace(e.outcome, outputs=outputs), f=f, g=g, formulas=formulas)
 
     @cached_property
     def _replicates(self) -> dict[int, list[int]]:
@@ -176,3 +188,14 @@ class Estimates(History):
         for row, point in enumerate(self._fit.points.tolist()):
             rows[point].append(row)
         return rows
+
+
+def _means(replicates: list[Outputs], first: Outputs) -> dict[str, Any]:
+    """``first`` with the mean of each number or vector that differs among the replicates."""
+    means = dict(first)
+    for name, value in first.items() if len(replicates) > 1 else ():
+        given = [other[name] for other in replicates if not isinstance(other.get(name, ""), str)]
+        alike = not isinstance(value, str) and len(set(map(np.shape, given))) == 1
+        if alike and np.isfinite(given).all() and np.any(np.not_equal(given, value)):
+            means[name] = vector(np.mean(given, axis=0)) if np.ndim(value) else fmean(given)
+    return means

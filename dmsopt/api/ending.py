@@ -83,7 +83,7 @@ def _about_noise(history: History) -> str:
     note = (
         f"Values are estimates; on the front, one evaluation's noise typically has a deviation of {levels}."
     )
-    if history.noise.keys() & history.description.limits.keys() and history.feasible.any():
+    if (history.G_std > 0).any() and history.feasible.any():
         note += f" Each limit is met with {CONFIDENCE:.0%} confidence."
     if not history.description.noisy:
         note += " Repeats in the journal show this noise, but the search ignored it; set noisy=True."

@@ -52,19 +52,18 @@ class Gains:
             arrived = arrived[len(given) :]
         for e in arrived:
             gains.add(e, judge=False)
-            if e.outcome.f and e.allowed:
+            if e.f and e.allowed:
                 row = rows[e.id]
                 gains._judge(F[row], errors[row], None if best.feasible[row] else best.G[row])
         return gains
 
     def add(self, evaluation: Evaluation, judge: bool = True) -> None:
         """Count an evaluation, and ``judge`` it by its own values."""
-        outcome = evaluation.outcome
         self.count += evaluation.step != WARM_START
-        if judge and outcome.f and evaluation.allowed:
-            self._description = self._description.with_objectives(len(outcome.f))
-            broken = np.array(outcome.g) if max(outcome.g, default=0) > 0 else None
-            self._judge(np.array(outcome.f) * self._description.signs, 0.0, broken)
+        if judge and evaluation.f and evaluation.allowed:
+            self._description = self._description.with_objectives(len(evaluation.f))
+            broken = np.array(evaluation.g) if max(evaluation.g, default=0) > 0 else None
+            self._judge(np.array(evaluation.f) * self._description.signs, 0.0, broken)
 
     def _judge(self, f: Array, error: Array | float, broken: Array | None) -> None:
         if broken is None:

@@ -5,14 +5,16 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
+from dmsopt.api.problem_files import is_problem_file
 from dmsopt.api.run.simulator import CheapSimulator
 from dmsopt.blackbox.pymoo_problem import from_pymoo, is_pymoo
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.engine.direct_search import DirectSearch
-from dmsopt.engine.driver import Driver
+from dmsopt.engine.driver import Driver, Trial
 from dmsopt.engine.steps import Method
 from dmsopt.methods.named import default_budget, named_method
+from dmsopt.problem.parameters import read_overrides
 from dmsopt.problem.problem import Problem
 from dmsopt.records.outcome import Evaluation
 
@@ -62,6 +64,8 @@ class Setup:
         budgeted: bool = True,
         asynchronous: bool = False,
         simulator: CheapSimulator | None = None,
+        unfinished: Iterable[Trial] = (),
+        taken: Iterable[int] = (),
     ) -> Driver:
         """A driver that goes on from ``stored``. Unless ``budgeted``, it leaves the count to its caller."""
         return Driver(
@@ -72,11 +76,13 @@ class Setup:
             asynchronous=asynchronous,
             stored=stored,
             simulator=simulator or CheapSimulator(self.problem),
+            unfinished=unfinished,
+            taken=taken,
         )
 
 
 def read_problem(problem: Any, bounds: Any, keywords: dict[str, Any], caller: Callable[..., Any]) -> Problem:
-    """The ``Problem`` for a function, a Problem or a pymoo problem. ``keywords`` override its own."""
+    """The ``Problem`` for a function, a Problem, a pymoo problem or a file. ``keywords`` override its own."""
     allowed = list(inspect.signature(Problem).parameters)[2:]
     for name in (name for name in keywords if name not in allowed):
         options = [*allowed, *list(inspect.signature(caller).parameters)[:-1]]
@@ -90,7 +96,11 @@ def read_problem(problem: Any, bounds: Any, keywords: dict[str, Any], caller: Ca
         raise InputError(f"{problem.__name__} is a class; pass an instance, as in {problem.__name__}()")
     if is_pymoo(problem):
         problem = from_pymoo(problem)
+    if is_problem_file(problem):
+        problem = Problem.load(problem)
     if isinstance(problem, Problem):
+        if "parameters" in changes and "formulas" not in changes and "cases" not in changes:
+            read_overrides(changes["parameters"], problem.description.parameters, problem.description.cases)
         return problem.replace(**changes) if changes else problem
     return Problem(problem, **changes)
 

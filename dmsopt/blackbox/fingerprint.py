@@ -11,15 +11,19 @@ from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterator, Sized
 from contextlib import suppress
+from enum import Enum
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
-from dmsopt.core.digest import digest
+from dmsopt.blackbox.function import as_blackbox
+from dmsopt.core.digest import Digest, digest
+from dmsopt.problem.description import Description
 
-Makeup = dict[str, str]
+Digests = dict[str, str]
+"""By the name of a part of the blackbox."""
 _Parts = Iterator[tuple[str, Any]]
 
 _MOST_PARTS = 1000
@@ -31,26 +35,34 @@ _ASSIGNMENTS = "STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"
 _MUTATORS = "add", "append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update"
 
 
-def makeup(fun: Any) -> Makeup:
-    """Digests of the user's own code that ``fun`` reaches, and of the values that this code reads.
+def digests_of(fun: Any, description: Description | None = None) -> Digests:
+    """Digests of the user's own code that ``fun`` reaches, of the values that it reads, and of the choices.
 
     A value that the code itself changes, such as a counter or a cache, is state and is left out.
     """
     found: dict[str, list[str]] = defaultdict(list)
     state: set[str] = set()
-    parts, seen = [("", fun)], set()
+    blackbox, seen = as_blackbox(fun), set()
+    parts = list(blackbox.parts().items())
+    own = [value for name, value in parts if not name]
+    if description and not blackbox.external:  # A program gets only the names of the choices.
+        for name, choice in _objects_among(description):
+            found[name].append(digest(choice.value if isinstance(choice, Enum) else choice, attributes=True))
+            parts += [(name, choice)] * callable(choice)
     for count, (name, value) in enumerate(parts):
         if count == _MOST_PARTS:
             break
         with suppress(Exception):  # To look at an object can run any code of its class.
-            if not (callable(value) or isinstance(value, ModuleType) or _is_record(value)):
+            if isinstance(value, Digest):
+                found[name] = [str(value)]
+            elif not (callable(value) or isinstance(value, ModuleType) or _is_record(value)):
                 size = len(value) if isinstance(value, Sized) and getattr(value, "ndim", None) != 0 else 1
                 found[name].append(digest(size if size > _MOST_ITEMS else value))
             if id(value) in seen:
                 continue
             seen.add(id(value))
-            if hasattr(type(value), "_makeup"):
-                found.update({part: [text] for part, text in value._makeup().items()})
+            if hasattr(type(value), "__blackbox__") and as_blackbox(value).external:  # It calls a program.
+                parts += as_blackbox(value).parts().items()
             elif isinstance(value, FunctionType) and _is_own(value.__code__.co_filename):
                 codes = list(_nested(value.__code__))
                 # Bytecode differs between versions of Python, and only parts of the same name are compared.
@@ -60,11 +72,21 @@ def makeup(fun: Any) -> Makeup:
                     state.update(*map(_changed_by, codes))
                 parts += _read_by(value, [name for code in codes for name in code.co_names])
             else:
-                parts += _held_by(value, whatever_its_class=value is fun)
+                parts += _held_by(value, whatever_its_class=any(value is one for one in own))
     return {name: digest(texts) for name, texts in found.items() if name not in state}
 
 
-def edited(old: Makeup, new: Makeup) -> list[str]:
+def _objects_among(description: Description) -> _Parts:
+    """The choices that are more than the name by which a journal knows them."""
+    for variable, choices, labels in zip(
+        description.variables, description.choices, description.labels, strict=True
+    ):
+        for choice, label in zip(choices[:_MOST_PARTS], labels, strict=False):
+            if isinstance(choice, Enum) or not isinstance(choice, str | int | float | None):
+                yield f"the choice {label} of {variable}", choice
+
+
+def edited(old: Digests, new: Digests) -> list[str]:
     """The names of the parts that both have, and that differ."""
     return [name.partition(" (Python")[0] for name, now in new.items() if old.get(name, now) != now]
 

@@ -11,6 +11,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from dmsopt.blackbox.function import outcome_or_failure, users_code
+from dmsopt.blackbox.protocol import Call
 from dmsopt.core.arrays import Array
 from dmsopt.core.digest import digest
 from dmsopt.core.errors import InputError
@@ -18,6 +20,7 @@ from dmsopt.core.names import numbered
 from dmsopt.problem import variables as kinds
 from dmsopt.problem.description import Description
 from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import Outcome
 
 _PERMUTATIONS = {"TravelingSalesman", "FlowshopScheduling"}
 """pymoo's own problems whose points are permutations. Only the operators that go with them say so."""
@@ -66,7 +69,9 @@ def to_pymoo(X: Array, problem: Any) -> np.ndarray:
 
 
 class _PymooFunction:
-    """Calls the problem as pymoo's evaluator does."""
+    """A ``Blackbox`` that calls the problem as pymoo's evaluator does."""
+
+    external = False
 
     def __init__(self, problem: Any, tolerance: float) -> None:
         from pymoo.core.problem import LoopedElementwiseEvaluation
@@ -80,12 +85,28 @@ class _PymooFunction:
         f, g, _ = self._evaluate(np.array([x]))[0]
         return (f, g) if g.size else f
 
+    def __blackbox__(self) -> "_PymooFunction":
+        return self
+
+    def parts(self) -> dict[str, Any]:
+        return {"": self}
+
+    def evaluate(self, call: Call) -> list[Outcome]:
+        with users_code():
+            answers = self._outputs(call.X, call.description)
+        return [replace(outcome_or_failure(answer, call.description), given={}) for answer in answers]
+
     def _outputs(self, X: Array, description: Description) -> list[dict[str, Any]]:
         """For each point F and G under the names that ``description`` has for them, and the extra keys."""
         answers = []
         for f, g, extras in self._evaluate(X):
             outputs = extras | dict(zip(numbered("f", len(f)), f.tolist(), strict=True))
-            if len(f) == len(description.objectives) and not outputs.keys() >= set(description.objectives):
+            renamed = all(map(description.is_output, description.objectives)) and not description.formulas
+            if (
+                renamed
+                and len(f) == len(description.objectives)
+                and set(description.objectives) - set(outputs)
+            ):
                 outputs = extras | dict(zip(description.objectives, f.tolist(), strict=True))
             answers.append(outputs | dict(zip(description.returned, g.tolist(), strict=True)))
         return answers
@@ -106,7 +127,9 @@ class _PymooFunction:
             for i in range(k)
         ]
 
-    def _describe(self, description: Description) -> Description:
+    def describe(self, description: Description) -> Description:
+        if description.cases:
+            raise InputError("a pymoo problem takes no parameters, so it cannot have cases; use a function")
         return replace(description, fingerprint=(("the pymoo problem", digest(_parameters(self.problem))),))
 
     def __getstate__(self) -> dict[str, Any]:

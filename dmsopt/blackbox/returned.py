@@ -1,4 +1,4 @@
-"""From what a blackbox returns to objectives and constraints."""
+"""From what a function returns, by name or by position, to an outcome."""
 
 import math
 import re
@@ -12,27 +12,29 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.errors import BlackboxError, InputError
-from dmsopt.core.names import are_default, labelled, match
+from dmsopt.core.names import are_default, labelled, match, numbered
 from dmsopt.problem.description import Description
-from dmsopt.records.outcome import Outcome, Outputs
-from dmsopt.records.outputs import MISSING, outcome_of, plain_outputs
+from dmsopt.problem.entries import find_output
+from dmsopt.records.outcome import FailureKind, Outcome
+from dmsopt.records.outputs import outcome_of
 
 Values = tuple[float, ...]
-TIMEOUT = "timeout"
 
 
 class Failure(BlackboxError):
     """One evaluation failed; other points may succeed. The fields are those of ``Outcome``."""
 
-    def __init__(self, reason: str, detail: str = "", crashed: bool = True) -> None:
-        super().__init__(reason, detail, crashed)
-        self.reason, self.detail, self.crashed = reason, detail, crashed
+    error: BaseException | None = None
+
+    def __init__(self, reason: str, detail: str = "", kind: FailureKind = FailureKind.CRASH) -> None:
+        super().__init__(reason, detail, kind)
+        self.reason, self.detail, self.kind = reason, detail, kind
 
     def __str__(self) -> str:
         return f"{self.reason}\n{self.detail}".rstrip()
 
     def outcome(self, started: float) -> Outcome:
-        return Outcome((), (), self.reason, self.detail, self.crashed, started, time.time())
+        return Outcome({}, self.reason, self.kind, self.detail, started, time.time(), error=self.error)
 
 
 class CannotRun(BlackboxError):
@@ -44,20 +46,19 @@ class CannotLoad(BlackboxError):
 
 
 def timed_out(timeout: float) -> Failure:
-    return Failure(f"{TIMEOUT} after {timeout:g} s", crashed=False)
+    return Failure(f"timeout after {timeout:g} s", kind=FailureKind.TIMEOUT)
 
 
 def read_returned(returned: Any, description: Description) -> Outcome:
     """The outcome for what a blackbox returned. Raises ``Failure``, or ``InputError`` for a wrong shape."""
     if isinstance(returned, Outcome):
         return returned
-    outputs = _by_name(returned, description)
-    if outputs is not None:
-        outcome = outcome_of(outputs, description)
-        if (outcome.failure or "").startswith(MISSING):
+    if (outcome := _by_name(returned, description)) is not None:
+        if outcome.kind is FailureKind.MISSING:
             return replace(outcome, detail=f"returned {_shown(returned)}")
         return outcome
-    by_position = description.objectives + description.returned
+    objectives = tuple(filter(description.is_output, description.objectives))
+    by_position = objectives + description.returned
     # The order of a named problem's outputs is free to change, so it must not decide which value is which.
     ambiguous = (
         description.named
@@ -65,49 +66,52 @@ def read_returned(returned: Any, description: Description) -> Outcome:
         and not are_default(by_position)
         and not description.printed
     )
-    if ambiguous or len(description.needed) > len(by_position):
+    if ambiguous or len(description.needed) > len(by_position) or (description.objectives and not objectives):
         with suppress(InputError):
             split(returned, None, 0)  # None and NaN mark a failure whatever the shape.
         raise InputError(
             f"the function returned {_shown(returned)}, but it must return {_a_dict(description)}"
         )
-    f, g = split(
-        _in_order(returned, description), len(description.objectives) or None, len(description.returned)
-    )
-    if not description.limited:
-        return Outcome(f, g)
-    return outcome_of(dict(zip(by_position, f + g, strict=True)), description)
+    returned = _in_order(returned, objectives, description.returned)
+    f, g = split(returned, len(objectives) or None, len(description.returned))
+    return by_positions(f, g, description)
 
 
-def _by_name(returned: Any, description: Description) -> Outputs | None:
-    """The outputs, spelt as the problem does; None if they come by position."""
+def by_positions(f: Values, g: Values, description: Description) -> Outcome:
+    """The outcome for the objectives that are outputs, and the constraints that must be ≤ 0."""
+    names = tuple(filter(description.is_output, description.objectives)) or numbered("f", len(f))
+    return Outcome(dict(zip(names + description.returned, f + g, strict=True)))
+
+
+def _by_name(returned: Any, description: Description) -> Outcome | None:
+    """With the outputs spelt as the problem does; None if they come by position."""
     if type(returned) in (float, tuple, list, np.ndarray) or (given := labelled(returned)) is None:
         return None
-    outputs = plain_outputs(given, description)
-    if not outputs.keys() >= set(description.needed):
-        labels = list(outputs)
+    outcome = outcome_of(given, description)
+    if not outcome.outputs.keys() >= set(description.needed):
+        labels = list(outcome.outputs)
         places = match(description.needed, labels, "what the function returned")
         spelling = {
             labels[j]: name for name, j in zip(description.needed, places, strict=True) if j is not None
         }
-        outputs = {spelling.get(name, name): value for name, value in outputs.items()}
-    if description.objectives and (
-        description.named or isinstance(returned, Mapping) or outputs.keys() >= set(description.needed)
-    ):
-        return outputs
+        respelt = {spelling.get(name, name): value for name, value in outcome.outputs.items()}
+        outcome = replace(outcome_of(respelt, description), warnings=outcome.warnings)
+    complete = all(find_output(outcome.outputs, name) is not None for name in description.needed)
+    if description.objectives and (description.named or isinstance(returned, Mapping) or complete):
+        return outcome
     if isinstance(returned, Mapping):
         raise InputError(
             f"the function returned {_shown(returned)}; say which of these outputs to optimize, "
-            f"as in objectives={{{next(iter(outputs), 'mass')!r}: 'minimize'}}"
+            f"as in objectives={{{next(iter(outcome.outputs), 'mass')!r}: 'minimize'}}"
         )
     return None
 
 
-def _in_order(returned: Any, description: Description) -> Any:
+def _in_order(returned: Any, objectives: tuple[str, ...], constraints: tuple[str, ...]) -> Any:
     """``returned``, with labelled objectives or constraints put in the problem's order."""
-    if description.returned and isinstance(returned, tuple | list) and len(returned) == 2:
-        return _ordered(returned[0], description.objectives), _ordered(returned[1], description.returned)
-    return _ordered(returned, description.objectives)
+    if constraints and isinstance(returned, tuple | list) and len(returned) == 2:
+        return _ordered(returned[0], objectives), _ordered(returned[1], constraints)
+    return _ordered(returned, objectives)
 
 
 def _ordered(values: Any, names: tuple[str, ...]) -> Any:
@@ -144,7 +148,7 @@ def split(returned: Any, n_obj: int | None, n_con: int) -> tuple[Values, Values]
     except (TypeError, ValueError) as error:
         raise InputError(_mismatch(returned, n_obj, n_con)) from error
     if not all(map(math.isfinite, f + g)):
-        raise Failure(_why(returned, f + g), f"returned {_shown(returned)}", crashed=False)
+        raise Failure(_why(returned, f + g), f"returned {_shown(returned)}", FailureKind.REPORTED)
     # With n_con forgotten, (f, [g]) would pass for two objectives.
     pair = not (n_con or n_obj) and type(returned) is tuple and len(f) == len(returned) == 2
     if len(g) != n_con or not f or len(f) != (n_obj or len(f)) or (pair and type(returned[1]) is list):

@@ -17,6 +17,7 @@ from dmsopt.blackbox.program import launch
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.program.logs import ends_of
 from dmsopt.blackbox.returned import Failure
+from dmsopt.cli.settings import SetOption, with_settings
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import BlackboxError
@@ -24,8 +25,9 @@ from dmsopt.core.names import did_you_mean
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.problem.description import Description
 from dmsopt.problem.problem import Problem
-from dmsopt.records.outcome import Outcome
-from dmsopt.records.outputs import outputs_of
+from dmsopt.records.assessment import assess
+from dmsopt.records.named_values import cells_of
+from dmsopt.records.outcome import Evaluation, FailureKind, Outcome
 
 _SHOWN = 30
 """The most lines of one list, which then fits a screen."""
@@ -37,9 +39,11 @@ def check(
     keep: Annotated[
         Path | None, Option(metavar="DIR", help="Keep a program's working directory in DIR.")
     ] = None,
+    settings: SetOption = None,
 ) -> None:
     """Evaluate the start once, and show what was written, run and read."""
     problem, options, _ = load_source(source)
+    problem = with_settings(settings, problem)
     program = problem.fun if isinstance(problem.fun, Executable) else None
     x = _start(problem, options)
     _show("Start", [f"{name} = {v}" for name, v in problem.description.design(x, labels=True).items()])
@@ -52,18 +56,18 @@ def check(
             earlier = set(parent.glob("*"))
             if not keep:
                 stack.callback(shutil.rmtree, parent, ignore_errors=True)
-        outcome = stack.enter_context(closing(blackbox))(x, 0)
-        description, sources = problem.description.with_objectives(len(outcome.f)), {}
+        e = assess(x, stack.enter_context(closing(blackbox))(x, 0), problem.description)
+        outcome, description, sources = e.outcome, problem.description.with_objectives(len(e.f)), {}
         for private in set(parent.glob("*")) - earlier if program else ():
             assert program
             sources = _show_run(program, private, problem.description, x)
             if keep:
                 print(printable(f"Working directory: {private}"))
-    _show("Outputs", list(_outputs(outcome, description, sources)), keep=len(description.needed))
+    _show("Outputs", list(_outputs(e, description, sources)), keep=len(description.needed))
     print(f"Time: {outcome.finished - outcome.started:.3g} s")
     if outcome.failure is not None:
         raise _explained(outcome, description, bool(program), bool(keep))
-    broken = [name for name, g in zip(description.constraints, outcome.g, strict=True) if g > 0]
+    broken = [name for name, g in zip(description.constraints, e.g, strict=True) if g > 0]
     print(
         printable(
             f"Infeasible: it breaks {', '.join(broken)}. A run can start here." if broken else "Feasible."
@@ -114,11 +118,11 @@ def _show_run(program: Executable, private: Path, description: Description, x: A
     return {}
 
 
-def _outputs(outcome: Outcome, description: Description, sources: dict[str, str]) -> Iterator[str]:
-    outputs = outputs_of(outcome, description)
+def _outputs(e: Evaluation, description: Description, sources: dict[str, str]) -> Iterator[str]:
+    outputs = cells_of(e, description)
     senses = dict(zip(description.objectives, description.maximize, strict=True))
     rows = []
-    for name in dict.fromkeys([*description.needed, *outputs]) if outputs else ():
+    for name in dict.fromkeys([*description.goal_names, *outputs]) if outputs else ():
         roles = ["maximize" if senses[name] else "minimize"] if name in senses else []
         roles += [
             f"{'<=' if sign > 0 else '>='} {bound:g}" for one, sign, bound in description.sides if one == name
@@ -133,12 +137,12 @@ def _outputs(outcome: Outcome, description: Description, sources: dict[str, str]
 def _explained(outcome: Outcome, description: Description, program: bool, kept: bool) -> BlackboxError:
     failure = str(outcome.failure)
     detail = [line for line in outcome.detail.splitlines() if not line.startswith("working directory: ")]
-    absent = [name for name in description.needed if name not in outputs_of(outcome, description)]
+    absent = [name for name in description.needed if name not in outcome.outputs]
     if failure.startswith("exit status"):
         fix = f"If the program worked all the same, set success = [0, {failure.split()[2]}]"
     elif failure.startswith("printed") and "instead of" in failure:
         fix = "List in `outputs` (NOMAD's BB_OUTPUT_TYPE) just what the program prints"
-    elif failure.startswith("timeout"):
+    elif outcome.kind is FailureKind.TIMEOUT:
         fix = "Allow more with --timeout, and see that the program waits for no input"
     elif absent and detail and detail[0].startswith(f"{absent[0]}: "):
         fix = f"The cause: {detail[0].removeprefix(f'{absent[0]}: ')}"

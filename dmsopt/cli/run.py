@@ -16,10 +16,12 @@ from dmsopt.api.run.health import lacks_an_output
 from dmsopt.api.run.progress import Lines, default_watchers
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.cli.out_directory import OutDirectory
+from dmsopt.cli.settings import SetOption, with_settings
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.errors import DmsoptError, InputError, JournalError
-from dmsopt.io.journal.file import Journal, read_journal
+from dmsopt.io.journal.file import Journal, read_contents
 from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import FailureKind
 
 INTERRUPTED = 130
 """The exit status after Ctrl-C or SIGTERM."""
@@ -66,6 +68,7 @@ def run(
     warm_start: Annotated[
         Path | None, Option(metavar="FILE", help="Known points: a table, a NOMAD history or a journal.")
     ] = None,
+    settings: SetOption = None,
     keep: Annotated[bool, Option("--keep", help="Keep a program's working directories in DIR/work.")] = False,
     quiet: Annotated[bool, Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:
@@ -76,6 +79,7 @@ def run(
     if workers is not None and scheduler is not None:
         raise InputError("give --workers to start a local cluster or --scheduler to join one, not both")
     problem, options, stem = load_source(source, remote=scheduler is not None)
+    problem = with_settings(settings, problem)
     problem = problem if noisy is None else problem.replace(noisy=noisy)
     out = out.expanduser() if out else Path(re.sub(r"[^\w.-]", "_", stem) + "-run")
     for place in out, *out.parents:
@@ -143,12 +147,19 @@ def _discard_if_unused(path: Path, problem: Problem) -> None:
     try:
         if path.stat().st_size > 10**7:  # surely in use, and slow to read twice
             return
-        old, evaluations, _ = read_journal(path)
+        contents = read_contents(path)
     except (OSError, JournalError):
         return
-    if any(e.outcome.f or lacks_an_output(e.outcome) for e in evaluations) or old == problem.description:
+    old, runs = contents.description, contents.runs
+    if (
+        any(
+            not e.outcome.failure or e.outcome.kind is FailureKind.UNDEFINED or lacks_an_output(e.outcome)
+            for e in runs
+        )
+        or old == problem.description
+    ):
         return
-    if not evaluations or old.fingerprint != problem.description.fingerprint:
+    if not runs or old.fingerprint != problem.description.fingerprint:
         with Journal(path, old) as journal:
-            if len(journal.evaluations) == len(evaluations) and not journal.asked:
+            if len(journal.contents.runs) == len(runs) and not journal.asked:
                 path.unlink()

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from dmsopt.blackbox.program.executable import Executable
+from dmsopt.blackbox.function import as_blackbox
 from dmsopt.blackbox.pymoo_problem import from_pymoo, is_pymoo
 from dmsopt.cli.portable import Portable
 from dmsopt.core.errors import DmsoptError, InputError
@@ -88,8 +88,8 @@ def _from_python(
         )
     changes: dict[str, Any] = {"name": problem.name or f"{label}:{name}"}
     for role, function in ("fun", problem.fun), ("surrogate", problem.surrogate):
-        if remote and function is not None and not isinstance(function, Executable):
-            changes[role] = Portable(function, directory)
+        if remote and function is not None and not as_blackbox(function).external:
+            changes[role] = Portable(function, directory, problem.vectorized and role == "fun")
     stem = label.rpartition(".")[2] if name == "problem" else name
     return Source(problem.replace(**changes), {}, stem)
 

@@ -15,7 +15,11 @@ _DEPTH = 8
 """Of nested containers; it also ends a circle of references."""
 
 
-def digest(value: object, *, attributes: bool = False) -> str:
+class Digest(str):
+    """A text that stands for data, and needs no digest of its own."""
+
+
+def digest(value: object, *, attributes: bool = False) -> Digest:
     """The same in every process for equal numbers, texts, arrays, tables, dataclasses and containers.
 
     Any other object counts by its name or type alone, since it may hold counters, caches or handles.
@@ -24,7 +28,7 @@ def digest(value: object, *, attributes: bool = False) -> str:
     hashed = hashlib.sha256()
     for part in _parts(value, _DEPTH, attributes):
         hashed.update(b"%d:%b" % (len(part), part))
-    return hashed.hexdigest()[:16]
+    return Digest(hashed.hexdigest()[:16])
 
 
 def _parts(value: object, depth: int, attributes: bool) -> Iterator[bytes]:

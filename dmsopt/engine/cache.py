@@ -1,13 +1,13 @@
 """Every point of a run, evaluated or in flight."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.engine.space import Space
 from dmsopt.engine.violation import HUGE, Violation
-from dmsopt.records.outcome import Outcome
+from dmsopt.records.outcome import Outputs
 
 
 class Cache:
@@ -30,6 +30,9 @@ class Cache:
         """The rows in flight, oldest first."""
         self.X: list[Array] = []
         """The points as the blackbox gets them."""
+        self.outputs: list[Outputs] = []
+        """What the blackbox gave at each row, and nothing if it is pending or has failed. With noise these
+        are the outputs of one evaluation, while ``F`` and ``G`` are estimates."""
         self.violation = Violation(space.problem.description)
         self.noise: Callable[[int], Array] | None = None
         """Once the blackbox has shown noise: its standard deviation (q,) in the objectives at a row.
@@ -97,20 +100,24 @@ class Cache:
         if allowed:
             self._rows[x.tobytes()] = row
         self.X.append(x)
+        self.outputs.append({})
         self.pending[row] = None
         return row
 
-    def settle(self, row: int, outcome: Outcome) -> None:
-        """Store the values of a pending row."""
+    def settle(
+        self, row: int, f: Sequence[float], g: Sequence[float], outputs: Outputs | None = None
+    ) -> None:
+        """Store the values of a pending row, with ``f`` in the user's sense. A failure has no ``f``."""
         del self.pending[row]
-        if outcome.failure is not None:
+        if not len(f):
             return
+        self.outputs[row] = outputs or {}
         if not self.q:
-            self.q = len(outcome.f)
+            self.q = len(f)
             self._signs = self.space.problem.description.with_objectives(self.q).signs.tolist()
             self._F = np.full((len(self._h), self.q), np.nan)
-        self._F[row] = [max(-HUGE, min(s * f, HUGE)) for s, f in zip(self._signs, outcome.f, strict=True)]
-        self._G[row] = g = [max(-HUGE, min(value, HUGE)) for value in outcome.g]
+        self._F[row] = [max(-HUGE, min(s * value, HUGE)) for s, value in zip(self._signs, f, strict=True)]
+        self._G[row] = g = [max(-HUGE, min(value, HUGE)) for value in g]
         if self.violation.note(g) or (self.violation.relaxed and self._believed(row)):
             self._h[row] = self.violation.measure(self._G[row]) if g else 0
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from dmsopt.engine.scheduler import Scheduler
 from dmsopt.engine.space import Space
 from dmsopt.engine.steps import Context, Map, Method, map_here
 from dmsopt.problem.problem import Problem
+from dmsopt.records.assessment import assess, assessed
 from dmsopt.records.outcome import WARM_START, Evaluation, Outcome, unrecorded
 
 
@@ -37,6 +39,9 @@ class Driver:
     is asynchronous, the solver starts afresh with all of them in its cache. ``record`` is called
     with each new evaluation before the solver sees it, and the solver may use ``map`` for its own work.
     ``simulator`` runs the problem's cheap surrogate, if it has one.
+
+    ``unfinished`` are points that an earlier sitting has begun, such as designs that lack a case. They are
+    proposed first, under their own ids. The journal's ``taken`` ids are not used again.
     """
 
     def __init__(
@@ -48,7 +53,9 @@ class Driver:
         max_evals: int | None = None,
         asynchronous: bool = False,
         stored: Iterable[Evaluation] = (),
-        simulator: Callable[[Array], Outcome] | None = None,
+        simulator: Callable[[Array], Evaluation] | None = None,
+        unfinished: Iterable[Trial] = (),
+        taken: Iterable[int] = (),
     ) -> None:
         self.problem, self.max_evals, self.asynchronous = problem, max_evals, asynchronous
         self._method, self._seed, self._simulator = method, seed, simulator
@@ -57,12 +64,13 @@ class Driver:
         self.evaluations = sorted(stored, key=lambda e: e.id)
         self.pending: dict[int, Trial] = {}
         self.nfev = sum(e.step != WARM_START for e in self.evaluations)
-        self.q = next((len(e.outcome.f) for e in self.evaluations if e.outcome.f), problem.n_obj)
-        used = {e.id for e in self.evaluations}
+        self.q = next((len(e.f) for e in self.evaluations if e.f), problem.n_obj)
+        self._unfinished = list(unfinished)
+        used = {*taken, *(e.id for e in self.evaluations), *(trial.id for trial in self._unfinished)}
         self._ids = (id for id in count() if id not in used)
-        self._block = max((e.block for e in self.evaluations), default=0)
+        self._block = max([0, *(e.block for e in self.evaluations), *(t.block for t in self._unfinished)])
         self._rows: dict[int, int] = {}
-        self._round: dict[int, Outcome | None] = {}
+        self._round: dict[int, Evaluation | None] = {}
         self._begin(replay=not asynchronous)
 
     @property
@@ -92,6 +100,8 @@ class Driver:
     @property
     def finished(self) -> bool:
         """Whether nothing is pending and nothing more will be proposed."""
+        if self._unfinished:
+            return False
         return not self.pending and (self.budget_left <= 0 or self._scheduler.finished or self.exhausted)
 
     @one_blas_thread()
@@ -102,6 +112,10 @@ class Driver:
         received. An asynchronous one gets ``at_most`` so many. With nothing pending and the run not
         ``finished``, an empty list means: ask again.
         """
+        if self._unfinished:  # The solver waits for these, since it may have proposed them.
+            begun = [trial for trial in self._unfinished if trial.id not in self.pending]
+            self.pending |= {trial.id: trial for trial in begun}
+            return begun
         free = min(batch_size - len(self.pending), self.budget_left, at_most)
         room = free if self.asynchronous else batch_size
         if room <= 0 or self.budget_left <= 0 or (self.pending and not self.asynchronous):
@@ -119,7 +133,7 @@ class Driver:
             self._begin(replay=False)
             return []
         if not self.asynchronous:
-            self._round = {row: e.outcome if e else None for row, e in known.items()}
+            self._round = known
             self._settle_round()
         if len(new) == len(taken) > 0:
             self._block += 1
@@ -133,13 +147,19 @@ class Driver:
     def receive(self, id: int, outcome: Outcome) -> None:
         """Record what a pending point gave."""
         trial = self.pending[id]
-        self._keep(Evaluation(id, trial.x, outcome, trial.step, trial.block, trial.batch_size))
+        evaluation = Evaluation(id, trial.x, outcome, trial.step, trial.block, trial.batch_size)
+        self._keep(evaluation := assessed(evaluation, self.problem.description))
         del self.pending[id]
+        if self._unfinished:
+            self._unfinished = [other for other in self._unfinished if other.id != id]
+            if not self._unfinished:
+                self._begin(replay=not self.asynchronous)
+            return
         row = self._rows.pop(id)
         if self.asynchronous:
-            self._settle([(row, outcome)])
+            self._settle([(row, evaluation)])
         else:
-            self._round[row] = outcome
+            self._round[row] = evaluation
             if not self.pending:
                 self._settle_round()
 
@@ -147,7 +167,7 @@ class Driver:
         """Go on asynchronously from the middle of a block, with the solver's state as it is."""
         self.asynchronous = self._context.asynchronous = True
         block, self._round = self._round, {}
-        self._settle([(row, outcome) for row, outcome in block.items() if outcome is not None])
+        self._settle([(row, e) for row, e in block.items() if e is not None])
 
     def adopt(
         self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START, replicates: bool = False
@@ -159,9 +179,10 @@ class Driver:
         """
         noisy, first = self.problem.description.noisy, len(self.evaluations)
         out = {trial.x.tobytes() for trial in self.pending.values() if not noisy}
-        for x, outcome in unrecorded(points, [] if noisy and replicates else self.evaluations, noisy):
-            if x.tobytes() not in out:
-                self._keep(Evaluation(next(self._ids), x, outcome, step, allowed=self.problem._allows(x)))
+        given = (assess(x, outcome, self.problem.description) for x, outcome in points)
+        for e in unrecorded(given, [] if noisy and replicates else self.evaluations, noisy):
+            if e.x.tobytes() not in out:
+                self._keep(replace(e, id=next(self._ids), step=step, allowed=self.problem._allows(e.x)))
         self._lend(self.evaluations[first:])
 
     def _begin(self, replay: bool) -> None:
@@ -172,7 +193,7 @@ class Driver:
         self._context.simulator = self._simulator
         scheduler: Any = NoisyScheduler if self.problem.description.noisy else Scheduler
         self._scheduler: Scheduler = scheduler(self._method.solver(self._context), self._context)
-        proposed = [e for e in self.evaluations if e.step != WARM_START]
+        proposed = sorted((e for e in self.evaluations if e.step != WARM_START), key=lambda e: e.id)
         if not (replay and all(e.allowed for e in proposed)):  # Otherwise they were for another problem.
             proposed = []
         self._replay = {e.id: e for e in proposed}
@@ -196,15 +217,15 @@ class Driver:
             self._scheduler.lend(points)
             return
         # Of the replicates from a noisy sitting, the solver gets one.
-        for u, e in {(e.x.tobytes(), e.allowed, not e.outcome.f): (u, e) for u, e in points}.values():
-            cache.settle(row := cache.add(u, e.x, e.allowed), e.outcome)
+        for u, e in {(e.x.tobytes(), e.allowed, not e.f): (u, e) for u, e in points}.values():
+            cache.settle(row := cache.add(u, e.x, e.allowed), e.f, e.g, e.outcome.outputs)
             rows += [row] * e.allowed
         if rows:
             self._scheduler.solver.adopt(rows)
             self._scheduler.finished = False
 
     def _keep(self, evaluation: Evaluation) -> None:
-        if f := evaluation.outcome.f:
+        if f := evaluation.f:
             self.q = self.q or len(f)
             if len(f) != self.q:
                 raise InputError(
@@ -217,12 +238,12 @@ class Driver:
 
     def _settle_round(self) -> None:
         """Apply a whole block in the order proposed, so that it does not matter who finished first."""
-        arrived = [(row, outcome) for row, outcome in self._round.items() if outcome is not None]
+        arrived = [(row, e) for row, e in self._round.items() if e is not None]
         if len(arrived) == len(self._round):
             self._round = {}
             self._settle(arrived)
 
     @one_blas_thread()
-    def _settle(self, arrived: list[tuple[int, Outcome]]) -> None:
-        for row, outcome in arrived:
-            self._scheduler.settle(row, outcome)
+    def _settle(self, arrived: list[tuple[int, Evaluation]]) -> None:
+        for row, evaluation in arrived:
+            self._scheduler.settle(row, evaluation)

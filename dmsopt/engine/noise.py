@@ -13,7 +13,7 @@ from dmsopt.engine.front import front_margin
 from dmsopt.engine.scheduler import Scheduler
 from dmsopt.engine.steps import Context
 from dmsopt.models.noise.estimator import Estimator
-from dmsopt.records.outcome import Evaluation, Outcome
+from dmsopt.records.outcome import Evaluation
 
 REPEAT = "repeat"
 """The ``step`` of an evaluation at a point that has been evaluated before."""
@@ -73,44 +73,44 @@ class NoisyScheduler(Scheduler):
         self.finished = (full or self.finished) and not (self._repeating or cache.pending)
         return [(row, REPEAT) for row in repeats] + taken
 
-    def settle(self, row: int, outcome: Outcome) -> None:
-        design = self._estimator.add(self._cache.X[row], outcome)
+    def settle(self, row: int, evaluation: Evaluation) -> None:
+        design = self._estimator.add(evaluation)
         self._revise()
         if row in self._repeating:
             self._repeating.remove(row)
-            self._failures[row] += outcome.failure is not None
+            self._failures[row] += not evaluation.f
         else:
-            super().settle(row, self._estimated(row, design, outcome))
+            super().settle(row, self._estimated(row, design, evaluation))
 
     def lend(self, points: Sequence[tuple[Array, Evaluation]]) -> None:
         """Take in evaluations from elsewhere, each with its working coordinates."""
         cache, new = self._cache, {}
         for u, e in points:
-            x, outcome, allowed = e.x, e.outcome, e.allowed
-            design = self._estimator.add(x, outcome, allowed)
+            x, allowed, design = e.x, e.allowed, self._estimator.add(e)
             row = self._rows.get(key := (x.tobytes(), allowed))
             # A point that has only failed so far starts again in a new row.
             if row is None or not (design is None or row in self._designs or row in cache.pending):
                 row = self._rows[key] = cache.add(u, x, allowed)
-                new[row] = design, outcome
+                new[row] = design, e
             elif row in new:
-                new[row] = design, outcome
+                new[row] = design, e
         self._revise()
-        for row, (design, outcome) in new.items():
-            cache.settle(row, self._estimated(row, design, outcome))
+        for row, (design, e) in new.items():
+            estimated = self._estimated(row, design, e)
+            cache.settle(row, estimated.f, estimated.g, estimated.outcome.outputs)
         self.solver.adopt([row for row in new if cache.allowed[row]])
         self.finished = False
 
-    def _estimated(self, row: int, design: int | None, outcome: Outcome) -> Outcome:
+    def _estimated(self, row: int, design: int | None, evaluation: Evaluation) -> Evaluation:
         if design is None:
-            return outcome
+            return evaluation
         self._designs[row], self._places[design], estimator = design, row, self._estimator
         values = estimator.values[design]
         f, g = (
             values[: len(estimator.description.objectives)],
             estimator.constraints(values, estimator.errors[design]),
         )
-        return replace(outcome, f=tuple(f.tolist()), g=tuple(g.tolist()), failure=None)
+        return replace(evaluation, f=tuple(f.tolist()), g=tuple(g.tolist()))
 
     def _revise(self) -> None:
         """Give the cache the estimates that have changed, and choose the incumbents again."""

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from dmsopt.engine.steps import Batch, Context, Gain, Reply, Solver, Step
-from dmsopt.records.outcome import Outcome
+from dmsopt.records.outcome import Evaluation
 
 _IDLE_STEPS = 8  # Steps begun in a row without a new point before we let the caller look up.
 
@@ -85,9 +85,9 @@ class Scheduler:
         self.finished = not self._running and not self._context.cache.pending and idle < _IDLE_STEPS
         return taken
 
-    def settle(self, row: int, outcome: Outcome) -> None:
+    def settle(self, row: int, evaluation: Evaluation) -> None:
         """Apply the values of a pending row."""
-        self._context.cache.settle(row, outcome)
+        self._context.cache.settle(row, evaluation.f, evaluation.g, evaluation.outcome.outputs)
         for job, index in self._waiting.pop(row, ()):
             job.in_flight -= 1
             job.judge(index, row)

@@ -10,7 +10,7 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
-from dmsopt.records.outcome import Outcome
+from dmsopt.records.outcome import Evaluation
 
 
 class Gain(IntEnum):
@@ -82,7 +82,7 @@ class Context:
     asynchronous: bool = False
     batch_size: int = 1
     map: Map = field(default=map_here)
-    simulator: Callable[[Array], Outcome] | None = None
+    simulator: Callable[[Array], Evaluation] | None = None
     """Runs the problem's cheap surrogate at a user's point. It costs no budget."""
 
 

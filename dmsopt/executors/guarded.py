@@ -5,15 +5,16 @@ import warnings
 import weakref
 from typing import Any
 
-from dmsopt.blackbox.blocks import Block, Grouping
+from dmsopt.blackbox.blocks import Block, Grouping, Task
 from dmsopt.blackbox.call import Caller, with_retries
-from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.returned import CannotLoad
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.executors.sandbox import shipping
 from dmsopt.executors.sandbox.pool import Sandbox
+from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.problem.problem import Problem
+from dmsopt.records.cases import combined
 from dmsopt.records.outcome import Outcome
 
 
@@ -31,15 +32,18 @@ class GuardedBlackbox:
         timeout = None if timeout is None else checks.positive("timeout", timeout)
         self.retries = checks.whole("retries", retries, 0)
         self.caller = Caller(problem.fun, problem.description, timeout, problem.vectorized, seed)
-        self.sandboxed = timeout is not None
-        if isinstance(problem.fun, Executable):
-            problem.fun._check(problem.n_obj, len(problem.description.returned))
-            self.sandboxed = True
-        self.grouping = Grouping(problem.fun, problem.description, problem.vectorized)
+        blackbox = self.caller.blackbox
+        self.sandboxed = timeout is not None or blackbox.external
+        self.grouping = Grouping(blackbox.block_size, problem.description, problem.vectorized)
         self._sandbox: Sandbox | None = None
 
-    def __call__(self, x: Array, id: int) -> Outcome:
-        return self.evaluate([(id, x)])[0]
+    def __call__(self, x: Array, id: int, variant: Variant = PLAIN) -> Outcome:
+        """The outcome of a design, whose cases are run one after another."""
+        if not (cases := self.caller.description.case_names):
+            return self.evaluate([Task(id, x, variant)])[0]
+        return combined(
+            {case: self.evaluate([Task(id, x, variant._replace(case=case))])[0] for case in cases}
+        )
 
     def evaluate(self, block: Block) -> list[Outcome]:
         if not self.sandboxed:
@@ -47,7 +51,7 @@ class GuardedBlackbox:
         try:
             return (self._sandbox or self._open(shipping.pack(self.caller))).evaluate(block)
         except (shipping.CannotPack, CannotLoad) as error:
-            if isinstance(self.caller.fun, Executable) or not hasattr(os, "fork"):
+            if self.caller.blackbox.external or not hasattr(os, "fork"):
                 raise
             warnings.warn(
                 f"to enforce the timeout, the function runs in a fork of this process, where libraries that "

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from typing import Any
 
-from dmsopt.blackbox.blocks import Block
+from dmsopt.blackbox.blocks import Block, Task
 from dmsopt.core.arrays import Array
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.executors.sandbox.pool import in_thread
+from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.records.outcome import Outcome
 
 
@@ -32,8 +33,8 @@ class InProcess:
     def width(self, asynchronous: bool) -> int:
         return self._blackbox.grouping.per_slot
 
-    def submit(self, id: int, x: Array) -> None:
-        self._points.append((id, x))
+    def submit(self, id: int, x: Array, variant: Variant = PLAIN) -> None:
+        self._points.append(Task(id, x, variant))
 
     def collect(self, timeout: float) -> list[tuple[int, Outcome]]:
         self._queue += self._blackbox.grouping(self._points, 1)
@@ -49,7 +50,7 @@ class InProcess:
             if not wait([future], min(timeout, 3600)).done:
                 return []
             self._running, outcomes = None, future.result()
-        return [(id, outcome) for (id, _), outcome in zip(block, outcomes, strict=True)]
+        return [(task.id, outcome) for task, outcome in zip(block, outcomes, strict=True)]
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return [function(item) for item in items]

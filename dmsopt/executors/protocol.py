@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from dmsopt.core.arrays import Array
+from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.records.outcome import Outcome
 
 
@@ -19,8 +20,8 @@ class Evaluator(Protocol):
     def width(self, asynchronous: bool) -> int:
         """How many points keep it busy, at least 1: the default ``batch_size``. Cheap."""
 
-    def submit(self, id: int, x: Array) -> None:
-        """Queue one evaluation, to start by the next ``collect``. Any number may be queued."""
+    def submit(self, id: int, x: Array, variant: Variant = PLAIN) -> None:
+        """Queue one evaluation, to start by the next ``collect``. Its outcome will have the ``variant``."""
 
     def collect(self, timeout: float) -> list[tuple[int, Outcome]]:
         """The evaluations that have finished, each once; waits up to ``timeout`` seconds for the first.

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from dmsopt.blackbox.blocks import Task
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.executors.guarded import GuardedBlackbox
+from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.records.outcome import Outcome
 
 Duration = Callable[[np.random.Generator], float]
@@ -58,7 +60,7 @@ class SimulatedCluster:
         self._cpu: Callable[[], float] = time.thread_time if charge_cpu else lambda: 0.0
         # Points start in the order submitted, so each one's times are known when it is submitted.
         self._free_at = [(0.0, worker) for worker in range(checks.whole("workers", workers))]
-        self._finishes: list[tuple[float, int, int, Array, float, int]] = []
+        self._finishes: list[tuple[float, int, Task, float, int]] = []
         self._submitted = 0
         self._error: DmsoptError | None = None
         self._clock, self._mark = 0.0, self._cpu()
@@ -69,12 +71,14 @@ class SimulatedCluster:
     def width(self, asynchronous: bool) -> int:
         return self.slots()
 
-    def submit(self, id: int, x: Array) -> None:
+    def submit(self, id: int, x: Array, variant: Variant = PLAIN) -> None:
         self._clock = self.now() + self._overhead
         drawn = self._duration
         seconds = _seconds("a duration", drawn(self._rng)) if callable(drawn) else drawn
         started, worker = self._occupy(self._clock, seconds)
-        heapq.heappush(self._finishes, (started + seconds, self._submitted, id, x, started, worker))
+        heapq.heappush(
+            self._finishes, (started + seconds, self._submitted, Task(id, x, variant), started, worker)
+        )
         self._submitted += 1
         self._mark = self._cpu()
 
@@ -88,9 +92,9 @@ class SimulatedCluster:
         done: list[tuple[int, Outcome]] = []
         try:
             while self._finishes and self._finishes[0][0] <= self._clock:
-                finished, _, id, x, started, worker = heapq.heappop(self._finishes)
-                outcome = replace(self._blackbox(x, id), worker=f"simulated {worker}")
-                done.append((id, replace(outcome, started=started, finished=finished)))
+                finished, _, task, started, worker = heapq.heappop(self._finishes)
+                outcome = replace(self._blackbox.evaluate([task])[0], worker=f"simulated {worker}")
+                done.append((task.id, replace(outcome, started=started, finished=finished)))
         except DmsoptError as error:
             if not done:
                 raise

@@ -17,6 +17,7 @@ from pymoo.util.display.single import SingleObjectiveOutput
 from dmsopt.api.ask_tell.ledger import EXTRA
 from dmsopt.api.setup import Setup, UnknownOption
 from dmsopt.blackbox.pymoo_problem import from_pymoo, to_pymoo, with_equalities
+from dmsopt.blackbox.returned import by_positions
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
@@ -25,6 +26,7 @@ from dmsopt.engine.front import Front
 from dmsopt.engine.steps import Method
 from dmsopt.methods.named import named_method
 from dmsopt.problem.problem import Problem
+from dmsopt.records.assessment import assess
 from dmsopt.records.outcome import Evaluation, Outcome
 
 _OPTIONS = list(inspect.signature(Algorithm).parameters)[:-1]
@@ -93,12 +95,15 @@ class PymooAlgorithm(Algorithm):
     def _advance(self, infills: Any = None, **_: Any) -> None:
         best = list(self.pop)
         for individual in () if infills is None else infills:
-            outcome = _outcome(individual)
-            self._run.tell(_to_array(individual.X, self._run.setup.problem), outcome)
+            problem = self._run.setup.problem
+            told = assess(
+                _to_array(individual.X, problem), _outcome(individual, problem), problem.description
+            )
+            self._run.tell(told.x, told.outcome)
             self._offered += 1
-            if outcome.failure:
+            if not told.f:
                 individual.CV = np.array([np.inf])
-            elif max(outcome.g, default=0) <= 0 and self._front.add(self._offered, np.array(outcome.f), 0):
+            elif max(told.g, default=0) <= 0 and self._front.add(self._offered, np.array(told.f), 0):
                 self._members[self._offered] = individual
             best.append(individual)
         self._members = {row: self._members[row] for row in self._front.rows.tolist()}
@@ -160,12 +165,12 @@ def _to_array(x: ArrayLike | dict, problem: Problem) -> Array:
     return np.array(x, dtype=float)
 
 
-def _outcome(individual: Any) -> Outcome:
+def _outcome(individual: Any, problem: Problem) -> Outcome:
     """The values as ``from_pymoo`` has them."""
     f, g, h = (np.ravel(() if v is None else v).astype(float) for v in individual.get("F", "G", "H"))
     g = with_equalities(g, h, individual.config["cv_eq"]["eps"])
     if not f.size:
         raise InputError("an individual has no F; evaluate the points before telling them")
     if np.isfinite(f).all() and np.isfinite(g).all():
-        return Outcome(tuple(f.tolist()), tuple(g.tolist()))
+        return by_positions(tuple(f.tolist()), tuple(g.tolist()), problem.description)
     return Outcome(failure="returned NaN or infinity")

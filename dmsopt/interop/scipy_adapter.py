@@ -198,9 +198,9 @@ class _Watch:
     def _settled(self, result: Result, tol: float) -> bool:
         for evaluation in arrived_after(result.history, self._seen):
             self._seen += 1
-            outcome, best = evaluation.outcome, self._best
-            feasible = outcome.f and max(outcome.g, default=0) <= 0
-            if feasible and (best is None or outcome.f < best.outcome.f):
+            best = self._best
+            feasible = evaluation.f and max(evaluation.g, default=0) <= 0
+            if feasible and (best is None or evaluation.f < best.f):
                 self._best, self._close = evaluation, 0
             elif best is not None and np.abs(evaluation.x - best.x).max() <= tol:
                 self._close += 1

@@ -8,11 +8,13 @@ one, so there each point is first moved onto the equalities.
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from dmsopt.blackbox.function import Function
+from dmsopt.blackbox.protocol import Blackbox
 from dmsopt.core.arrays import Array
 from dmsopt.core.digest import digest
 from dmsopt.core.errors import InputError
@@ -37,7 +39,7 @@ class Constrained:
         self._tolerance = tolerance
         self._movable = (free.lower < free.upper) & (free.granularity == 0)
         self._linear, given = _split(free, constraints)
-        ranges = read_ranges(given, free.n_var)
+        ranges = read_ranges(given, free.description)
         self._functions: list[Callable[[Array], Any]] = [one.function for one in ranges]
         self._sizes = [np.size(one.function(free.x0[0].copy())) for one in ranges]
         sides = [np.empty((3, 0))]
@@ -86,8 +88,8 @@ class Constrained:
         self._fingerprint = ("args", digest(args, attributes=True)), ("a constraint", digest(stated))
         return self.problem.replace()
 
-    def _describe(self, description: Description) -> Description:
-        return replace(description, fingerprint=self._fingerprint)
+    def __blackbox__(self) -> Blackbox:
+        return _Identified(self, self._mapper is not None, self._fingerprint)
 
     def _with_constraints(self, f: Any, x: Array) -> Any:
         if not (self._equal.any() or self._inequal.any()):
@@ -99,7 +101,7 @@ class Constrained:
     def violation(self, g: Array, x: Array) -> float:
         """SciPy's ``maxcv`` at a restored point whose constraint outputs are ``g``."""
         inequalities = g[: len(g) - int(self._equal.sum())]
-        linear = (one.excess(x) for one in read_ranges(self._linear, len(x)))
+        linear = (one.excess(x) for one in read_ranges(self._linear, self.problem.description))
         return float(np.concatenate([inequalities, np.abs(self._residual(x)), *linear]).max(initial=0))
 
     def restore(self, x: Array) -> Array:
@@ -166,11 +168,21 @@ class Constrained:
         return self._excess(self.restore(x), self._kept)
 
 
+@dataclass(frozen=True)
+class _Identified(Function):
+    """A function whose stored values also depend on what the ``fingerprint`` stands for."""
+
+    fingerprint: tuple[tuple[str, str], ...] = ()
+
+    def describe(self, description: Description) -> Description:
+        return replace(description, fingerprint=self.fingerprint)
+
+
 def _split(free: Problem, constraints: Any) -> tuple[list[Any], list[Any]]:
     """The linear constraints, if they leave the search fewer dimensions, and the others."""
     given = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
     given = [one for one in given if one is not None]
-    ranges = read_ranges(given, free.n_var)
+    ranges = read_ranges(given, free.description)
     linear = [one for one, read in zip(given, ranges, strict=True) if read.matrix is not None]
     if linear and not any(np.any(read.lower == read.upper) for read in ranges if read.matrix is None):
         with suppress(InputError):  # If they cannot be met, SciPy expects a result that says so.

@@ -41,7 +41,7 @@ def read_variables(
     variables, for bounds that do not tell it.
     """
     starts = None if x0 is None else read_starts(x0)
-    lower, upper = _read_bounds(bounds, n if starts is None else starts.shape[1])
+    lower, upper = read_bounds(bounds, n if starts is None else starts.shape[1])
     n = len(lower)
     if not 0 < n <= MAX_VARIABLES:
         raise InputError(f"a problem needs between 1 and {MAX_VARIABLES} variables, not {n}")
@@ -87,7 +87,7 @@ def read_starts(x0: Any) -> Array:
     return starts
 
 
-def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
+def read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
     if bounds is None:
         if n is None:
             raise InputError("give bounds, as in bounds=[(0, 1), (-5, 5)], or a starting point x0")

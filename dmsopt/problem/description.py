@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -15,14 +15,21 @@ from dmsopt.core.arrays import Array, Mask
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean, numbered
 from dmsopt.problem.bounds import multiple
-from dmsopt.problem.variables import Label, label
+from dmsopt.problem.entries import entry_names, in_case, split_case, split_entry
+from dmsopt.problem.formulas.formula import Formula
+from dmsopt.problem.formulas.tree import Name
+from dmsopt.problem.parameters import PLAIN, Parameter, Parameters, Variant
+from dmsopt.problem.variables import Label, Properties, carrying, label
 
 Condition: TypeAlias = tuple[int, tuple[float, ...]]
 """The index of a variable, and the values of its coordinate at which the condition holds."""
 
 
 class Side(NamedTuple):
-    """One column of G, as ``sign`` × (``output`` − ``bound``): +1 for an upper limit, −1 for a lower."""
+    """One column of G, as ``sign`` × (``output`` − ``bound``): +1 for an upper limit, −1 for a lower.
+
+    ``output`` may also name a formula or a variable. Of a vector, the column holds the worst entry.
+    """
 
     output: str
     sign: float = 1.0
@@ -63,10 +70,24 @@ class Description:
     """What else decides the outputs, such as a template, each with a digest. A journal holds one only."""
     noisy: bool = False
     """Whether the same point may give other outputs the next time."""
+    vectors: tuple[tuple[str, int], ...] = ()
+    """The name and size of each vector variable. Its entries, such as "height[0]", are the variables."""
+    properties: tuple[Properties, ...] = ()
+    """For each variable, the properties of its choices."""
+    parameters: Parameters = ()
+    cases: tuple[tuple[str, Parameters], ...] = ()
+    formulas: tuple[Formula, ...] = ()
+    """Each comes after those that it uses."""
+    case: str | None = None
+    """Set in the description of a single run, which ``under`` gives."""
 
     def __post_init__(self) -> None:
-        for field, plain in ("log", False), ("choices", ()), ("ordered", False), ("when", ()):
+        defaults = ("log", False), ("choices", ()), ("ordered", False), ("when", ()), ("properties", ())
+        for field, plain in defaults:
             object.__setattr__(self, field, getattr(self, field) or (plain,) * len(self.variables))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field: getattr(self, field) for field in self.__dataclass_fields__}
 
     @property
     def signs(self) -> Array:
@@ -99,9 +120,119 @@ class Description:
         return ranges
 
     @cached_property
-    def needed(self) -> tuple[str, ...]:
-        """The outputs without which an evaluation has failed: the objectives, then the constrained ones."""
+    def goal_names(self) -> tuple[str, ...]:
+        """The objectives, then what else has a limit: outputs, formulas or variables."""
         return tuple(dict.fromkeys([*self.objectives, *self.limits]))
+
+    @cached_property
+    def needed(self) -> tuple[str, ...]:
+        """The outputs that the goals are computed from.
+
+        With cases these are names such as "sag[snow]"; in the description of one run, that run's own names.
+        """
+        return self.outputs_behind(self.goal_names)
+
+    def outputs_behind(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The outputs that these goals or formulas are computed from, named as in ``needed``."""
+        uses = [self._use(name) for name in names]
+        uses += [use for formula in self.formulas_behind(use.name for use in uses) for use in formula.uses]
+        stored = [formula for formula in self.formulas_behind(use.name for use in uses) if formula.is_stored]
+        uses = [use for use in uses if self.is_output(use.name)]
+        if self.case is not None or not self.cases:
+            flat = [use.name for use in uses if use.case in (None, self.case)]
+        else:
+            uses += [Name(formula.name) for formula in stored if formula.by_case]
+            flat = [in_case(u.name, case) for u in uses for case in self.case_names if u.case in (None, case)]
+        return tuple(dict.fromkeys(flat + [formula.name for formula in stored if not formula.by_case]))
+
+    def _use(self, goal: str) -> Name:
+        """What a goal's name refers to, without the index of an entry of a formula."""
+        name, case = split_case(goal, self.case_names)
+        vector = split_entry(name)[0]
+        return Name(vector if self.is_output(name) and not self.is_output(vector) else name, case)
+
+    @cached_property
+    def formula(self) -> dict[str, Formula]:
+        return {formula.name: formula for formula in self.formulas}
+
+    @cached_property
+    def goal_formulas(self) -> tuple[Formula, ...]:
+        """The formulas that the objectives and the limits depend on."""
+        return self.formulas_behind(self._use(name).name for name in self.goal_names)
+
+    def formulas_behind(self, names: Iterable[str]) -> tuple[Formula, ...]:
+        """The formulas among these names, and all those that they use."""
+        wanted = set(names)
+        for formula in reversed(self.formulas):
+            if formula.name in wanted:
+                wanted.update(use.name for use in formula.uses)
+        return tuple(formula for formula in self.formulas if formula.name in wanted)
+
+    def is_output(self, name: str) -> bool:
+        """Whether only the simulator can give this name a value."""
+        return name not in self.input_names and name not in self.formula
+
+    def is_input(self, name: str) -> bool:
+        """Whether the value of this name is known before the simulator runs."""
+        name = self._use(name).name
+        return name in self.input_names or (name in self.formula and self.formula[name].of_inputs)
+
+    @cached_property
+    def input_names(self) -> frozenset[str]:
+        """Those of the variables, the vectors of them, the properties and the parameters."""
+        return frozenset([*self.places, *self.property_names, *self.parameter_names])
+
+    @cached_property
+    def vector(self) -> dict[str, list[str]]:
+        """The names of the entries of each vector variable."""
+        return {name: entry_names(name, size) for name, size in self.vectors}
+
+    @cached_property
+    def places(self) -> dict[str, list[int]]:
+        """The coordinates of each variable and of each vector of variables."""
+        places = {name: [i] for i, name in self._numbered}
+        return places | {name: [places[e][0] for e in entries] for name, entries in self.vector.items()}
+
+    @cached_property
+    def property_names(self) -> dict[str, tuple[str, str]]:
+        """Names such as "alloy.price", each with its variable and its property."""
+        return {
+            f"{name}.{property}": (name, property)
+            for name, places in self.places.items()
+            for property, _ in self.properties[places[0]]
+        }
+
+    @cached_property
+    def case_names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.cases)
+
+    @cached_property
+    def case_parameters(self) -> frozenset[str]:
+        """The parameters that some case sets."""
+        return frozenset(name for _, values in self.cases for name, _ in values)
+
+    @cached_property
+    def parameter_names(self) -> dict[str, None]:
+        """In the order given."""
+        return dict.fromkeys(name for _, values in (("", self.parameters), *self.cases) for name, _ in values)
+
+    def parameters_in(self, case: str | None) -> dict[str, Parameter]:
+        return dict(self.parameters + (self.cases[self.case_names.index(case)][1] if case else ()))
+
+    def under(self, variant: Variant) -> "Description":
+        """The description of the runs of one variant. Its parameters also replace those of the cases."""
+        if variant == PLAIN:
+            return self
+        if variant not in self._variants:
+            new = dict(variant.parameters)
+            parameters = tuple((dict(self.parameters) | new).items())
+            cases = tuple((case, tuple(p for p in values if p[0] not in new)) for case, values in self.cases)
+            self._variants[variant] = replace(self, parameters=parameters, cases=cases, case=variant.case)
+        return self._variants[variant]
+
+    @cached_property
+    def _variants(self) -> dict[Variant, "Description"]:
+        return {}
 
     @cached_property
     def labels(self) -> tuple[tuple[Label, ...], ...]:
@@ -148,9 +279,43 @@ class Description:
                 del design[self.variables[i]]
         return design
 
+    def arguments(self, x: Array, labels: bool = False, with_properties: bool = False) -> dict[str, Any]:
+        """``design`` as the user's code gets it, with each vector variable as one array."""
+        design = self.design(x, labels)
+        for i, name in self._numbered if with_properties and self.property_names else ():
+            if self.properties[i] and name in design and not math.isnan(x[i]):
+                design[name] = carrying(design[name], {p: v[int(x[i])] for p, v in self.properties[i]})
+        if not self.vectors:
+            return design
+        owner = {entry: name for name, entries in self.vector.items() for entry in entries}
+        gathered: dict[str, Any] = {}
+        for name, value in design.items():
+            if name in owner:
+                gathered.setdefault(owner[name], []).append(value)
+            else:
+                gathered[name] = value
+        return {name: _as_array(value) if name in self.vector else value for name, value in gathered.items()}
+
+    def spread(self, design: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """``design`` with the entries of each vector variable that it gives whole, or as one number.
+
+        A design of a result has both forms, so one that was edited in only one of them is refused.
+        """
+        for name in (name for name in self.vector if name in design):
+            entries, whole = self.vector[name], design[name]
+            if np.shape(whole) not in ((), (len(entries),)):
+                raise InputError(f"{name} needs {len(entries)} values, not {np.size(whole)}")
+            values = dict(zip(entries, whole if np.ndim(whole) else [whole] * len(entries), strict=True))
+            for entry in (entry for entry in entries if design.get(entry, values[entry]) != values[entry]):
+                raise InputError(
+                    f"{entry} is {design[entry]}, but {name} has {values[entry]} there; drop one of the two"
+                )
+            design = {key: value for key, value in design.items() if key != name} | values
+        return design
+
     def point(self, design: Mapping[str, Any]) -> Array:
         """The coordinates of a design, whose inactive variables may be missing. Bounds are not checked."""
-        x = self.coordinates(design)
+        x = self.coordinates(design := self.spread(design))
         for i in np.flatnonzero(np.isnan(x)).tolist():
             name = self.variables[i]
             if name not in design:
@@ -200,3 +365,8 @@ class Description:
             {form(one): float(k) for form in (str, lambda one: one) for k, one in enumerate(labels)}
             for labels in self.labels
         ]
+
+
+def _as_array(values: list[Any]) -> np.ndarray:
+    numeric = all(type(value) in (int, float) for value in values)
+    return np.array(values) if numeric else np.fromiter(values, object)

@@ -1,7 +1,9 @@
 """The problem to solve."""
 
+import copy
+import importlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Number
@@ -15,9 +17,11 @@ from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean, numbered
-from dmsopt.problem.bounds import read_starts, read_variables
+from dmsopt.problem.bounds import read_bounds, read_starts, read_variables
 from dmsopt.problem.constraints.cheap import CheapConstraints
 from dmsopt.problem.description import Description, Side
+from dmsopt.problem.formulas.reading import check_goals, with_formulas
+from dmsopt.problem.parameters import read_cases, read_parameters
 from dmsopt.problem.statement import describe_variables, read_kinds, read_limits, read_objectives, read_x0
 
 MAX_OBJECTIVES = 31
@@ -30,16 +34,26 @@ class Problem:
     Parameters
     ----------
     fun
-        With ``variables``, ``fun(p)`` takes a dict of the active variables and returns a dict of outputs.
+        With ``variables``, ``fun(p)`` takes a dict of the active variables, the parameters and the formulas
+        of those. It returns a dict of outputs: numbers, texts, or vectors of up to 10,000 numbers.
         With ``bounds``, ``fun(x)`` takes a 1-D float array and returns the objectives (a number or a
         sequence), or ``(objectives, constraints)`` if ``n_con`` > 0; or a dict of outputs.
         An ``Executable`` runs an external program.
     variables
         By name, a ``Real``, an ``Integer``, a ``Choice`` or ``(lower, upper)``.
     objectives
-        By the name of the output, "minimize" or "maximize".
+        By the name of an output, a formula or a variable, "minimize" or "maximize".
     limits
-        By the name of the output, ``(lower, upper)`` with None for an open side. Objectives may have them.
+        By such a name, ``(lower, upper)`` with None for an open side. Objectives may have them. A limit
+        holds for every entry of a vector and in every case. One on inputs alone costs no evaluation.
+    formulas
+        By name, text such as "alloy.price * mass" or "max(abs(stress))", of variables, parameters, outputs
+        and other formulas; or a cheap, pure function of a dict of those names.
+    parameters
+        By name, a fixed number, text or array.
+    cases
+        By name, the parameters of each load case, as in ``{"snow": {"load": 3}, "wind": {"load": 1}}``.
+        A design runs once for each, and an output has a value for each, as in ``sag["snow"]``.
     bounds
         One ``(lower, upper)`` pair per variable, with None or ±inf for no bound, or a
         ``scipy.optimize.Bounds``. Equal bounds fix a variable. Optional if ``x0`` is given.
@@ -50,7 +64,7 @@ class Problem:
     n_con
         The number of constraints that ``fun`` returns; a point is feasible when all are ≤ 0.
     constraints
-        Cheap constraints: linear ones as text, such as "a + b = 1"; SciPy's objects or dicts; or
+        Cheap constraints: text such as "a + b = 1" or "a * b >= 2"; SciPy's objects or dicts; or
         callables that take what ``fun`` takes and are ≤ 0 at feasible points.
         A point that breaks one is never evaluated.
     integrality
@@ -109,7 +123,11 @@ class Problem:
         limits: Mapping[str, Any] | None = None,
         vectorized: bool = False,
         noisy: bool = False,
+        formulas: Mapping[str, str | Callable[[Any], Any]] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        cases: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
+        given = {option: value for option, value in locals().items() if option != "self"}
         if not callable(fun):
             hint = "; for a program, use dmsopt.Executable(command)" * isinstance(fun, str | PathLike)
             raise InputError(
@@ -128,11 +146,12 @@ class Problem:
             objectives,
             {"n_obj": n_obj, "maximize": maximize, "objective_names": objective_names},
         )
-        self._variables = None if variables is None else read_kinds(variables)
-        if self._variables is None:
-            description = _describe_arrays(x0, variable_names, **arrays)
+        if variables is None:
+            description, given["bounds"] = _describe_arrays(x0, variable_names, **arrays)
         else:
-            description = describe_variables(self._variables)
+            given["variables"] = read_kinds(variables)
+            description = describe_variables(given["variables"])
+        description = with_formulas(_with_parameters(description, parameters, cases), formulas)
         if objectives is not None:
             senses = read_objectives(objectives)
             objective_names, maximize = list(senses), list(senses.values())
@@ -140,64 +159,65 @@ class Problem:
         description = _with_constraints(
             description, fun, n_con, constraint_names, unrelaxable, read_limits(limits)
         )
-        names = description.variables + description.objectives + description.constraints
-        names += tuple(output for output in description.limits if output in description.variables)
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise InputError(
-                f"the name {repeated[0]!r} is used twice; give each variable and each output its own name"
-            )
+        _check_names(description, by_name=objectives is not None)
+        check_goals(description)
         description = replace(
             description, name=name, function=_function_name(fun), noisy=checks.flag("noisy", noisy)
         )
-        # A program adds what else a journal must know of it, and refuses names that it cannot serve.
-        self.description: Description = (
-            fun._describe(description) if hasattr(fun, "_describe") else description
-        )
+        if hasattr(type(fun), "__blackbox__"):  # See blackbox/protocol.py.
+            description = fun.__blackbox__().describe(description)  # type: ignore[attr-defined]
+        if description.cases and not (description.named or description.fingerprint):
+            raise InputError("cases need variables={...}, so that the function gets each case's parameters")
+        self.description: Description = description
         self.lower, self.upper = np.array(description.lower), np.array(description.upper)
         self.granularity = np.array(description.granularity)
         self.n_var, self.n_con = len(description.variables), len(description.constraints)
         self.n_obj: int | None = len(description.objectives) or None
         self.x0 = read_x0(x0, description)
         self.constraints = CheapConstraints(constraints, description)
+        self._given: dict[str, Any] = {
+            option: copy.copy(value) if isinstance(value, list | dict | np.ndarray) else value
+            for option, value in given.items()
+        }
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Problem":
+        """The problem of a TOML file or a NOMAD parameter file, without the file's options for a run."""
+        # Files are read by a higher layer, which needs this class.
+        return importlib.import_module("dmsopt.io.problem_file").load_problem(path)[0]
 
     def _allows(self, x: Array) -> bool:
         """Whether ``x`` is within the bounds, on the steps, and meets the cheap constraints."""
         return bool(self.description.holds(x)) and self.constraints.allow(x)
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed. Other ``parameters`` keep their values."""
         description = self.description
-        arguments: dict[str, Any] = {
-            "fun": self.fun,
-            "x0": self.x0,
-            "n_con": len(description.returned),
-            "constraint_names": description.returned or None,
-            "limits": {output: description.limits[output] for output, *_ in description.limited},
-            "constraints": self.constraints.given,
-            "name": self.name,
-            "surrogate": self.surrogate,
-            "vectorized": self.vectorized,
-            "noisy": description.noisy,
+        kept = self._given | {"fun": self.fun, "name": self.name, "surrogate": self.surrogate, "x0": self.x0}
+        if description.named and self.x0 is not None:
+            kept["x0"] = [description.design(x) for x in self.x0]
+        if changes.get("variables") is not None:
+            kept |= dict.fromkeys(["bounds", "integrality", "granularity", "variable_names"])
+        counted = {
+            "n_obj": self.n_obj,
+            "maximize": description.maximize,
+            "objective_names": description.objectives,
         }
-        if description.named:
-            arguments["variables"] = self._variables
-            arguments["x0"] = None if self.x0 is None else [description.design(x) for x in self.x0]
-        elif "variables" not in changes:
-            arguments["bounds"] = list(zip(description.lower, description.upper, strict=True))
-            arguments |= {"granularity": self.granularity, "variable_names": description.variables}
-        if description.objectives and "objectives" not in changes:
-            arguments |= {
-                "n_obj": self.n_obj,
-                "maximize": description.maximize,
-                "objective_names": description.objectives,
-            }
-        hard = {
-            side.output for side, flag in zip(description.sides, description.unrelaxable, strict=True) if flag
-        }
-        kept = {*description.returned, *(changes.get("limits", arguments["limits"]) or ())}
-        by_flag = description.unrelaxable if not description.limited and "limits" not in changes else None
-        arguments["unrelaxable"] = by_flag or sorted(hard & kept) or None
-        return Problem(**arguments | changes)
+        if changes.get("objectives") is not None:
+            kept |= dict.fromkeys(counted)
+        elif kept["objectives"] is not None and changes.keys() & counted.keys():
+            kept |= counted | {"objectives": None}
+        if "fun" in changes and kept["objectives"] is None and changes.get("objectives") is None:
+            kept["n_obj"] = self.n_obj  # A program may have told these counts.
+        if "fun" in changes:
+            kept["n_con"] = len(description.returned)
+        if changes.keys() & {"limits", "n_con"} and kept["unrelaxable"] is not None:
+            flags = zip(description.sides, description.unrelaxable, strict=True)
+            stay = {*description.returned, *(changes.get("limits", kept["limits"]) or ())}
+            kept["unrelaxable"] = sorted({side.output for side, flag in flags if flag} & stay) or None
+        if isinstance(changes.get("parameters"), Mapping):
+            changes["parameters"] = dict(description.parameters) | dict(changes["parameters"])
+        return Problem(**kept | changes)
 
     def __repr__(self) -> str:
         label = self.name or self.description.function
@@ -210,7 +230,10 @@ def _exclude(option: str, given: Any, others: dict[str, Any]) -> None:
             raise InputError(f"{other} cannot go with {option}, which says the same by name; drop {other}")
 
 
-def _describe_arrays(x0: Any, names: Any, bounds: Any, integrality: Any, granularity: Any) -> Description:
+def _describe_arrays(
+    x0: Any, names: Any, bounds: Any, integrality: Any, granularity: Any
+) -> tuple[Description, Any]:
+    """The description, and the bounds in a form that can be read again."""
     if bounds is None and isinstance(x0, Mapping):
         raise InputError(
             "x0 is a dict, so give the variables by name too, as in variables={'a': (None, None)}"
@@ -218,9 +241,36 @@ def _describe_arrays(x0: Any, names: Any, bounds: Any, integrality: Any, granula
     # Without a bound for each variable, the start tells how many there are.
     needs_size = x0 is not None and (bounds is None or np.size(getattr(bounds, "lb", ())) == 1)
     n = read_starts(x0).shape[1] if needs_size else None
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
     lower, upper, steps, _ = read_variables(bounds, None, integrality, granularity, names, n)
     variables = _names("variable_names", names, "x", len(lower))
-    return Description(variables, tuple(lower.tolist()), tuple(upper.tolist()), tuple(steps.tolist()))
+    description = Description(variables, tuple(lower.tolist()), tuple(upper.tolist()), tuple(steps.tolist()))
+    return description, list(zip(*read_bounds(bounds, n), strict=True))
+
+
+def _with_parameters(description: Description, parameters: Any, cases: Any) -> Description:
+    defaults = read_parameters(parameters)
+    new = replace(description, parameters=defaults, cases=read_cases(cases, defaults))
+    for name in (name for name in new.parameter_names if name in description.input_names):
+        raise InputError(f"the name {name!r} is used twice; give the parameter a name of its own")
+    return new
+
+
+def _check_names(description: Description, by_name: bool) -> None:
+    """An objective that is given ``by_name`` may be a variable. One given by position is an output."""
+    outputs = description.returned if by_name else description.objectives + description.returned
+    taken = [name for name in outputs if name in description.input_names]
+    taken += [name for name in description.returned if name in description.formula]
+    for names in description.variables, description.objectives + description.constraints:
+        taken += [name for name, count in Counter(names).items() if count > 1]
+    if taken:
+        raise InputError(
+            f"the name {taken[0]!r} is used twice; give each variable and each output its own name"
+        )
+    for name in (name for name in description.goal_names if name in description.parameter_names):
+        raise InputError(f"{name} is a parameter, which no design changes, so it cannot be a goal; drop it")
+    if description.formulas and not description.objectives:
+        raise InputError("formulas need objectives, as in objectives={'cost': 'minimize'}")
 
 
 def _with_objectives(

@@ -13,9 +13,10 @@ from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import are_default, did_you_mean, labelled, match, show_mapping
-from dmsopt.problem.bounds import fit_starts, read_starts, read_variables
+from dmsopt.problem.bounds import MAX_VARIABLES, fit_starts, read_starts, read_variables
 from dmsopt.problem.description import Condition, Description, Side
-from dmsopt.problem.variables import Choice, Integer, Real, Variable
+from dmsopt.problem.entries import entry_names
+from dmsopt.problem.variables import Choice, Integer, Real, Variable, properties_of
 
 _SENSES = {"minimize": False, "maximize": True}
 
@@ -51,6 +52,10 @@ def _name(what: str, name: Any) -> str:
 
 def describe_variables(kinds: dict[str, Variable]) -> Description:
     """The part of a description that the variables give."""
+    sizes = {
+        name: checks.whole(f"the size of {name}", v.size) for name, v in kinds.items() if v.size is not None
+    }
+    kinds = _with_entries(kinds, sizes)
     choices = [tuple(v.values) if isinstance(v, Choice) else () for v in kinds.values()]
     bounds = [
         (0, len(values) - 1) if isinstance(v, Choice) else (v.lower, v.upper)
@@ -67,6 +72,8 @@ def describe_variables(kinds: dict[str, Variable]) -> Description:
         log=tuple(isinstance(v, Real) and bool(v.log) for v in kinds.values()),
         choices=tuple(choices),
         ordered=tuple(isinstance(v, Choice) and bool(v.ordered) for v in kinds.values()),
+        vectors=tuple(sizes.items()),
+        properties=tuple(map(properties_of, kinds.values())),
     )
     description = replace(
         description, when=tuple(_conditions(name, v.when, description) for name, v in kinds.items())
@@ -77,6 +84,19 @@ def describe_variables(kinds: dict[str, Variable]) -> Description:
         circle = " → ".join(description.variables[i] for i in error.args[1])
         raise InputError(f"the conditions go in a circle ({circle}); remove one `when`") from None
     return description
+
+
+def _with_entries(kinds: dict[str, Variable], sizes: dict[str, int]) -> dict[str, Variable]:
+    """``kinds`` with each vector replaced by its entries."""
+    if (n := len(kinds) - len(sizes) + sum(sizes.values())) > MAX_VARIABLES:
+        raise InputError(f"a problem needs between 1 and {MAX_VARIABLES} variables, not {n}")
+    entries: dict[str, Variable] = {}
+    for name, kind in kinds.items():
+        for entry in entry_names(name, sizes[name]) if name in sizes else [name]:
+            if entry in entries:
+                raise InputError(f"the name {entry!r} is used twice; give each variable its own name")
+            entries[entry] = kind
+    return entries
 
 
 def _conditions(name: str, when: Any, description: Description) -> tuple[Condition, ...]:
@@ -163,7 +183,11 @@ def read_points(given: Any, description: Description, where: str) -> Array | Non
         return None
     points = []
     for row, design in zip(rows, designs, strict=True):
-        labels, values = list(map(str, design or {})), list((design or {}).values())
+        try:
+            design = description.spread(design or {})
+        except InputError as error:
+            raise InputError(f"in {where}, {error}") from None
+        labels, values = list(map(str, design)), list(design.values())
         places = match(description.variables, labels, where)
         if (
             None in places

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
 from itertools import islice
 from os import PathLike
@@ -19,6 +19,8 @@ MAX_CHOICES = 10_000
 
 Label: TypeAlias = str | int | float | bool | None
 When: TypeAlias = Mapping[str, Any] | None
+Properties: TypeAlias = tuple[tuple[str, tuple[Label, ...]], ...]
+"""The name of each property, with its value for each of the choices."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Real:
     when
         ``{"alloy": ["steel"]}``: the variable exists only while each named choice or integer has
         one of the listed values. Otherwise it is absent from the function's argument.
+    size
+        Makes it a vector of so many such numbers, which the function gets as one array.
     """
 
     lower: float | None = None
@@ -42,6 +46,7 @@ class Real:
     log: bool = False
     step: float | None = None
     when: When = None
+    size: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _check_bounds(self)
@@ -58,12 +63,13 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from ``lower`` to ``upper``, both included. ``when`` is as in ``Real``."""
+    """A whole number from ``lower`` to ``upper``, both included. The rest is as in ``Real``."""
 
     lower: int | None = None
     upper: int | None = None
     _: KW_ONLY
     when: When = None
+    size: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _check_bounds(self)
@@ -75,9 +81,13 @@ class Choice:
 
     Parameters
     ----------
+    values
+        A list; or a catalogue, whose properties formulas and templates can use, as in ``alloy.price``.
+        That is a dict such as ``{"steel": {"price": 1.2}, "oak": {"price": 3}}``, or a DataFrame with a
+        row for each choice, named by its index or its first column. The function gets the name.
     ordered
         True if values that are neighbours in the list behave alike, as the sizes in a catalogue do.
-    when
+    when, size
         As in ``Real``.
     """
 
@@ -85,9 +95,14 @@ class Choice:
     _: KW_ONLY
     ordered: bool = False
     when: When = None
+    size: int | None = field(default=None, repr=False)
+    _properties: Properties = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         given = self.values
+        if rows := _catalogue(given):
+            given = [key for key, _ in rows]
+            object.__setattr__(self, "_properties", _properties(rows))
         if isinstance(given, str | bytes) or not isinstance(given, Iterable):
             raise InputError(f"Choice takes a list of values, as in Choice(['steel', 'oak']), not {given!r}")
         if checks.flag("ordered", self.ordered) and isinstance(given, Set):
@@ -127,6 +142,55 @@ def label(value: Any) -> Label:
             "list names instead, and look the objects up in the function"
         )
     return text
+
+
+def properties_of(variable: Variable) -> Properties:
+    return variable._properties if isinstance(variable, Choice) else ()
+
+
+def carrying(value: Any, properties: Mapping[str, Label]) -> Any:
+    """A choice's text or number with its properties as attributes, so that ``alloy.price`` can be read."""
+    if type(value) not in _CARRIERS:
+        return value
+    carrier = _CARRIERS[type(value)](value)
+    vars(carrier).update((name, one) for name, one in properties.items() if one is not None)
+    return carrier
+
+
+_CARRIERS = {kind: type(kind.__name__, (kind,), {}) for kind in (str, int, float)}
+
+
+def _catalogue(given: Any) -> list[tuple[Any, Mapping[Any, Any]]]:
+    """Each key with its properties, or nothing if ``given`` is a plain list of values."""
+    if hasattr(given, "columns") and hasattr(given, "index"):
+        if len(given) > MAX_CHOICES:
+            raise InputError(f"a Choice needs between 1 and {MAX_CHOICES:,} values, not {len(given):,}")
+        if len(set(given.columns)) < len(given.columns):
+            raise InputError(f"the table of a Choice repeats one of its columns {list(given.columns)}")
+        rows, keys = given.to_dict("records"), given.index.tolist()
+        # As read_csv leaves it, a table has its names in the first column and an index that only counts.
+        first = [next(iter(row.values()), None) for row in rows]
+        counts = given.index.name is None and all(type(key) is int for key in keys)
+        if counts and all(isinstance(name, str) for name in first) and len(set(first)) == len(first):
+            keys, rows = first, [dict(list(row.items())[1:]) for row in rows]
+        return list(zip(keys, rows, strict=True))
+    if isinstance(given, Mapping) and given and all(isinstance(row, Mapping) for row in given.values()):
+        return list(islice(given.items(), MAX_CHOICES + 1))
+    return []
+
+
+def _properties(rows: list[tuple[Any, Mapping[Any, Any]]]) -> Properties:
+    """A property that a choice lacks is None. Whatever is no number and no text is left out."""
+
+    def plain(value: Any) -> Label:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, numbers.Real) and not isinstance(value, int):
+            return float(value) if math.isfinite(value) else None
+        return value if isinstance(value, str | int) else None
+
+    names = dict.fromkeys(name for _, row in rows for name in row)
+    columns = {str(name): tuple(plain(row.get(name)) for _, row in rows) for name in names}
+    return tuple((name, values) for name, values in columns.items() if any(v is not None for v in values))
 
 
 def _check_bounds(variable: Real | Integer) -> None:

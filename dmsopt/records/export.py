@@ -10,8 +10,8 @@ from dmsopt.core.atomic import write_whole
 from dmsopt.core.cells import FAILURE, guard, numeral
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.problem.description import Description
+from dmsopt.records.named_values import cells_of
 from dmsopt.records.outcome import Evaluation
-from dmsopt.records.outputs import outputs_of
 
 Columns: TypeAlias = dict[str, list[Any]]
 """Numbers, truth values and texts, with None for an empty cell."""
@@ -43,15 +43,20 @@ def run_column(name: str, taken: Iterable[str]) -> str:
 
 
 def design_columns(evaluations: Sequence[Evaluation], description: Description) -> Columns:
-    """The variables, with choices by label; then the objectives, the constrained and the other outputs."""
+    """The variables, with choices by label; then the objectives, what has a limit, and the other values."""
     inputs = [e.inputs or description.design(e.x, labels=True) for e in evaluations]
     columns = {name: [_shown(row, name) for row in inputs] for name in description.variables}
-    return columns | output_columns(evaluations, description)
+    return columns | as_columns([cells_of(e, description) for e in evaluations], description)
 
 
-def output_columns(evaluations: Sequence[Evaluation], description: Description) -> Columns:
-    rows = [outputs_of(e.outcome, description) for e in evaluations]
-    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(description.needed, *rows))}
+def as_columns(rows: Sequence[Mapping[str, Any]], description: Description) -> Columns:
+    """The goals come first, and have a column even if no row has a value for them."""
+    names = dict.fromkeys(chain(*rows))
+    goals = []
+    for name in (name for name in description.goal_names if name not in description.variables):
+        worst = [form for form in (f"min({name})", f"max({name})") if form in names]
+        goals += worst if worst and name not in description.objectives else [name]
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(goals, names))}
 
 
 def _shown(inputs: Mapping[str, Any], name: str) -> Any:
@@ -62,7 +67,7 @@ def _shown(inputs: Mapping[str, Any], name: str) -> Any:
 def front_columns(evaluations: Sequence[Evaluation], description: Description) -> Columns:
     """``design_columns`` for a file, where a huge value passes for a failure unless a column denies it."""
     columns = design_columns(evaluations, description)
-    if any(abs(value) >= FAILURE for name in description.needed for value in columns[name]):
+    if any(abs(value) >= FAILURE for name in description.needed for value in columns.get(name, ()) if value):
         columns[run_column("failure", columns)] = [None] * len(evaluations)
     return columns
 
@@ -126,7 +131,9 @@ def to_frame(columns: Columns, description: Description) -> Any:
     numeric = [
         name for name, labels in zip(description.variables, description.labels, strict=True) if not labels
     ]
-    empty = [name for name in (*numeric, *description.needed) if frame[name].isna().all()]
+    empty = [
+        name for name in (*numeric, *description.goal_names) if name in frame and frame[name].isna().all()
+    ]
     return frame.astype(dict.fromkeys(empty, float))
 
 

@@ -13,14 +13,14 @@ from dmsopt.problem.description import Description
 from dmsopt.records.export import (
     RUN_COLUMNS,
     Columns,
+    as_columns,
     design_columns,
-    output_columns,
     run_column,
     to_frame,
     write_csv,
 )
+from dmsopt.records.named_values import values_of
 from dmsopt.records.outcome import WARM_START, Evaluation
-from dmsopt.records.outputs import outputs_of
 
 T = TypeVar("T")
 
@@ -57,7 +57,7 @@ class History:
     @cached_property
     def description(self) -> Description:
         """Names, bounds and senses."""
-        q = next((len(e.outcome.f) for e in self._unsorted if e.outcome.failure is None), 0)
+        q = next((len(e.f) for e in self._unsorted if e.f), 0)
         return self._description.with_objectives(q)
 
     @cached_property
@@ -67,12 +67,12 @@ class History:
     @cached_property
     def F(self) -> Array:
         q = len(self.description.objectives)
-        return self._column("F", lambda e: e.outcome.f or (np.nan,) * q, float, q)
+        return self._column("F", lambda e: e.f or (np.nan,) * q, float, q)
 
     @cached_property
     def G(self) -> Array:
         m = len(self.description.constraints)
-        return self._column("G", lambda e: e.outcome.g or (np.nan,) * m, float, m)
+        return self._column("G", lambda e: e.g or (np.nan,) * m, float, m)
 
     @property
     def estimated(self) -> "History":
@@ -91,13 +91,17 @@ class History:
 
     @cached_property
     def outputs(self) -> dict[str, list[Any]]:
-        """Every output by name, objectives first, with None where an evaluation did not give it."""
-        return output_columns(self.evaluations, self.description)
+        """Every output and formula by name, objectives first, with None where an evaluation has none."""
+        return as_columns([values_of(e, self.description) for e in self.evaluations], self.description)
 
     def design(self, row: int) -> dict[str, Any]:
-        """The active variables and all the outputs of one evaluation, by name."""
-        e = self._record(row)
-        return dict(e.inputs or self.description.design(e.x)) | outputs_of(e.outcome, self.description)
+        """The active variables, the formulas and the outputs of one evaluation, by name."""
+        e, description = self._record(row), self.description
+        design = dict(e.inputs or description.design(e.x))
+        for name, entries in description.vector.items():
+            if entries[0] in design:
+                design[name] = [design.get(entry) for entry in entries]
+        return design | values_of(e, description)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write every evaluation: its variables and outputs, then how it came about and how it went."""
@@ -170,14 +174,14 @@ class History:
     def front(self) -> Indices:
         """Rows of the feasible nondominated points, best first objective first.
 
-        With nothing feasible, the nondominated among the points of least violation Σ max(g, 0)².
+        With nothing feasible, the nondominated among the points of least ``scaled_violation``.
         """
         memo = self._memo or _Memo()
         beaten = memo.beaten if len(memo.beaten) <= len(self) else memo.beaten[:0]
         beaten = np.concatenate([beaten, np.zeros(len(self) - len(beaten), bool)])
         rows = np.flatnonzero(self.feasible & ~beaten[self._order])
         if not rows.size and (self.allowed & ~self.failed).any():
-            violation = np.where(self.allowed, np.hypot.reduce(np.maximum(self.G, 0), axis=1), np.nan)
+            violation = np.where(self.allowed, scaled_violation(self.G), np.nan)
             beyond = (self.G[:, np.array(self.description.unrelaxable, bool)] > 0).any(axis=1)
             if not np.isnan(violation[~beyond]).all():  # Beyond an unrelaxable one, values may mean nothing.
                 violation[beyond] = np.nan
@@ -212,6 +216,16 @@ class History:
             rows: Any = np.array([read(e) for e in new], dtype).reshape(len(new), *width)
             known = columns[key] = np.concatenate([known, rows])
         return known[: len(self)]
+
+
+def scaled_violation(G: Array) -> Array:
+    """How far each row of G (N, m) is from feasible: √Σ max(g / s, 0)², and NaN for a row without values.
+
+    s is the median amount by which the rows break that constraint, so that its unit does not matter.
+    """
+    excess = np.maximum(G, 0)
+    sizes = [np.median(broken) if (broken := column[column > 0]).size else 1.0 for column in excess.T]
+    return np.asarray(np.hypot.reduce(excess / np.array(sizes), axis=1))
 
 
 def history_columns(history: History) -> Columns:

@@ -4,11 +4,18 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, TypeAlias
 
-from dmsopt.core.arrays import Array
+import numpy as np
 
-Outputs: TypeAlias = Mapping[str, float | str]
+from dmsopt.core.arrays import Array
+from dmsopt.problem.given import Settings
+from dmsopt.problem.parameters import PLAIN, Variant
+
+Output: TypeAlias = float | str | Array
+Outputs: TypeAlias = Mapping[str, Any]
+"""An ``Output`` for each name: a number, a short text, or a read-only vector."""
 
 WARM_START = "warm start"
 """The ``step`` of a point whose values the user supplied. It costs no budget."""
@@ -16,41 +23,89 @@ WARM_START = "warm start"
 _SEEDS = 2**31 - 1  # A prime, and the largest number that every language's integer holds.
 
 
-@dataclass(frozen=True, slots=True)
+class FailureKind(StrEnum):
+    """Why an evaluation has no objectives and constraints."""
+
+    CRASH = "crash"
+    """An exception, a bad exit status, a result that cannot be read, or a dead worker."""
+    TIMEOUT = "timeout"
+    REPORTED = "reported"
+    """The blackbox or the user said that the point has no value."""
+    MISSING = "missing"
+    """An output that the goals need is absent."""
+    MISMATCH = "mismatch"
+    """An output is text where a number is needed, or has a length that a goal or a formula cannot use."""
+    NOT_FINITE = "not finite"
+    """An output that the goals need is NaN, infinite, or a program's mark of failure."""
+    UNDEFINED = "undefined"
+    """A formula has no value, as for the root of a negative number."""
+    INCOMPLETE = "incomplete"
+    """The evaluation succeeded in its day, but lacks an output that has been asked for since."""
+
+    @property
+    def depends_on_goals(self) -> bool:
+        """Whether the outputs can be trusted, so that the evaluation may succeed under other goals."""
+        return self not in (FailureKind.CRASH, FailureKind.TIMEOUT, FailureKind.REPORTED)
+
+
+_CRASHES = frozenset([FailureKind.CRASH, FailureKind.MISSING, FailureKind.MISMATCH])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Outcome:
-    """What one run of the blackbox gave.
+    """What one run of the blackbox gave: all its ``outputs`` by name, or a ``failure``.
 
-    On success ``failure`` is None and ``f`` and ``g`` hold finite values as the user's function
-    returned them (a maximized objective is not negated). On failure both are empty, ``failure`` is
-    a one-line reason and ``detail`` holds the traceback or the end of stderr. ``crashed`` marks the
-    failures that may be a bug in the blackbox (an exception, a nonzero exit, unreadable output, a
-    dead worker) as opposed to a timeout or a reported failure such as NaN. ``error`` is the
-    exception itself where it is at hand; it is never stored, pickled or copied, since many
-    exceptions cannot be. Times are seconds since the epoch.
-
-    ``outputs`` holds by name whatever the blackbox said besides: extra outputs, and the values that
-    limits apply to. A failure keeps them only if they can be trusted, as when one of them is NaN.
+    A failure is a one-line reason for people, with a ``kind`` for the program and a ``detail`` such as the
+    traceback or the end of stderr. It keeps the outputs that can be trusted. Times are seconds since the
+    epoch.
     """
 
-    f: tuple[float, ...] = ()
-    g: tuple[float, ...] = ()
+    outputs: Outputs = field(default_factory=dict)
     failure: str | None = None
+    kind: FailureKind | None = None
+    """``REPORTED`` for a failure that names no other kind."""
     detail: str = ""
-    crashed: bool = False
     started: float = 0.0
     finished: float = 0.0
     worker: str = ""
-    error: BaseException | None = field(default=None, compare=False, repr=False)
-    outputs: Outputs = field(default_factory=dict, hash=False)
+    warnings: tuple[str, ...] = ()
+    """For the user, who is shown each text once in a run. They are not stored."""
+    variant: Variant = PLAIN
+    given: Settings | None = None
+    """The inputs besides the variables that the run has read. None stands for all the parameters."""
+    cases: Mapping[str, "Outcome"] = field(default_factory=dict)
+    """The runs that make up a design's outcome, whose outputs then have names such as "sag[snow]"."""
+    error: BaseException | None = field(default=None, repr=False)
+    """The exception, where it is at hand. It is never stored or pickled, since many cannot be."""
+
+    def __post_init__(self) -> None:
+        if (self.failure is None) != (self.kind is None):
+            object.__setattr__(self, "kind", None if self.failure is None else FailureKind.REPORTED)
+
+    @property
+    def crashed(self) -> bool:
+        """Whether the failure may be a bug in the blackbox, rather than its answer at a difficult point."""
+        return self.kind in _CRASHES
+
+    @property
+    def runs(self) -> tuple["Outcome", ...]:
+        """Each run of the blackbox behind this outcome, with its own worker and times."""
+        return tuple(self.cases.values()) or (self,)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = self.f, self.g, self.failure, self.detail, self.crashed
-        return Outcome, (*values, self.started, self.finished, self.worker, None, self.outputs)
+        return Outcome, tuple(getattr(self, name) for name in self.__slots__ if name != "error")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Outcome) and self._compared() == other._compared()
+
+    def _compared(self) -> tuple[Any, ...]:
+        outputs = {k: v.tobytes() if isinstance(v, np.ndarray) else v for k, v in self.outputs.items()}
+        return outputs, self.failure, self.kind, self.detail, self.started, self.finished, self.worker
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Evaluation:
-    """One finished evaluation: a line of the journal and a row of the history.
+    """One finished evaluation of a design: a row of the history.
 
     ``id`` is unique in a run and counts from 0 in the order proposed. ``step`` names the search or
     poll that proposed ``x``. Evaluations sent out together share a ``block`` number, counted from 1
@@ -58,6 +113,9 @@ class Evaluation:
 
     A stored point that today's bounds, choices or cheap constraints rule out is not ``allowed``. Its
     ``x`` may then hold NaN for a choice that is gone, so ``inputs`` keeps its variables by name.
+
+    ``f``, ``g`` and ``formulas`` are derived from the outputs by ``assessed``. ``f`` is in the user's
+    sense, so a maximized objective is not negated. After a failure ``f`` and ``g`` are empty.
     """
 
     id: int
@@ -68,29 +126,32 @@ class Evaluation:
     batch_size: int = 1
     allowed: bool = True
     inputs: Mapping[str, Any] | None = None
+    f: tuple[float, ...] = ()
+    g: tuple[float, ...] = ()
+    formulas: Outputs = field(default_factory=dict)
 
 
-def evaluation_seed(run_seed: int, id: int) -> int:
-    """The seed for the blackbox's own random numbers, from 1 to 2³¹ − 1. No two of a run are the same."""
-    digest = int.from_bytes(hashlib.sha256(str(run_seed).encode()).digest())
+def evaluation_seed(run_seed: int, id: int, case: str | None = None) -> int:
+    """The seed for the blackbox's own random numbers, from 1 to 2³¹ − 1. No two ids of a run share one."""
+    digest = int.from_bytes(
+        hashlib.sha256(ascii(run_seed if case is None else (run_seed, case)).encode()).digest()
+    )
     stride, first = divmod(digest, _SEEDS)
     return 1 + (first + id * (1 + stride % (_SEEDS - 1))) % _SEEDS
 
 
-def unrecorded(
-    points: Iterable[tuple[Array, Outcome]], known: Iterable[Evaluation], noisy: bool
-) -> list[tuple[Array, Outcome]]:
+def unrecorded(points: Iterable[Evaluation], known: Iterable[Evaluation], noisy: bool) -> list[Evaluation]:
     """The points of a warm start that are news, so that giving it again adds nothing.
 
     With noise, a known point is news if it has other values, or has the same ones more often.
     """
 
-    def key(x: Array, outcome: Outcome) -> object:
-        return (x.tobytes(), outcome.f, outcome.g) if noisy else x.tobytes()
+    def key(e: Evaluation) -> object:
+        return (e.x.tobytes(), e.f, e.g) if noisy else e.x.tobytes()
 
-    left, new = Counter(key(e.x, e.outcome) for e in known), []
-    for x, outcome in points:
-        if left[found := key(x + 0.0, outcome)] <= 0:
-            new.append((x + 0.0, outcome))
+    left, new = Counter(map(key, known)), []
+    for point in points:
+        if left[found := key(point)] <= 0:
+            new.append(point)
         left[found] += -1 if noisy else 1
     return new

@@ -6,9 +6,11 @@ from dmsopt import Choice, Problem, Real, Result, Status
 from dmsopt.core.names import numbered
 from dmsopt.io.journal.file import Journal
 from dmsopt.problem.description import Description
+from dmsopt.records.assessment import assessed
 from dmsopt.records.history import History
 from dmsopt.records.outcome import Evaluation, Outcome
 from dmsopt.records.outputs import outcome_of
+from tests.values import outcome_with
 
 
 def make_history(F, G=None, *, times=None, batch_size=1, failure="NaN", detail="", workers=1, **fields):
@@ -31,11 +33,13 @@ def make_history(F, G=None, *, times=None, batch_size=1, failure="NaN", detail="
     evaluations = []
     for i in range(N):
         started, finished = (i // workers, i // workers + 0.8) if times is None else times[i]
-        values = {"f": tuple(F[i].tolist()), "g": tuple(G[i].tolist())}
+        f, g = tuple(F[i].tolist()), tuple(G[i].tolist())
+        values = {"outputs": outcome_with(f, g, Description(**described)).outputs}
         if np.isnan(F[i]).any():
             values = {"failure": failure, "detail": detail}
+            f = g = ()
         outcome = Outcome(**values, started=1e9 + started, finished=1e9 + finished, worker=f"w{i % workers}")
-        evaluations.append(Evaluation(i, X[i], outcome, "poll", i // workers + 1, sizes[i]))
+        evaluations.append(Evaluation(i, X[i], outcome, "poll", i // workers + 1, sizes[i], f=f, g=g))
     return History(Description(**described), evaluations)
 
 
@@ -83,7 +87,9 @@ def named_history(q=2, N=60, levels=("steel", "<b>oak</b>", "=$a$")):
         outputs |= {"mesh": ("fine", "@coarse")[i % 2]} if i % 7 else {}
         x = np.array([i % len(levels), 10 ** rng.uniform(-6, 0) if allowed else 2.0, rng.random()])
         evaluations.append(
-            Evaluation(i, known.canonical(x), outcome_of(outputs, known), "poll", allowed=allowed)
+            assessed(
+                Evaluation(i, known.canonical(x), outcome_of(outputs, known), "poll", allowed=allowed), known
+            )
         )
     return History(known, evaluations)
 
@@ -93,5 +99,6 @@ def evaluated(problem, designs, outputs):
     known = problem.description
     pairs = enumerate(zip(designs, outputs, strict=True))
     return History(
-        known, [Evaluation(i, known.point(x), outcome_of(y, known), "poll") for i, (x, y) in pairs]
+        known,
+        [assessed(Evaluation(i, known.point(x), outcome_of(y, known), "poll"), known) for i, (x, y) in pairs],
     )

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import dmsopt
 from dmsopt import Choice, InputError, Integer, Problem, Real
 from dmsopt.engine.space import Space
-from dmsopt.problem.constraints.linear_text import read_linear
+from dmsopt.problem.constraints.text import read_text_constraint
 
 SHARES = np.array([0.1, 0.2, 0.3, 0.4])
 ONES = np.ones(4)
@@ -148,16 +148,18 @@ def test_projected_points_are_allowed_whatever_the_units(seed):
     ],
 )
 def test_text_is_read_as_written(text, rows):
-    assert [(a.tolist(), *ends) for a, *ends in read_linear(text, ["width", "ribs", "wall (mm)"])] == rows
+    problem = Problem(sum, variables=dict.fromkeys(["width", "ribs", "wall (mm)"], (0, 1)))
+    read = read_text_constraint(text, problem.description)
+    assert [(one.matrix[0].tolist(), one.lower[0], one.upper[0]) for one in read] == rows
 
 
 @pytest.mark.parametrize(
     ("constraint", "match"),
     [
-        ("a * b <= 1", "not linear"),
-        ("a**2 <= 1", "not linear"),
-        ("1 / a <= 1", "not linear"),
-        ("__import__('os').getcwd() <= 1", "not linear"),
+        ("a * b = 1", "not linear"),
+        ("a**2 = 1", "not linear"),
+        ("1 / a = 1", "not linear"),
+        ("__import__('os').getcwd() <= 1", "out of place"),
         ("a + mass <= 1", "'mass' is not a variable.*limits"),
         ("a < 1", "write <="),
         ("a + b", "no <=, >= or ="),

@@ -159,13 +159,19 @@ def test_a_choice_may_be_any_object_with_a_name(tmp_path):
 
 def test_outputs_of_any_kind_are_kept_as_numbers_and_short_text(tmp_path):
     def f(p):
-        more = {"modes": np.array([1.0, 2.0]), "mesh": {"cells": np.int64(7)}, "field": np.zeros(10**4)}
+        more = {"modes": np.array([1.0, 2.0]), "mesh": {"cells": np.int64(7)}, "field": np.zeros(10_001)}
         return p | more | {"Cost (EUR)": np.float32(2), "log": "x" * 999, "spare": -math.inf, "ok": np.True_}
 
-    dmsopt.minimize(f, variables={"a": (1, 1)}, objectives="cost", journal=tmp_path / "j")
+    with pytest.warns(UserWarning, match="'field' is too large to keep"):
+        dmsopt.minimize(f, variables={"a": (1, 1)}, objectives="cost", journal=tmp_path / "j")
     assert dmsopt.Result.load(tmp_path / "j").designs == [
         {"a": 1, "cost": 2, "a (output)": 1, "modes[0]": 1, "modes[1]": 2, "mesh.cells": 7, "ok": True}
-        | {"field": "(ndarray, too large to keep)", "log": "x" * 199 + "…", "spare": -math.inf}
+        | {
+            "modes": [1, 2],
+            "field": "(ndarray, too large to keep)",
+            "log": "x" * 199 + "…",
+            "spare": -math.inf,
+        }
     ]
 
 
@@ -248,8 +254,8 @@ def test_a_copy_keeps_everything_that_is_not_changed():
         (lambda: {"variables": None, "bounds": [(1e-8, 1, "log-uniform")]}, "log=True"),
         (lambda: {"bounds": [(0, 1)]}, "drop bounds"),
         (lambda: {"objectives": {"cost": "maximise"}}, "mean 'maximize'"),
-        (lambda: {"objectives": "a"}, "used twice"),
-        (lambda: {"limits": {"a": (None, 1)}}, "used twice"),
+        (lambda: {"parameters": {"a": 1}}, "used twice"),
+        (lambda: {"formulas": {"a": "1"}}, "used twice"),
         (lambda: {"limits": {"stress": 250}}, r"\(None, 250\)"),
         (lambda: {"limits": {"stress": (1, 1)}}, "tolerance"),
         (lambda: {"limits": {"stress": (0, 1)}, "unrelaxable": ["stres"]}, "mean 'stress'"),

@@ -6,14 +6,14 @@ import pytest
 import dmsopt
 from dmsopt import Real, Simulation
 from dmsopt.api.gains import Gains
-from dmsopt.records.outcome import Evaluation, Outcome
+from tests.values import evaluation_with
 
 
 def gaining(values, g=None):
     """The numbers of the evaluations that count as gains."""
     gains, found = Gains(dmsopt.Problem(sum, [(0, 1)]).description), []
     for i, f in enumerate(values):
-        gains.add(Evaluation(i, np.zeros(1), Outcome(tuple(np.ravel(f)), (g[i],) if g else ()), "poll"))
+        gains.add(evaluation_with(i, 0, tuple(np.ravel(f)), (g[i],) if g else ()))
         found += [i + 1] * (not gains.since)
     return found
 

@@ -9,6 +9,7 @@ import pytest
 from dmsopt import InputError
 from dmsopt.executors.local import InProcess
 from tests.executors.helpers import blackbox, point
+from tests.values import Assessed, f_of
 
 nan, inf = math.nan, math.inf
 
@@ -31,7 +32,8 @@ nan, inf = math.nan, math.inf
     ],
 )
 def test_the_shapes_people_return_are_accepted(returned, n_con, f, g):
-    outcome = blackbox(lambda x: returned, n_con=n_con)(point(0), 0)
+    box = blackbox(lambda x: returned, n_con=n_con)
+    outcome = Assessed(box(point(0), 0), box.caller.description)
     assert (outcome.f, outcome.g, outcome.failure) == (f, g, None)
     assert {type(value) for value in outcome.f + outcome.g} == {float}
 
@@ -54,7 +56,7 @@ def test_the_shapes_people_return_are_accepted(returned, n_con, f, g):
 def test_a_missing_value_is_a_failure_whatever_the_shape(returned, word, n_con):
     outcome = blackbox(lambda x: returned, n_obj=2, n_con=n_con)(point(0), 0)
     assert word in outcome.failure
-    assert (outcome.f, outcome.g, outcome.crashed) == ((), (), False)
+    assert (outcome.outputs, outcome.crashed) == ({}, False)
 
 
 @pytest.mark.parametrize("returned", [([1, 2], [0, nan]), ([1, 2], None), (None, [0, 0])])
@@ -98,7 +100,7 @@ def test_an_exception_is_a_crash_with_the_users_traceback():
 def test_the_function_may_change_its_argument():
     x = point(1)
     x.flags.writeable = False
-    assert blackbox(lambda x: x.__imul__(2))(x, 0).f == (2,)
+    assert f_of(blackbox(lambda x: x.__imul__(2))(x, 0)) == (2,)
     assert x[0] == 1
 
 
@@ -122,5 +124,5 @@ def test_in_process_runs_one_point_per_collect_in_order():
     evaluator = InProcess(pickle.loads(pickle.dumps(blackbox(sum))))
     for id in 5, 3:
         evaluator.submit(id, point(id, 1))
-    collected = [[(id, outcome.f) for id, outcome in evaluator.collect(0)] for _ in range(3)]
+    collected = [[(id, f_of(outcome)) for id, outcome in evaluator.collect(0)] for _ in range(3)]
     assert collected == [[(5, (6,))], [(3, (4,))], []]

@@ -14,6 +14,7 @@ from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.executors.local import InProcess
 from tests.executors.helpers import evaluate_all, note, noted
 from tests.toys import same_history
+from tests.values import f_of
 
 BOX = [(-5, 5)] * 2
 
@@ -57,8 +58,8 @@ def test_a_named_problem_gets_and_returns_columns(table):
     history = dmsopt.minimize(problem, method="dms", batch_size=8, max_evals=30).history
     for evaluation in history.evaluations:
         p, outcome = problem.description.design(evaluation.x), evaluation.outcome
-        assert outcome.f == (p["ribs"] * p["gauge"] + p.get("coat", 0),)
-        assert outcome.outputs == {"made of": p["alloy"]}
+        assert evaluation.f == (p["ribs"] * p["gauge"] + p.get("coat", 0),)
+        assert outcome.outputs == {"mass": evaluation.f[0], "made of": p["alloy"]}
 
 
 @pytest.mark.parametrize("fun", [lambda X: [X[:, 0], X[:, 1]], lambda X: X.T, np.sum])
@@ -79,9 +80,9 @@ def test_only_the_culprits_of_a_block_fail(tmp_path, where, sizes):
 
     box = GuardedBlackbox(dmsopt.Problem(fun, [(-9, 9)], n_obj=1, vectorized=True), timeout=0.3)
     with closing(where(box)) as evaluator:
-        assert [outcome.f for outcome in evaluate_all(evaluator, range(8))] == [(v,) for v in range(8)]
+        assert [f_of(outcome) for outcome in evaluate_all(evaluator, range(8))] == [(v,) for v in range(8)]
         assert noted(tmp_path / "sizes") == sizes
         for culprit, reason in (-3, "returned NaN"), (-1, "ZeroDivisionError"), (-2, "timeout after 0.3 s"):
             outcomes = evaluate_all(evaluator, [1, culprit, 2, 3])
             assert outcomes.pop(1).failure.startswith(reason)
-            assert [outcome.f for outcome in outcomes] == [(1,), (2,), (3,)]
+            assert [f_of(outcome) for outcome in outcomes] == [(1,), (2,), (3,)]

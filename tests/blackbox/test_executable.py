@@ -8,15 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmsopt import BlackboxError, Executable, InputError, Problem
+from dmsopt.blackbox.blocks import Task
 from dmsopt.blackbox.call import Caller
 from dmsopt.blackbox.program.executable import NomadProgram
 from dmsopt.core.numerals import number
 from tests.executors.helpers import alive, blackbox, noted, point, shell_program
+from tests.values import Assessed, f_of
 
 
 def run(executable, x=(0,), id=0, n_obj=None, n_con=0):
     problem = Problem(executable, x0=x, n_obj=n_obj, n_con=n_con)
-    return Caller(executable, problem.description, None)(point(*x), id)
+    return Assessed(Caller(executable, problem.description, None)(point(*x), id), problem.description)
 
 
 def printing(tmp_path, data, **options):
@@ -122,9 +124,11 @@ def test_a_block_is_one_call_and_a_doubtful_one_is_run_point_by_point(tmp_path):
     script = "echo start; for x in $(grep -vx 9 $1); do echo $x $(wc -l < $1); done"
     program = Executable(shell_program(tmp_path / "sim", script), outputs=["OBJ", "-"], block_size=3)
     with closing(blackbox(program)) as box:
-        whole, broken = (box.evaluate(list(enumerate(map(point, xs)))) for xs in ([4, 1e20, 6], [4, 9, 6]))
-    assert [(o.f, o.outputs["column 2"]) for o in whole] == [((4,), 3), ((), 3), ((6,), 3)]
-    assert [(o.f, o.outputs.get("column 2")) for o in broken] == [((4,), 1), ((), None), ((6,), 1)]
+        whole, broken = (
+            box.evaluate([Task(i, point(x)) for i, x in enumerate(xs)]) for xs in ([4, 1e20, 6], [4, 9, 6])
+        )
+    assert [(f_of(o), o.outputs["column 2"]) for o in whole] == [((4,), 3), ((), 3), ((6,), 3)]
+    assert [(f_of(o), o.outputs.get("column 2")) for o in broken] == [((4,), 1), ((), None), ((6,), 1)]
 
 
 def test_values_one_to_a_line_are_not_taken_for_a_single_objective(tmp_path):
@@ -148,7 +152,7 @@ def test_outputs_choose_and_order_the_values(tmp_path):
     f, g = printing(tmp_path, b"1 2 converged 1e20 5 6", outputs=outputs)([0])
     assert (f.tolist(), g.tolist()) == ([5, 2], [1, 6])
     outcome = run(printing(tmp_path, b"1 2 converged 4 5 6", outputs=outputs), n_obj=2, n_con=2)
-    assert outcome.outputs == {"column 3": "converged", "column 4": 4}
+    assert outcome.outputs.items() >= {"column 3": "converged", "column 4": 4}.items()
     outcome = run(printing(tmp_path, b"1 2 3"), n_con=1)
     assert (outcome.f, outcome.g) == ((1, 2), (3,))
 
@@ -257,4 +261,4 @@ def test_a_timeout_ends_every_descendant_and_keeps_stderr(tmp_path):
         assert (outcome.failure, outcome.crashed) == ("timeout after 0.5 s", False)
         assert not Path(outcome.detail.splitlines()[-1]).exists()
         assert len(noted(pids)) == 6 and not any(map(alive, noted(pids)))
-        assert box(point(0), 1).f == (0,)
+        assert f_of(box(point(0), 1)) == (0,)

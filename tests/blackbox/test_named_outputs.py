@@ -13,6 +13,7 @@ from dmsopt.blackbox.call import Caller
 from dmsopt.blackbox.program import logs
 from dmsopt.blackbox.program.reader import Reader
 from dmsopt.blackbox.program.rules import read_rule
+from tests.values import Assessed
 
 KNOWN = Problem(print, variables={"w": (0, 1)}, objectives=["mass"]).description
 
@@ -25,13 +26,15 @@ def _in_tmp_path(tmp_path, monkeypatch):
 def read(text, **rule):
     Path(rule.get("file", "stdout.txt")).write_bytes(text if isinstance(text, bytes) else text.encode())
     reader = Reader("stdout.txt", {"mass": read_rule("mass", rule)} if rule else {}, 1e20, False)
-    return reader.outcomes(Path(), KNOWN, 1)[0]
+    return Assessed(reader.outcomes(Path(), KNOWN, 1)[0], KNOWN)
 
 
 def run(script, **options):
     program = Executable(["sh", "-c", script, "{{ w }}"], **options)
     problem = Problem(program, variables={"w": (0, 1)}, objectives=["mass"], limits={"stress": (None, 9)})
-    return Caller(program, problem.description, None)(problem.description.resting, 0)
+    return Assessed(
+        Caller(program, problem.description, None)(problem.description.resting, 0), problem.description
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,7 +91,9 @@ def test_nothing_else_stands_in_for_it(text, reason, detail):
 
 def test_other_results_are_kept_and_prose_is_not():
     text = 'Note: all is well\nmesh cells: 9120\nstatus = converged\nmass = 1 at= 3\n{"modes": [4, 5]}'
-    assert read(text).outputs == {"mesh cells": 9120, "status": "converged", "modes[0]": 4, "modes[1]": 5}
+    outputs = read(text).outputs
+    assert outputs.pop("modes").tolist() == [4, 5]
+    assert outputs == {"mass": 1, "mesh cells": 9120, "status": "converged"}
 
 
 POLAR = """Run 1, mass balance

@@ -99,7 +99,8 @@ def test_a_vectorized_problem_gets_blocks_and_keeps_its_extra_keys():
         history.G[:, 0], history.X.sum(axis=1)
     )
     for x, evaluation in zip(history.X, history.evaluations, strict=True):
-        assert evaluation.outcome.outputs == {"twice[0]": 2 * x[0], "twice[1]": 2 * x[1], "first": x[0]}
+        outputs = evaluation.outcome.outputs
+        assert (outputs["twice"].tolist(), outputs["first"]) == ([2 * x[0], 2 * x[1]], x[0])
 
 
 def test_objectives_and_limits_may_name_any_key():

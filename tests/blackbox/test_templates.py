@@ -17,6 +17,7 @@ from dmsopt.blackbox.program import files
 from dmsopt.blackbox.program.command import words_of
 from dmsopt.blackbox.program.fields import field
 from tests.executors.helpers import shell_program
+from tests.values import Assessed
 
 ALLOY = Choice(["steel", "épicéa"])
 
@@ -31,7 +32,10 @@ def problem(program, **variables):
 
 
 def run(problem, id=0, **design):
-    return Caller(problem.fun, problem.description, None)(problem.description.point(design), id)
+    return Assessed(
+        Caller(problem.fun, problem.description, None)(problem.description.point(design), id),
+        problem.description,
+    )
 
 
 def deck(text, **variables):

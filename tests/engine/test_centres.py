@@ -9,7 +9,6 @@ from dmsopt.engine.space import Space
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Context
 from dmsopt.parts import Gamma, SpreadAndBest, StepSize
-from dmsopt.records.outcome import Outcome
 
 # Gaps in f1: 0.1, 0.7, 0.1, 0.1 of a range of 1. Gaps in f2: 10, 20, 50, 20 of a range of 100.
 F = [(0, 100), (0.1, 90), (0.8, 70), (0.9, 20), (1, 0)]
@@ -20,7 +19,7 @@ def select(selection, iteration, eligible=(1, 1, 1, 1, 1)):
     space = Space(Problem(sum, [(0, 9)]), scaled=False)
     state = State(Context(space, Cache(space), np.random.default_rng(0)), StepSize(), progressive=False)
     for i, (f, step) in enumerate(zip(F, STEPS, strict=True)):
-        state.cache.settle(state.cache.add(np.array([i + 0.0]), np.array([i + 0.0])), Outcome(f))
+        state.cache.settle(state.cache.add(np.array([i + 0.0]), np.array([i + 0.0])), f, ())
         state.offer(i, np.array([step]))
     state.iteration = iteration
     return selection(state, np.array(eligible, dtype=bool))

@@ -6,7 +6,6 @@ import pytest
 from dmsopt import Problem
 from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
-from dmsopt.records.outcome import Outcome
 
 
 @pytest.mark.parametrize("scaled", [False, True])
@@ -43,9 +42,9 @@ def test_points_within_the_tolerance_are_found_as_by_brute_force(n):
 def test_only_meaningful_values_are_usable():
     problem = Problem(sum, [(0, 9)], maximize=[True], unrelaxable=[True, False])
     cache = Cache(Space(problem, scaled=False))
-    outcomes = [Outcome((1,), (0, 0)), Outcome((2,), (0, 3)), Outcome((3,), (1, 0)), Outcome(failure="no")]
-    for i, outcome in enumerate([*outcomes, Outcome((4,), (0, 1e-200))]):
-        cache.settle(cache.add(np.array([i + 0.0]), np.array([i + 0.0])), outcome)
+    outcomes = [((1,), (0, 0)), ((2,), (0, 3)), ((3,), (1, 0)), ((), ())]
+    for i, outcome in enumerate([*outcomes, ((4,), (0, 1e-200))]):
+        cache.settle(cache.add(np.array([i + 0.0]), np.array([i + 0.0])), *outcome)
     cache.add(np.array([3.1]), np.array([3.1]))
     assert cache.h[:4].tolist() == [0, 9, np.inf, np.inf]
     assert cache.h[4] > 0

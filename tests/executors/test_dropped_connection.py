@@ -22,6 +22,7 @@ from tests.executors.helpers import (
     threads,
     until,
 )
+from tests.values import f_of
 
 
 class Relay(socketserver.ThreadingTCPServer):
@@ -69,7 +70,7 @@ def test_running_evaluations_outlive_a_reset(tmp_path):
             until(lambda: evaluator.collect(0.05) or arrivals(scheduler) > before)
             assert evaluator.collect(0.3) == []
             (tmp_path / "go").touch()
-            assert {id: o.f for id, o in gather(evaluator, 3).items()} == {0: (-1,), 1: (-2,), 2: (-3,)}
+            assert {id: f_of(o) for id, o in gather(evaluator, 3).items()} == {0: (-1,), 1: (-2,), 2: (-3,)}
         assert sorted(noted(tmp_path / "calls")) == [-3, -2, -1]
         until(lambda: not scheduler.tasks)
 

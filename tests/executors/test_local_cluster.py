@@ -13,6 +13,7 @@ from distributed.comm import connect
 from dmsopt import InputError
 from dmsopt.executors.dask.evaluator import DaskEvaluator
 from tests.executors.helpers import alive, blackbox, evaluate_all, gather, hang, note, noted, point, until
+from tests.values import f_of
 
 CRASH, WAIT, HANG = -1, -2, -3
 
@@ -72,7 +73,7 @@ def test_the_life_of_a_local_cluster(tmp_path, monkeypatch, capfd):
         values = [0, 1, CRASH, 2, 3, 4, 5]
         outcomes = dict(zip(values, evaluate_all(evaluator, values), strict=True))
         assert "exit status 1" in outcomes.pop(CRASH).failure
-        assert all(outcome.f[::2] == (value, False) for value, outcome in outcomes.items())
+        assert all(f_of(outcome)[::2] == (value, False) for value, outcome in outcomes.items())
         assert sorted(noted(tmp_path / "calls")) == [CRASH, *range(6)]
         assert (dict(os.environ), repr(dask.config.config)) == (environment, config)
 

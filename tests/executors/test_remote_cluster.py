@@ -31,6 +31,7 @@ from tests.executors.helpers import (
     running,
     until,
 )
+from tests.values import f_of
 
 ROOT = Path(__file__).parents[2]
 
@@ -169,7 +170,7 @@ def test_a_large_objective_is_loaded_once_per_thread_and_times_out(cluster, tmp_
             return hang(tmp_path / "pids") if x[0] < 0 else x[0] + self.table[0]
 
     with closing(DaskEvaluator(blackbox(Large(), timeout=HANG_TIMEOUT), client=cluster.address)) as evaluator:
-        assert [outcome.f for outcome in evaluate_all(evaluator, range(10))] == [(v,) for v in range(10)]
+        assert [f_of(outcome) for outcome in evaluate_all(evaluator, range(10))] == [(v,) for v in range(10)]
         assert len(noted(tmp_path / "packed")) == 1 and len(noted(tmp_path / "loaded")) <= 2
         assert evaluate_all(evaluator, [-1])[0].failure == f"timeout after {HANG_TIMEOUT} s"
         assert noted(tmp_path / "pids") and not any(map(alive, noted(tmp_path / "pids")))

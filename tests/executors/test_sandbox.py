@@ -12,6 +12,7 @@ import pytest
 from dmsopt import InputError
 from dmsopt.executors.local import InProcess
 from tests.executors.helpers import HANG_TIMEOUT, alive, blackbox, hang, note, noted, point, until
+from tests.values import f_of
 
 
 @pytest.mark.parametrize(
@@ -25,10 +26,10 @@ def test_a_timeout_ends_a_function_with_its_descendants(tmp_path, captured):
     with closing(blackbox(fun, timeout=HANG_TIMEOUT)) as box:
         with pytest.warns(UserWarning, match=r"fork.*JAX.*of type lock") if captured else nullcontext():
             first = box(point(0), 0)
-        assert box(point(0), 1).f == first.f
+        assert f_of(box(point(0), 1)) == f_of(first)
         assert box(point(1), 2).failure == f"timeout after {HANG_TIMEOUT} s"
         assert len(noted(pids)) == 3 and not any(map(alive, noted(pids)))
-        assert box(point(0), 3).f[0] not in (first.f[0], os.getpid())
+        assert f_of(box(point(0), 3))[0] not in (f_of(first)[0], os.getpid())
     assert set(psutil.Process().children()) <= before
 
 
@@ -71,7 +72,7 @@ def test_orphans_are_found_without_the_supervisor(tmp_path):
         return alive(*noted(tmp_path / "pids"))
 
     with closing(blackbox(fun, timeout=600)) as box:
-        assert box(point(0), 0).f == (False,)
+        assert f_of(box(point(0), 0)) == (False,)
 
 
 @pytest.mark.posix("signals")
@@ -117,7 +118,7 @@ def test_a_module_loaded_from_a_path_may_use_multiprocessing(tmp_path, monkeypat
     monkeypatch.setitem(sys.modules, "loaded_model", module)
     spec.loader.exec_module(module)
     with closing(blackbox(module.fun, timeout=600)) as box:
-        assert box(point(2), 0).f == (4, 9)
+        assert f_of(box(point(2), 0)) == (4, 9)
 
 
 def test_loading_is_not_counted_against_the_timeout(tmp_path, monkeypatch):
@@ -126,4 +127,4 @@ def test_loading_is_not_counted_against_the_timeout(tmp_path, monkeypatch):
     )
     monkeypatch.syspath_prepend(tmp_path)
     with closing(blackbox(importlib.import_module("slow_to_load").fun, timeout=0.6)) as box:
-        assert box(point(0), 0).f == (1,)
+        assert f_of(box(point(0), 0)) == (1,)

@@ -27,6 +27,7 @@ from tests.executors.helpers import (
     threads,
     until,
 )
+from tests.values import f_of
 
 
 def test_a_worker_that_is_paused_or_busy_with_other_work_holds_nothing_up(tmp_path):
@@ -111,7 +112,7 @@ def test_a_finished_evaluation_is_not_run_again_when_dask_loses_its_result(tmp_p
         cluster.scheduler.add_plugin(LoseFirstResult())
         with closing(DaskEvaluator(blackbox(gated(tmp_path)), client=client)) as evaluator:
             (outcome,) = evaluate_all(evaluator, [1])
-            assert outcome.f == (1,) and outcome.worker not in client.nthreads()
+            assert f_of(outcome) == (1,) and outcome.worker not in client.nthreads()
         assert not any(kept for key, kept in cluster.scheduler.task_metadata.items() if "dmsopt" in key)
     assert noted(tmp_path / "calls") == [1]
 

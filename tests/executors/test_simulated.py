@@ -6,6 +6,7 @@ import pytest
 from dmsopt import InputError
 from dmsopt.executors.simulated import SimulatedCluster, lognormal
 from tests.executors.helpers import blackbox, evaluate_all, point
+from tests.values import f_of
 
 
 def burn(seconds):
@@ -23,7 +24,7 @@ def test_points_start_in_order_on_the_first_free_worker():
     for id in range(4):
         cluster.submit(id, point(id))
     assert (cluster.collect(0), cluster.now()) == ([], 1)
-    steps = [[(id, o.f, o.started, o.finished) for id, o in cluster.collect(0.1)] for _ in range(5)]
+    steps = [[(id, f_of(o), o.started, o.finished) for id, o in cluster.collect(0.1)] for _ in range(5)]
     assert steps == [
         [(1, (1,), 0.5, 1.5)],
         [(2, (2,), 1.5, 3.5)],

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 from dmsopt import Choice, Executable, InputError, Integer, Problem, Real, Result, Status, minimize
 from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.records.assessment import assess, assessed
 from dmsopt.records.history import History
 from dmsopt.records.outcome import Evaluation, Outcome
-from dmsopt.records.outputs import outcome_of, outputs_of
+from dmsopt.records.outputs import outcome_of
 
 GOALS = {"mass": "minimize", "cost": "minimize"}
 BOX = {"width": (0, 5), "height": (0, 5)}
@@ -45,8 +46,7 @@ def designs(source, problem):
     known = problem.description
     points = read_warm_start(source, problem)
     return [
-        known.design(x) | outputs_of(o, known) | ({"failure": o.failure} if o.failure else {})
-        for x, o in points
+        known.design(x) | dict(o.outputs) | ({"failure": o.failure} if o.failure else {}) for x, o in points
     ]
 
 
@@ -152,7 +152,7 @@ def test_choices_inactive_variables_limits_and_other_outputs(saved):
         {"alloy": "steel", "width": 2, "coat": 0.5},
         {"alloy": "oak", "width": 3},
     ]
-    assert (first.g, second.g, first.outputs) == ((50,), (-150,), {"stress": 300, "by": "Ann"})
+    assert (first.outputs["stress"], second.outputs["stress"], first.outputs["by"]) == (300, 100, "Ann")
     with pytest.raises(InputError, match="line 2 has no value for coat"):
         read_warm_start(saved("alloy,width,coat,mass,cost,stress\nsteel,2,,1,1,1\n"), BEAM)
     with pytest.raises(InputError, match="by name"):
@@ -225,7 +225,8 @@ def test_the_tables_of_a_named_run(run, tmp_path):
 @pytest.mark.parametrize("mass", [np.inf, "n/a", "diverged"])
 def test_a_failure_reads_back_with_what_it_gave(mass, tmp_path):
     outcome = outcome_of({"mass": mass, "cost": 2.0, "by": "Ann"}, NAMED.description)
-    history = History(NAMED.description, [Evaluation(0, np.ones(2), outcome, "poll")])
+    history = History(NAMED.description, [assess(np.ones(2), outcome, NAMED.description)])
+    outcome = history.evaluations[0].outcome
     history.to_csv(tmp_path / "history.csv")
     for source in history, tmp_path / "history.csv", history.to_frame():
         [(_, read)] = read_warm_start(source, NAMED)
@@ -275,7 +276,9 @@ def test_our_tables_read_back_exactly_and_hold_no_formula(tmp_path_factory, rows
     for i, (label, n, f, t, note) in enumerate(rows):
         outputs = {"Failure": f, "=t": t, "block": note}
         outcome = Outcome(failure=f"it said {f}.") if isinstance(f, str) else outcome_of(outputs, known)
-        evaluations.append(Evaluation(i, known.canonical(np.array([label, n], float)), outcome, "poll"))
+        evaluations.append(
+            assessed(Evaluation(i, known.canonical(np.array([label, n], float)), outcome, "poll"), known)
+        )
     history = History(known, evaluations)
     result = Result(history, Status.MAX_EVALS, "", 0)
     for source, kept in (history, range(len(rows))), (result, history.front):

@@ -14,7 +14,8 @@ from dmsopt.io.journal.contents import Ask
 from dmsopt.io.journal.file import Journal, read_journal
 from dmsopt.problem.description import Description
 from dmsopt.records.history import History
-from dmsopt.records.outcome import Evaluation, Outcome
+from dmsopt.records.outcome import Evaluation, FailureKind, Outcome
+from tests.values import evaluation_with, outcome_with
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.jsonl"
 BEAM = Description(
@@ -25,12 +26,17 @@ OPEN_Q = replace(BEAM, objectives=(), maximize=())
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and resource limits")
 
 
-def success(id, f=(1.0, 2.0)):
-    return Evaluation(id, np.array([id / 7, 1.0]), Outcome(f, (-0.5,)), "poll")
+def success(id, f=(1.0, 2.0), description=BEAM):
+    return evaluation_with(id, [id / 7, 1.0], f, [-0.5], description)
 
 
 def failure(id, crashed):
-    return Evaluation(id, np.array([id / 7, 1.0]), Outcome(failure="no", crashed=crashed), "poll")
+    return Evaluation(
+        id,
+        np.array([id / 7, 1.0]),
+        Outcome(failure="no", kind=FailureKind.CRASH if crashed else None),
+        "poll",
+    )
 
 
 def ids(path):
@@ -54,8 +60,10 @@ def refused(path, description, match):
 def test_version_1_stays_readable(path):
     description, (timeout, good), ending = read_journal(path)
     assert description == BEAM
-    assert timeout.outcome == Outcome((), (), "timed out after 60 s", "", False, 200, 260, "b")
-    assert good.outcome == Outcome((3.5, 0.1 + 0.2), (-1e-5,), None, "", False, 200, 261.5, "a")
+    assert timeout.outcome == Outcome({}, "timed out after 60 s", None, "", 200, 260, "b")
+    assert good.outcome == outcome_with(
+        (3.5, 0.1 + 0.2), (-1e-5,), BEAM, started=200, finished=261.5, worker="a"
+    )
     assert (good.id, good.x.tolist(), good.step, good.block, good.batch_size) == (0, [1.25, 2], "start", 1, 2)
     assert ending == ("interrupted", "stopped by Ctrl-C", 1)
     with Journal(path, BEAM) as journal:
@@ -66,14 +74,14 @@ def test_version_1_stays_readable(path):
 def test_floats_and_text_come_back_exactly(tmp_path):
     values = np.frombuffer(np.random.default_rng(0).bytes(8 * 600), dtype=float)
     rows = np.append([0.0, 5e-324, -0.0], values[np.isfinite(values)])[:500].reshape(-1, 5)
-    odd = Outcome(failure='é "\\\n\u2028', detail="\udce9\0", crashed=True)
+    odd = Outcome(failure='é "\\\n\u2028', detail="\udce9\0", kind=FailureKind.CRASH)
     path = tmp_path / "new" / "deeper" / "journal.jsonl"
     with Journal(path, BEAM) as journal:
         for id, row in enumerate(rows):
-            journal.append(Evaluation(id, row[:2], Outcome(tuple(row[2:4]), tuple(row[4:])), "poll"))
+            journal.append(evaluation_with(id, row[:2], row[2:4], row[4:], BEAM))
         journal.append(Evaluation(100, np.ones(2), odd, "poll"))
         *stored, last = read_journal(path).evaluations
-    assert np.array([[*e.x, *e.outcome.f, *e.outcome.g] for e in stored]).tobytes() == rows.tobytes()
+    assert np.array([[*e.x, *e.f, *e.g] for e in stored]).tobytes() == rows.tobytes()
     assert last.outcome == odd
     for line in path.read_text().splitlines():
         json.loads(line, parse_constant=pytest.fail)
@@ -106,7 +114,7 @@ def test_a_cut_anywhere_loses_only_the_torn_line(tmp_path, padding):
         (b'"lower":[0.0,', b'"lower":[', "line 1 is damaged"),
         (b"\n", b"\r", "line 1 is damaged"),
         (b"\n", b" ", "line 1 is damaged"),
-        (b'"version":1', b'"version":3', "upgrade dmsopt"),
+        (b'"version":1', b'"version":4', "upgrade dmsopt"),
     ],
 )
 def test_damage_is_refused(path, old, new, match):
@@ -152,11 +160,11 @@ def test_the_lines_tell_the_number_of_objectives(tmp_path):
     path = tmp_path / "journal.jsonl"
     with Journal(path, OPEN_Q) as journal:
         journal.append(failure(0, crashed=False))
-        journal.append(success(1))
+        journal.append(success(1, description=OPEN_Q))
     assert read_journal(path).description.objectives == ("f1", "f2")
     refused(path, OPEN_Q.with_objectives(3), "2 objectives, not 3")
     with Journal(path, OPEN_Q) as journal, pytest.raises(JournalError, match="3 objectives instead of 2"):
-        journal.append(success(2, f=(1.0, 2.0, 3.0)))
+        journal.append(success(2, f=(1.0, 2.0, 3.0), description=OPEN_Q))
     assert ids(path) == [0, 1]
 
 

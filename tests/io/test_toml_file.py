@@ -11,6 +11,7 @@ from dmsopt.blackbox.call import Caller
 from dmsopt.core.errors import InputError
 from dmsopt.io.problem_file import load_problem
 from dmsopt.problem.description import Description
+from tests.values import Assessed
 
 BEAM = """\
 command = ["${PYTHON}", "-S", "poutre é.py"]
@@ -105,7 +106,7 @@ def test_the_default_name_follows_the_command_but_not_the_directory(load, tmp_pa
         (", start = 4", "", "line 7: ribs has 0 start values"),
         ('"maximize"', '"maximise"', "line 16: .*Did you mean 'maximize'"),
         ("[objectives]", "[[objectives]]", "line 14: objectives must be a table"),
-        ("coated =", "mass =", "'mass' is used twice"),
+        ("coated =", "stress =", "'stress' is used twice"),
         ("max_evals = 1e3", "max_eval = 1e3", "line 22: .*Did you mean 'max_evals'"),
         ("timeout = 60", "timeout = -1", "line 23: timeout must be a positive"),
         ("timeout = 60", "timeout = 1 min", "not valid TOML.*line 23"),
@@ -183,8 +184,8 @@ def test_a_named_problem_is_that_of_python(named):
     assert options == {"patience": 50, "resources": {"licence": 1}}
     assert known.design(problem.x0[0]) == {"width": 1e-3, "ribs": 2, "alloy": "oak", "fixed": 2}
     assert not problem._allows(known.point({"width": 1, "ribs": 6, "alloy": "oak", "fixed": 2}))
-    outcome = Caller(problem.fun, known, None)(problem.x0[0], 0)
-    assert (outcome.f, outcome.outputs) == ((2.001, 7), {"stress": 0, "used": "oak"})
+    outcome = Assessed(Caller(problem.fun, known, None)(problem.x0[0], 0), known)
+    assert (outcome.f, outcome.outputs["stress"], outcome.outputs["used"]) == ((2.001, 7), 0, "oak")
 
 
 def test_noise_and_both_kinds_of_constraint_in_one_table(load):
@@ -207,7 +208,7 @@ def test_noise_and_both_kinds_of_constraint_in_one_table(load):
         ('{ choices = ["', '{ choice = ["', "line 11: .*Did you mean 'choices'"),
         ('alloy = ["steel"]', 'alloy = ["stel"]', "line 12: .*did you mean 'steel'"),
         ("mass = { upper = 12 }", "mass = 12", "line 22: write the limit"),
-        ("mass = { upper = 12 }", "ribs = { upper = 2 }", "line 22: ribs is a variable"),
+        ("mass = { upper = 12 }", "ribs = { upper = -2 }", "no point"),
         ("mass = { upper = 12 }", 'stdin = "a"', "line 22: move stdin above"),
         ("column =", "colum =", "line 25: .*Did you mean 'column'"),
         ("width", "breadth", "deck.sh, line 1: 'width' is no variable"),
@@ -254,7 +255,7 @@ def test_styrene_takes_outputs_12_5_and_7(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STYRENE", "./positions")
     problem, _ = load_problem(path)
-    outcome = Caller(problem.fun, problem.description, None)(problem.x0[0], 0)
+    outcome = Assessed(Caller(problem.fun, problem.description, None)(problem.x0[0], 0), problem.description)
     assert (outcome.f, outcome.g) == ((12, 5, 7), (1, 2, 3, 4, 6, 8, 9, 10, 11))
     assert problem.description.unrelaxable == (True,) * 4 + (False,) * 5
 

@@ -10,6 +10,7 @@ from dmsopt.core.errors import InputError
 from dmsopt.io.journal.file import read_journal
 from dmsopt.io.tables.warm_start import read_warm_start
 from dmsopt.problem.problem import Problem
+from dmsopt.records.assessment import assess
 from dmsopt.records.history import History
 
 JOURNAL = Path(__file__).parent / "data" / "journal-v1.jsonl"
@@ -21,8 +22,8 @@ NAMED = Problem(sum, BOX, variable_names=["=a", "b"], objective_names=["cost"], 
 def rows(source, problem):
     """Each point and its outputs in one list; a failure has no outputs."""
     points = read_warm_start(source, problem)
-    assert all((outcome.failure is None) == bool(outcome.f) for _, outcome in points)
-    return [[*x, *outcome.f, *outcome.g] for x, outcome in points]
+    evaluations = [assess(x, outcome, getattr(problem, "description", problem)) for x, outcome in points]
+    return [[*e.x, *e.f, *e.g] for e in evaluations]
 
 
 @pytest.fixture

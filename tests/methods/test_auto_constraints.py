@@ -8,7 +8,6 @@ import pytest
 import dmsopt
 from dmsopt.metrics import hypervolume
 from dmsopt.models.failures import Boundary
-from dmsopt.records.outcome import Outcome
 from tests.search.bench import new_state
 from tests.toys import two_parabolas
 
@@ -76,7 +75,7 @@ def test_values_beyond_an_unrelaxable_constraint_count_only_if_they_continue_the
     cache = new_state(sum, [(0, 1)] * 2, n_con=1, unrelaxable=True).cache
     cache.violation.relax()
     for u in np.random.default_rng(0).random((80, 2)):
-        cache.settle(cache.add(u, u), Outcome((u @ u if u[0] <= 0.6 else beyond(u),), (u[0] - 0.6,)))
+        cache.settle(cache.add(u, u), (u @ u if u[0] <= 0.6 else beyond(u),), (u[0] - 0.6,))
     share = cache.usable[20:][cache.U[20:, 0] > 0.6].mean()  # Until a few points are trusted, no jump shows.
     assert share > 0.9 if believed else share < 0.1
 

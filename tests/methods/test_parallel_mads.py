@@ -10,7 +10,7 @@ from dmsopt.methods import mads
 from dmsopt.methods.coop_mads import coop_mads
 from dmsopt.methods.psd_mads import psd_mads
 from dmsopt.parts import Mesh, Poll, Sample, ortho_2n
-from dmsopt.records.outcome import Outcome
+from tests.values import outcome_with
 
 UNEVEN = Simulation(1.0, sigma=0.7, charge_cpu=False)
 METHODS = {"coop": coop_mads(searches=()), "coop-cache": coop_mads(3, True, searches=()), "psd": psd_mads()}
@@ -34,7 +34,7 @@ def started(method, n, asynchronous):
 
 
 def give(driver, trial, value):
-    driver.receive(trial.id, Outcome((float(value),)))
+    driver.receive(trial.id, outcome_with([value]))
 
 
 def reach(trials, centre):

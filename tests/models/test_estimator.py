@@ -5,7 +5,7 @@ import pytest
 
 import dmsopt
 from dmsopt.models.noise.estimator import Estimator
-from dmsopt.records.outcome import Outcome
+from tests.values import evaluation_with
 
 
 def estimate(function, noise, count=100, n=2, repeats=15, seed=0):
@@ -14,7 +14,7 @@ def estimate(function, noise, count=100, n=2, repeats=15, seed=0):
     X = rng.random((count, n))
     estimator = Estimator(dmsopt.Problem(sum, [(0, 1)] * n, noisy=True).description)
     for x in np.vstack([X, X[:repeats]]):
-        estimator.add(x, Outcome((float(function(x) + noise(x, rng)),)))
+        estimator.add(evaluation_with(0, x, (float(function(x) + noise(x, rng)),)))
     estimator.update(final=True)
     return X, np.array([function(x) for x in X]), estimator.values[:, 0], estimator.errors[:, 0]
 
@@ -110,7 +110,7 @@ def test_each_level_of_a_choice_has_its_own_noise():
     estimator = Estimator(dmsopt.Problem(sum, variables=variables, objectives=["f"], noisy=True).description)
     X = np.column_stack([np.arange(144) % 12, rng.random(144)])
     for x in np.vstack([X, X[:36]]):
-        estimator.add(x, Outcome((x[1] + sigma[int(x[0]) % 2] * rng.standard_normal(),)))
+        estimator.add(evaluation_with(0, x, (x[1] + sigma[int(x[0]) % 2] * rng.standard_normal(),)))
     estimator.update(final=True)
     noise = estimator.noise_at(np.arange(144))[:, 0]
     assert np.median(noise[1::2]) > 2 * np.median(noise[::2])

@@ -14,6 +14,7 @@ from dmsopt.cli.main import main
 from dmsopt.io.problem_file import load_problem
 from problems import simulators
 from tests.executors.helpers import until
+from tests.values import Assessed
 
 HOME = Path(simulators.__file__).parent
 needs_ngspice = pytest.mark.needs("ngspice")
@@ -22,7 +23,9 @@ needs_ngspice = pytest.mark.needs("ngspice")
 def outcome(name, **changes):
     problem = load_problem(HOME / f"{name}.toml")[0]
     known = problem.description
-    return Caller(problem.fun, known, 60)(known.point(known.design(known.resting) | changes), 0)
+    return Assessed(
+        Caller(problem.fun, known, 60)(known.point(known.design(known.resting) | changes), 0), known
+    )
 
 
 @needs_ngspice

@@ -8,7 +8,6 @@ from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.space import Space
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Context, Gain, Reply
-from dmsopt.records.outcome import Outcome
 from dmsopt.search.local.bundle import Bundle
 from dmsopt.search.local.goal import Goal
 from dmsopt.search.local.local_search import LocalSearchPool
@@ -28,7 +27,7 @@ def evaluate(state, u):
         row = cache.add(u, x := space.to_user(u))
         values = space.problem.fun(x)
         f, g = values if space.problem.n_con else (values, ())
-        cache.settle(row, Outcome(tuple(np.ravel(f).tolist()), tuple(g)))
+        cache.settle(row, tuple(np.ravel(f).tolist()), tuple(g))
     return row
 
 

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from dmsopt.core.errors import InputError, JournalError
 from dmsopt.io.journal.contents import Ask, Request
 from dmsopt.io.journal.shared import SharedJournal
 from dmsopt.problem.problem import Problem
+from dmsopt.records.assessment import assessed
+from dmsopt.records.cases import combined
 from dmsopt.records.outcome import WARM_START, Evaluation, Outcome
 
 EXTRA = "extra"
@@ -33,6 +36,11 @@ class Ledger:
         self.asks: list[Ask] = []
         self.evaluations: list[Evaluation] = []
         self.out: dict[int, Ask] = {}
+        self.runs: dict[int, dict[str, Outcome]] = {}
+        """By id, the cases that have been told of the designs that are ``out``."""
+        self.handed: set[tuple[int, str]] = set()
+        """The id and the case of each run that has been handed out, and not told."""
+        self._highest_id = -1
         self.changed = ""
         """How the problem differs from the one that the journal was last used for."""
         self._book: SharedJournal | None = None
@@ -56,7 +64,11 @@ class Ledger:
             if book.was_read:
                 self.changed = book.changed or self.changed
                 self.asks, self.evaluations = list(book.asks), list(book.evaluations)
-                self.out = dict(book.asked)
+                contents, begun = book.contents, book.contents.view.unfinished
+                self.out = {e.id: Ask(e.id, e.x, e.step, e.block, e.batch_size) for e in begun} | book.asked
+                self.out = dict(sorted(self.out.items())) if begun else self.out
+                self.runs = {e.id: dict(e.outcome.cases) for e in begun}
+                self.handed, self._highest_id = set(contents.handed), max(contents.ids, default=-1)
             try:
                 yield
             except (JournalError, KeyboardInterrupt):
@@ -65,7 +77,7 @@ class Ledger:
             book.mark_as_known()
 
     def next_id(self) -> int:
-        return 1 + max([*self.out, *(e.id for e in self.evaluations)], default=-1)
+        return 1 + max([self._highest_id, *self.out, *(e.id for e in self.evaluations)])
 
     def ask(self, points: Sequence[tuple[Array, str]], requests: Sequence[Request]) -> None:
         """Hand out ``(x, step)`` pairs. Those with no tell between them share a block."""
@@ -84,13 +96,41 @@ class Ledger:
         self.out |= {ask.id: ask for ask in asks}
 
     def tell(self, ask: Ask, outcome: Outcome) -> None:
+        """Record the outcome of a design, or of the one case that its variant names."""
+        description, case = self._problem.description, outcome.variant.case
         evaluation = Evaluation(
             ask.id, ask.x, outcome, ask.step, ask.block, ask.batch_size, self._problem._allows(ask.x)
         )
+        if case is not None:
+            runs = self.runs.get(ask.id, {}) | {case: outcome}
+            if self._book:
+                self._book.append(evaluation)
+            self.runs[ask.id] = runs
+            self.handed.discard((ask.id, case))
+            if len(runs) < len(description.cases):
+                return
+            evaluation = replace(evaluation, outcome=combined({c: runs[c] for c in description.case_names}))
+        evaluation = assessed(evaluation, description)
         if self._book:
             self._book.append(evaluation)
         self.evaluations.append(evaluation)
         self.out.pop(ask.id, None)
+        self.runs.pop(ask.id, None)
+
+    def open_runs(self, handed: bool) -> list[tuple[Ask, str]]:
+        """The cases that are still to be told, oldest first: those ``handed`` out, or else the others."""
+        return [
+            (ask, case)
+            for ask in self.out.values()
+            for case in self._problem.description.case_names
+            if case not in self.runs.get(ask.id, ()) and ((ask.id, case) in self.handed) == handed
+        ]
+
+    def hand_out(self, runs: Sequence[tuple[Ask, str]]) -> None:
+        keys = [(ask.id, case) for ask, case in runs]
+        if self._book:
+            self._book.hand_out(keys)
+        self.handed.update(keys)
 
     def finish(self, result: Result) -> None:
         if self._book:

@@ -71,6 +71,8 @@ class Proposer:
         self._ready: dict[bytes, Trial] = {}
         settled = {e.id for e in known}
         self._out = {ask.x.tobytes() for ask in self._ledger.asks[: self._asks] if ask.id not in settled}
+        asked = {ask.id for ask in self._ledger.asks}
+        self._out |= {ask.x.tobytes() for ask in self._ledger.out.values() if ask.id not in asked}
 
     def _replay(self, ask: Ask) -> bool:
         for request in ask.requests:

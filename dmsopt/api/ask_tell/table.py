@@ -14,6 +14,7 @@ from dmsopt.io.tables.evaluations import failure_mark, read_evaluations
 from dmsopt.io.tables.frames import as_table
 from dmsopt.problem.description import Description
 from dmsopt.problem.problem import Problem
+from dmsopt.records.assessment import assess
 from dmsopt.records.outcome import Evaluation, Outcome
 
 
@@ -39,12 +40,11 @@ def read_told_table(
         )
     earlier: dict[tuple[float, ...], list[Array]] = {}
     for e in told:
-        earlier.setdefault(e.outcome.f + e.outcome.g, []).append(e.x)
+        earlier.setdefault(e.f + e.g, []).append(e.x)
     rows = [
         i
-        for i, outcome in enumerate(read.outcomes)
-        if not read.blank[i]
-        and not _claim(read.X[i], earlier.get(outcome.f + outcome.g, []), pending, problem)
+        for i, e in enumerate(assess(x, o, description) for x, o in zip(read.X, read.outcomes, strict=True))
+        if not read.blank[i] and not _claim(read.X[i], earlier.get(e.f + e.g, []), pending, problem)
     ]
     return read.X[rows], [read.outcomes[i] for i in rows]
 

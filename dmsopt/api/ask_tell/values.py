@@ -18,6 +18,7 @@ from dmsopt.problem.bounds import multiple
 from dmsopt.problem.description import Description
 from dmsopt.problem.problem import Problem
 from dmsopt.problem.statement import read_points
+from dmsopt.records.assessment import with_objectives_of
 from dmsopt.records.outcome import Outcome
 
 _COARSEST = 0.01  # A coordinate that moved by more than this share of its range is another point.
@@ -40,7 +41,14 @@ def read_told(x: Any, f: Any, g: Any, description: Description) -> tuple[Array, 
         outcomes = _outcomes(f, g, k, description)
     else:
         outcomes = _rows_or_pair(f, k, description)
-    if len(sizes := {len(outcome.f) for outcome in outcomes} - {0}) > 1:
+    if (
+        len(
+            sizes := {
+                len(with_objectives_of(o.outputs, description).objectives) for o in outcomes if not o.failure
+            }
+        )
+        > 1
+    ):
         raise InputError(f"the rows of f hold {min(sizes)} and {max(sizes)} objectives; make them alike")
     return X.reshape(k, n), outcomes
 

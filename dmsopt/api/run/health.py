@@ -5,12 +5,16 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import count
 
-from dmsopt.blackbox.program.executable import Executable
+from dmsopt.blackbox.function import as_blackbox
 from dmsopt.core.errors import BlackboxError, DmsoptError, InputError
+from dmsopt.core.names import listed
 from dmsopt.engine.driver import Driver
 from dmsopt.executors.protocol import Evaluator
-from dmsopt.records.outcome import WARM_START, Evaluation, Outcome
-from dmsopt.records.outputs import MISSING
+from dmsopt.problem.entries import find_output, split_case
+from dmsopt.problem.scope import Absent
+from dmsopt.records.assessment import assess, formula_mistake
+from dmsopt.records.outcome import WARM_START, Evaluation, FailureKind, Outcome
+from dmsopt.records.outputs import unusable
 
 _CRASHES = 10
 """Crashes in a row that raise a doubt: at one failure in two, chance gives so many once in 1,000 points."""
@@ -34,6 +38,9 @@ class Health:
         self._streak: list[Evaluation] = []
         self._latest_success, self._doubt_at = -1, float(_CRASHES)
         self._ids = count(_FIRST_CHECK_ID)
+        self._formulas_fit = not driver.problem.description.formulas
+        self._looked = 0
+        self._misfits: list[tuple[Evaluation, str, Exception]] = []
 
     def add(self, evaluation: Evaluation) -> None:
         """The streak is in the order proposed: runs that began before an outage may go on ending well.
@@ -52,6 +59,7 @@ class Health:
     def refuse_broken(self, at_the_end: bool = False) -> None:
         """Raise if the blackbox has never done anything but crash."""
         driver = self._driver
+        self._refuse_misfit_formulas(at_the_end)
         if not (self._only_crashes and driver.nfev):
             return
         crashes = [e for e in driver.evaluations if e.outcome.crashed]
@@ -75,7 +83,7 @@ class Health:
         weight = sum(1 if e.outcome.crashed else _MILD for e in self._streak if e.id > self._latest_success)
         if weight < self._doubt_at / (2 if last else 1) or stopping():
             return
-        worked = (e for e in self._driver.evaluations if e.outcome.f and e.allowed and e.step != WARM_START)
+        worked = (e for e in self._driver.evaluations if e.f and e.allowed and e.step != WARM_START)
         witnesses = heapq.nsmallest(_WITNESSES, worked, key=lambda e: e.outcome.finished - e.outcome.started)
         for witness in (witnesses * _WITNESSES)[:_WITNESSES]:
             outcome = self._run_again(witness, evaluator, stopping)
@@ -91,6 +99,39 @@ class Health:
                 outcome,
             )
 
+    def _refuse_misfit_formulas(self, at_the_end: bool) -> None:
+        """Raise if the first outputs show a mistake in a formula, also in one that is only reported."""
+        description, evaluations = self._driver.problem.description, self._driver.evaluations
+        while not self._formulas_fit and self._looked < len(evaluations):
+            e, self._looked = evaluations[self._looked], self._looked + 1
+            answered = e.f or e.outcome.kind in (FailureKind.MISSING, FailureKind.MISMATCH)
+            if answered and e.step != WARM_START and _has_numbers(e.outcome):
+                mistake = formula_mistake(e, description)
+                self._formulas_fit = mistake is None
+                self._misfits += [(e, *mistake)] if mistake else []
+        if self._formulas_fit or not self._misfits:
+            return
+        e, formula, error = self._misfits[0]
+        message, sure = str(error), False
+        if isinstance(error, Absent):
+            name = split_case(error.output, description.case_names)[0]
+            given = list(
+                dict.fromkeys(split_case(one, description.case_names)[0] for one in e.outcome.outputs)
+            )
+            if name in given:
+                message = (
+                    f"{formula} needs {error.output!r}, which that case does not give; pick a case that does"
+                )
+            else:
+                others = [*given, *description.input_names, *description.formula]
+                close = get_close_matches(name, set(others) - {name}, n=1)
+                message = f"{formula} uses {name!r}, which is no variable, parameter, formula or output; "
+                message += f"did you mean {close[0]!r}?" if close else f"the outputs are {listed(given)}"
+                message += f"\n\n{e.outcome.detail}" * bool(e.outcome.detail and not close)
+                sure = bool(close) and close[0] in set(given) - set(description.needed)
+        if sure or at_the_end or len(self._misfits) >= _WITHOUT_OUTPUT:
+            raise InputError(message)
+
     def _run_again(
         self, witness: Evaluation, evaluator: Evaluator, stopping: Callable[[], bool]
     ) -> Outcome | None:
@@ -99,7 +140,7 @@ class Health:
         while answer is None and not stopping():
             for id, outcome in evaluator.collect(0.1):
                 if id == check:
-                    answer = outcome
+                    answer = assess(witness.x, outcome, self._driver.problem.description).outcome
                 else:
                     self._driver.receive(id, outcome)
         return answer
@@ -107,12 +148,25 @@ class Health:
     def _misnamed(self, outcomes: list[Outcome], at_the_end: bool) -> DmsoptError | None:
         """The error for a Python function that returns outputs, but never one that the problem names."""
         problem = self._driver.problem
-        if isinstance(problem.fun, Executable) or not all(map(lacks_an_output, outcomes)):
+        enough = at_the_end or len(outcomes) >= _WITHOUT_OUTPUT
+        if enough and all(
+            o.kind is FailureKind.MISMATCH and unusable(o.outputs, problem.description) is None
+            for o in outcomes
+        ):
+            return InputError(str(outcomes[0].failure))
+        if as_blackbox(problem.fun).external or not all(map(lacks_an_output, outcomes)):
             return None
         given = list(dict.fromkeys(name for outcome in outcomes for name in outcome.outputs))
-        absent = next((name for name in problem.description.needed if name not in given), None)
+        absent = next(
+            (
+                n
+                for n in problem.description.needed
+                if all(find_output(o.outputs, n) is None for o in outcomes)
+            ),
+            None,
+        )
         close = get_close_matches(absent or "", set(given) - set(problem.description.needed), n=1)
-        if absent is None or not (close or at_the_end or len(outcomes) >= _WITHOUT_OUTPUT):
+        if absent is None or not (close or enough):
             return None
         return InputError(
             f"the function returns {', '.join(map(repr, given[:12]))} but no {absent!r}; "
@@ -123,8 +177,11 @@ class Health:
 
 def lacks_an_output(outcome: Outcome) -> bool:
     """Whether the blackbox gave numbers, but not all that are needed."""
-    numbers = any(not isinstance(value, str) for value in outcome.outputs.values())
-    return outcome.crashed and (outcome.failure or "").startswith(MISSING) and numbers
+    return outcome.kind is FailureKind.MISSING and _has_numbers(outcome)
+
+
+def _has_numbers(outcome: Outcome) -> bool:
+    return any(not isinstance(value, str) for value in outcome.outputs.values())
 
 
 def _explained(message: str, outcome: Outcome) -> BlackboxError:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
 from typing import Any
 
+from dmsopt.api.problem_files import with_file_options
 from dmsopt.api.result import Result
 from dmsopt.api.run.health import lacks_an_output
 from dmsopt.api.run.interrupts import BreakableInProcess, Interrupts
@@ -13,16 +14,20 @@ from dmsopt.api.run.simulation import Simulation, simulated_cluster
 from dmsopt.api.run.simulator import CheapSimulator
 from dmsopt.api.run.sitting import Run, StoppingRules
 from dmsopt.api.setup import Setup, read_problem
-from dmsopt.blackbox.fingerprint import makeup
+from dmsopt.blackbox.fingerprint import digests_of
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
+from dmsopt.engine.driver import Trial
 from dmsopt.engine.steps import Method
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.executors.protocol import Evaluator
+from dmsopt.io.journal.contents import Ask
 from dmsopt.io.journal.file import Journal
 from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.records.outcome import WARM_START, Evaluation
 
 
+@with_file_options
 def minimize(
     problem: Any,
     bounds: Any = None,
@@ -52,14 +57,15 @@ def minimize(
     Parameters
     ----------
     problem, bounds, **problem_keywords
-        A function, a ``Problem`` or a pymoo problem, and any of ``Problem``'s own arguments:
-        ``variables``, ``objectives``, ``limits``, ``constraints``, ``x0`` and the others.
+        A function, a ``Problem``, a pymoo problem or the path of a problem file, and any of ``Problem``'s
+        own arguments: ``variables``, ``objectives``, ``limits``, ``constraints``, ``x0`` and the others.
     method
         "auto", "dms", "boostdms", "parallel-boostdms", "mads", "ce-mads", "lowess-mads",
         "coop-mads", "psd-mads", or an object from ``dmsopt.methods``.
     max_evals, max_time
-        Limits that are never exceeded: evaluations, with those in the journal, and seconds for this
-        call. With neither, "auto" stops at 200(n + 1) evaluations and the others at 20,000.
+        The most designs to evaluate, with those in the journal, and the most seconds for this call. With
+        neither, "auto" stops at 200(n + 1) evaluations and the others at 20,000. Retries are not counted.
+        Nor are up to three points that are run again after many failures in a row, to detect an outage.
     target
         With one objective, stop at a feasible point that is at least this good.
     patience
@@ -130,13 +136,22 @@ def minimize(
         closing(CheapSimulator(problem, timeout)) as simulator,
         nullcontext()
         if journal is None
-        else Journal(journal, problem.description, problem.constraints.allow, makeup(problem.fun)) as book,
+        else Journal(
+            journal,
+            problem.description,
+            problem.constraints.allow,
+            digests_of(problem.fun, problem.description),
+        ) as book,
     ):
-        if book and not any(e.outcome.f for e in book.evaluations):
+        if book and not any(e.f for e in book.evaluations):
             # They were kept in case the problem misnamed an output. It was the function that lacked one.
             book.void([e.id for e in book.evaluations if lacks_an_output(e.outcome)])
         driver = setup.driver(
-            book.evaluations if book else [], asynchronous=asynchronous, simulator=simulator
+            book.evaluations if book else [],
+            asynchronous=asynchronous,
+            simulator=simulator,
+            unfinished=_unfinished(book, setup) if book else (),
+            taken=book.contents.ids if book else (),
         )
         # The command line brings its own watchers.
         run = Run(
@@ -145,3 +160,13 @@ def minimize(
         simulator.stopping = lambda: run.interrupts.status
         driver.adopt(known)
         return run.until_done(start_evaluator, real_time=simulate is None)
+
+
+def _unfinished(journal: Journal, setup: Setup) -> list[Trial]:
+    """The designs that lack a case, and the points left pending by ``ask`` as far as the budget goes."""
+    max_evals = setup.max_evals
+    begun: list[Evaluation | Ask] = [*journal.contents.view.unfinished]
+    spent = len(begun) + sum(e.step != WARM_START for e in journal.evaluations)
+    asked = [ask for ask in journal.asked.values() if setup.problem._allows(ask.x)]
+    begun += asked if max_evals is None else asked[: max(max_evals - spent, 0)]
+    return [Trial(one.id, one.x, one.step, one.block, one.batch_size) for one in begun]

@@ -6,7 +6,8 @@ from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.problem.problem import Problem
-from dmsopt.records.outcome import Outcome
+from dmsopt.records.assessment import assess
+from dmsopt.records.outcome import Evaluation, Outcome
 
 
 class CheapSimulator:
@@ -18,7 +19,10 @@ class CheapSimulator:
         self.stopping: Callable[[], object] = lambda: False
         """Once true, calls fail at once, so that a search of many calls does not hold up the stop."""
 
-    def __call__(self, x: Array) -> Outcome:
+    def __call__(self, x: Array) -> Evaluation:
+        return assess(x, self._outcome(x), self._problem.description)
+
+    def _outcome(self, x: Array) -> Outcome:
         if self.stopping():
             return Outcome(failure="the run is stopping")
         try:

@@ -1,6 +1,7 @@
 """One sitting of a run: the driver with its evaluator, journal, watchers and reasons to stop."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -20,11 +21,12 @@ from dmsopt.api.setup import Setup
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError, JournalError
 from dmsopt.engine.driver import Driver
+from dmsopt.executors.cases import OverCases
 from dmsopt.executors.local import InProcess
 from dmsopt.executors.protocol import Evaluator
 from dmsopt.io.journal.file import Journal
 from dmsopt.records.history import History, Snapshots
-from dmsopt.records.outcome import WARM_START, Evaluation
+from dmsopt.records.outcome import WARM_START, Evaluation, Outcome
 
 
 @dataclass
@@ -66,6 +68,7 @@ class Run:
         self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
         self._changed = journal.changed if journal else ""
         self._reason = ""
+        self._warned: set[str] = set()
         self._health = Health(driver)
         self._snapshots = Snapshots(driver.problem.description, driver.evaluations)
         self._attainment = Attainment(
@@ -99,6 +102,9 @@ class Run:
             if self._journal:
                 with suppress(JournalError):
                     self._journal.void(self._health.void)
+                    self._journal.finish(
+                        Status.ERROR, f"Stopped by an error: {error}", self._driver.iterations
+                    )
             vars(error).setdefault("result", self._result(Status.ERROR))
             raise
         return result
@@ -110,7 +116,12 @@ class Run:
                 stack.enter_context(watcher.watching(driver.max_evals))
             evaluator = start_evaluator(self.interrupts)
             stack.callback(evaluator.close)
-            driver.map = evaluator.map
+            driver.map, in_process = evaluator.map, isinstance(evaluator, InProcess)
+            if cases := driver.problem.description.case_names:
+                begun = self._journal.contents.view.unfinished if self._journal else []
+                evaluator = OverCases(
+                    evaluator, cases, {e.id: e.outcome.cases for e in begun}, self._record_case
+                )
             deadline = evaluator.now() + (self._rules.max_time or math.inf)
 
             def interrupted() -> bool:
@@ -127,7 +138,7 @@ class Run:
 
             loop.run(driver, evaluator, self._setup.batch_size, stop)
             self._health.refuse_outage(evaluator, interrupted, last=True)
-            if driver.pending and not isinstance(evaluator, InProcess):
+            if driver.pending and not in_process:
                 for id, outcome in evaluator.collect(0):  # Those that finished while we were stopping.
                     if id in driver.pending:
                         driver.receive(id, outcome)
@@ -137,10 +148,19 @@ class Run:
     def _record(self, evaluation: Evaluation) -> None:
         if self._journal:
             self._journal.append(evaluation)
+        for warning in evaluation.outcome.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warnings.warn(warning, stacklevel=2)
         self._health.add(evaluation)
         self._inspect(evaluation)
         if evaluation.step != WARM_START:
             self._call_back()
+
+    def _record_case(self, id: int, outcome: Outcome) -> None:
+        """A case is stored as soon as it ends, so that a kill in mid-design loses nothing."""
+        if self._journal and (trial := self._driver.pending.get(id)):
+            self._journal.append(Evaluation(id, trial.x, outcome, trial.step, trial.block, trial.batch_size))
 
     def _call_back(self) -> None:
         if not self._rules.callback or self.interrupts.status:
@@ -155,7 +175,7 @@ class Run:
             self._reason = str(stop)
 
     def _inspect(self, evaluation: Evaluation) -> None:
-        self._rules.check_objectives(len(evaluation.outcome.f))
+        self._rules.check_objectives(len(evaluation.f))
         if self._attainment.add(evaluation):
             self._stop(Status.TARGET)
 

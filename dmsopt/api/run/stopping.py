@@ -38,10 +38,9 @@ class Attainment:
         self._count += 1
         if self._patience:
             self._gains.add(evaluation, judge=not self._noisy)
-        outcome = evaluation.outcome
-        if self._target is not None and outcome.f and evaluation.allowed and not self._noisy:
-            good = self._sign * outcome.f[0] <= self._sign * self._target
-            self._reached |= good and max(outcome.g, default=0) <= 0
+        if self._target is not None and evaluation.f and evaluation.allowed and not self._noisy:
+            good = self._sign * evaluation.f[0] <= self._sign * self._target
+            self._reached |= good and max(evaluation.g, default=0) <= 0
         return self._reached
 
     def waive(self) -> None:

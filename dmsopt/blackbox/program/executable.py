@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -17,15 +17,19 @@ from dmsopt.blackbox.program.inputs import OURS, Design, Inputs
 from dmsopt.blackbox.program.printed import Layout
 from dmsopt.blackbox.program.reader import Reader
 from dmsopt.blackbox.program.rules import read_rule, warn_of_misspelt
+from dmsopt.blackbox.protocol import Blackbox, Call
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core import checks, processes
 from dmsopt.core.digest import digest
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import numbered
 from dmsopt.problem.description import Description
+from dmsopt.problem.entries import split_case
+from dmsopt.problem.given import given_inputs, settings
 from dmsopt.problem.variables import label
-from dmsopt.records.outcome import Outcome, evaluation_seed
-from dmsopt.records.outputs import outputs_of
+from dmsopt.records.assessment import assess
+from dmsopt.records.named_values import values_of
+from dmsopt.records.outcome import Evaluation, FailureKind, Outcome, evaluation_seed
 
 FilePath = str | os.PathLike[str]
 
@@ -147,13 +151,22 @@ class Executable:
             replace(description, printed=self._layout.printed(description)) if self._layout else description
         )
         (outcome,) = self._run(
-            [{name: label(value) for name, value in x.items()}], 0, evaluation_seed(0, 0), description, None
+            [{name: value if np.ndim(value) else label(value) for name, value in x.items()}],
+            0,
+            evaluation_seed(0, 0),
+            description,
+            None,
         )
-        if outcome.failure:
-            raise Failure(outcome.failure, outcome.detail, outcome.crashed)
-        if names or self._by_name:
-            return outputs_of(outcome, description)
-        return (np.array(outcome.f), np.array(outcome.g)) if outcome.g else np.array(outcome.f)
+        named = bool(names or self._by_name)
+        e = Evaluation(0, np.empty(0), outcome, "") if named else assess(np.empty(0), outcome, description)
+        if e.outcome.failure:
+            raise Failure(e.outcome.failure, e.outcome.detail, e.outcome.kind or FailureKind.CRASH)
+        if named:
+            return values_of(e, replace(description, variables=()))
+        return (np.array(e.f), np.array(e.g)) if e.g else np.array(e.f)
+
+    def __blackbox__(self) -> Blackbox:
+        return _Program(self)
 
     def _check(self, n_obj: int | None, n_con: int) -> None:
         """Refuse a problem whose counts contradict ``outputs``."""
@@ -170,7 +183,14 @@ class Executable:
             raise InputError(
                 "say which outputs of the program to optimize, as in objectives={'mass': 'minimize'}"
             )
+        self._check(len(description.objectives) or None, len(description.returned))
+        if description.cases and not self._inputs.templated:
+            raise InputError("cases need templates, or {{ name }} in the command, to pass their parameters")
+        direct = set(description.needed) <= set(description.goal_names)
+        if not (direct or self._by_name or (self._layout and self._layout.names)):
+            raise InputError("formulas need the outputs' names; list them in `outputs`, in the order printed")
         self._inputs.check(description)
+        whole, description = description, _without_cases(description)
         warn_of_misspelt(self._rules, description.needed)
         marks = self._inputs.fingerprint()
         marks |= {f"[read] {name}": digest(str(rule)) for name, rule in self._rules.items()}
@@ -180,29 +200,22 @@ class Executable:
         printed = (
             self._layout.printed(description) if self._layout else description.needed if by_position else ()
         )
-        return replace(description, printed=printed, fingerprint=tuple(marks.items()))
+        return replace(whole, printed=printed, fingerprint=tuple(marks.items()))
 
-    def _makeup(self) -> dict[str, str]:
-        """Digests of the files that the program is made of."""
-        return self._inputs.makeup()
-
-    def _evaluate_block(
-        self,
-        X: Any,
-        ids: Sequence[int],
-        description: Description,
-        timeout: float | None,
-        seeds: Sequence[int],
-    ) -> list[Outcome]:
+    def _evaluate(self, call: Call) -> list[Outcome]:
         """An outcome for each point, from one run. Raises ``CannotRun`` if no point could have one."""
-        # A line of numbers has a place for every variable, active or not.
-        plain = (
-            description
-            if self._inputs.templated or not description.conditional
-            else replace(description, when=())
-        )
-        designs: list[Design] = [plain.design(np.asarray(x), labels=True) for x in X]
-        return self._run(designs, ids[0], seeds[0], description, timeout)
+        description, id, designs = call.description, call.ids[0], list[Design]()
+        if self._inputs.templated:
+            designs += [given_inputs(description, x, labels=True) for x in call.X]
+        else:  # A line of numbers has a place for every variable, active or not.
+            plain = replace(description, when=()) if description.conditional else description
+            designs += [plain.design(x, labels=True) for x in call.X]
+        seed = evaluation_seed(call.run_seed, id, description.case)
+        outcomes = self._run(designs, id, seed, description, call.timeout)
+        read = self._inputs.settings_used(description)
+        return [
+            replace(o, given=settings(description, x, read)) for o, x in zip(outcomes, call.X, strict=True)
+        ]
 
     def _run(
         self, designs: list[Design], id: int, seed: int, description: Description, timeout: float | None
@@ -235,6 +248,42 @@ class Executable:
         return Reader(
             source, self._rules if self._by_name else None, self.failure_value, self._first_line_counts
         )
+
+
+@dataclass(frozen=True)
+class _Program:
+    """An ``Executable`` as a ``Blackbox``."""
+
+    program: Executable
+    external = True
+
+    @property
+    def block_size(self) -> int:
+        return self.program.block_size
+
+    def describe(self, description: Description) -> Description:
+        return self.program._describe(description)
+
+    def evaluate(self, call: Call) -> list[Outcome]:
+        return self.program._evaluate(call)
+
+    def parts(self) -> dict[str, Any]:
+        return dict(self.program._inputs.digests())
+
+
+def _without_cases(description: Description) -> Description:
+    """A description that needs, under their plain names, the outputs that any of the cases needs."""
+    if not description.cases:
+        return description
+    needed = (split_case(name, description.case_names)[0] for name in description.needed)
+    return replace(
+        description,
+        cases=(),
+        formulas=(),
+        objectives=tuple(dict.fromkeys(needed)),
+        constraints=(),
+        limited=(),
+    )
 
 
 class NomadProgram(Executable):

@@ -11,9 +11,10 @@ from dmsopt.blackbox.program.command import is_template, refuse_shell_text, relo
 from dmsopt.blackbox.program.files import Files, digest_of, guarding, named_paths, signature, write
 from dmsopt.blackbox.program.launch import COMMAND, INPUT, OUTPUT, STDERR, STDIN, STDOUT
 from dmsopt.blackbox.returned import CannotRun, Failure
-from dmsopt.core.digest import digest
+from dmsopt.core.digest import Digest, digest
 from dmsopt.core.errors import InputError
 from dmsopt.problem.description import Description
+from dmsopt.records.outcome import FailureKind
 
 if TYPE_CHECKING:
     from dmsopt.blackbox.program.template import Template
@@ -81,6 +82,10 @@ class Inputs:
             description.granularity,
             description.labels,
             description.when,
+            description.parameters,
+            description.cases,
+            description.formulas,
+            description.properties,
         )
         if self._checked != variables:  # Each copy of a problem comes here, and must not warn again.
             check_templates(self._all_templates, description)
@@ -98,6 +103,18 @@ class Inputs:
     def uses(self, name: str) -> bool:
         return any(name in one.unknown for one in self._all_templates)
 
+    def settings_used(self, description: Description) -> list[str]:
+        """The parameters, formulas and properties that a template may read."""
+        names = [*description.parameter_names, *(f.name for f in description.formulas if f.of_inputs)]
+        owners = {name: name for name in names} | {n: v for n, (v, _) in description.property_names.items()}
+        return [
+            name
+            for name, owner in owners.items()
+            for one in self._all_templates
+            if (owner in one.lines or ("variables" in one.lines and owner in one.text))
+            and name.removeprefix(f"{owner}.") in one.text
+        ]
+
     @property
     def _all_templates(self) -> list["Template"]:
         return [*(one for one, _ in self._templates.values()), *self._words.values()]
@@ -113,7 +130,7 @@ class Inputs:
         words = [Path(word).name if Path(word).is_absolute() else word for word in self._command]
         return "\0".join([re.sub(r"^python[\d.]*(exe)?$", "python", words[0]), *words[1:]])
 
-    def makeup(self) -> dict[str, str]:
+    def digests(self) -> dict[str, Digest]:
         """Digests of the command, of the scripts and programs that it names, and of the data files."""
         digests = {"the command": digest(self._portable_command())}
         for name, file in self._files.files.items():
@@ -124,7 +141,7 @@ class Inputs:
             with suppress(OSError, ValueError):
                 path = Path(self._directory, word.rpartition("=")[2])
                 if word not in self._local and path.is_file():
-                    digests.setdefault(f"the file {path.name}", digest_of(path))
+                    digests.setdefault(f"the file {path.name}", Digest(digest_of(path)))
         return digests
 
     @contextmanager
@@ -161,7 +178,9 @@ class Inputs:
             return {i: word.render(design, seed, variables) for i, word in self._words.items()}
         except RenderError as error:
             raise (
-                Failure(str(error), crashed=False) if error.of_the_point else CannotRun(str(error))
+                Failure(str(error), kind=FailureKind.REPORTED)
+                if error.of_the_point
+                else CannotRun(str(error))
             ) from None
 
 

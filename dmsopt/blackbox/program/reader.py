@@ -11,8 +11,8 @@ from dmsopt.blackbox.program.rules import Rule, read_outputs
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.names import numbered
 from dmsopt.problem.description import Description
-from dmsopt.records.outcome import Outcome
-from dmsopt.records.outputs import MISSING, outcome_of, plain_outputs
+from dmsopt.records.outcome import FailureKind, Outcome
+from dmsopt.records.outputs import outcome_of, plain_outputs
 
 Reading = tuple[dict[str, Found], dict[str, str]]
 """The outputs of one point, and for each needed one that is missing, the reason."""
@@ -56,16 +56,16 @@ class Reader:
         if not by_name:
             description = description.with_objectives(max(len(found) - len(description.returned), 1))
         values = {name: one.value for name, one in found.items()}
-        marks = {n: v for n, v in values.items() if not isinstance(v, str) and self._marks_failure(v)}
+        marks = {n: v for n, v in values.items() if isinstance(v, float | int) and self._marks_failure(v)}
         values |= {name: math.nan for name, mark in marks.items() if math.isfinite(mark)}
         for name in (name for name in description.needed if name in marks):
             if not by_name or math.isfinite(marks[name]):  # That is said of all the results.
                 outputs = plain_outputs(values | dict.fromkeys(description.needed, math.nan), description)
                 reason = f"printed {_mark(marks[name])}" + f" for {name!r}" * by_name
-                return Outcome(failure=reason, outputs=outputs if description.printed else {})
-        outcome = outcome_of(plain_outputs(values, description), description)
-        if (outcome.failure or "").startswith(MISSING):
-            outcome = replace(outcome, failure=f"{MISSING} {', '.join(map(repr, missing))}")
+                return Outcome(outputs if description.printed else {}, reason, FailureKind.NOT_FINITE)
+        outcome = outcome_of(values, description)
+        if outcome.kind is FailureKind.MISSING and missing:
+            outcome = replace(outcome, failure=f"gave no {', '.join(map(repr, missing))}")
         for name in (name for name in description.needed if isinstance(values.get(name), str)):
             missing[name] = f"no plain number in {found[name].source!r}; a pattern in [read] can pick one"
         return replace(outcome, detail="\n".join(f"{name}: {why}" for name, why in missing.items()))

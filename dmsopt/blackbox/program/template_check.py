@@ -14,6 +14,8 @@ from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean
 from dmsopt.problem.description import Description
+from dmsopt.problem.given import given_inputs
+from dmsopt.problem.parameters import Variant
 
 RESOLUTION = 1e-3
 """The share of a variable's range that must show in the text. A search gets this close within its budget."""
@@ -24,16 +26,26 @@ _LARGEST_SEED = 2**31 - 1
 
 def check_templates(templates: Sequence[Template], description: Description) -> None:
     """Refuse unknown names and overflowing fields; warn of variables that are unused or lose their digits."""
-    allowed = [*description.variables, "variables", "seed", *MATHEMATICS]
+    inputs = [
+        *description.places,
+        *description.parameter_names,
+        *filter(description.is_input, description.formula),
+    ]
+    allowed = [*inputs, "variables", "seed", *MATHEMATICS]
     for template in templates:
         for name in sorted(template.unknown - set(allowed)):
             odd = next((v for v in description.variables if name in v and not v.isidentifier()), None)
-            fix = f"write variables[{odd!r}]" if odd else did_you_mean(name, [*description.variables, "seed"])
+            fix = f"write variables[{odd!r}]" if odd else did_you_mean(name, [*inputs, "seed"])
             raise InputError(f"{template.label}, line {template.lines[name]}: {name!r} is no variable; {fix}")
     texts = [
         (x, text) for x in _probes(description) if (text := _rendered(templates, description, x)) is not None
     ]
     used = {name for template in templates for name in template.lines}
+    used |= {use.name.partition(".")[0] for f in description.formulas_behind(used) for use in f.uses}
+    used |= {use.name.partition(".")[0] for f in description.goal_formulas for use in f.uses} | set(
+        description.goal_names
+    )
+    used |= {entry for name in used & description.vector.keys() for entry in description.vector[name]}
     free = [i for i in range(len(description.variables)) if description.lower[i] < description.upper[i]]
     if unused := [
         description.variables[i] for i in free if not used & {description.variables[i], "variables"}
@@ -80,9 +92,13 @@ def _probes(description: Description) -> Iterator[Array]:
 
 def _rendered(templates: Sequence[Template], description: Description, x: Array) -> list[bytes] | None:
     """None where a formula has no value, which fails that point only."""
-    design = description.design(x, labels=True)
+    runs = [description.under(Variant(case)) for case in description.case_names[:_MOST] or [None]]
+    designs = [given_inputs(run, x, labels=True) for run in runs]
+    design = designs[0]
     try:
-        return [one.encoded(one.render(design, _LARGEST_SEED, description.variables)) for one in templates]
+        return [
+            t.encoded(t.render(d, _LARGEST_SEED, description.variables)) for d in designs for t in templates
+        ]
     except RenderError as error:
         if isinstance(error.cause, Overflow):
             fix = "; widen the field, narrow the bounds, or let `| field(width)` choose the digits"

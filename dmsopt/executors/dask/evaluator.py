@@ -12,7 +12,7 @@ from typing import Any
 
 import dask
 
-from dmsopt.blackbox.blocks import Block
+from dmsopt.blackbox.blocks import Block, Task
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
@@ -26,6 +26,7 @@ from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.executors.sandbox import shipping
 from dmsopt.executors.sandbox.child import Child, Died
 from dmsopt.executors.sandbox.pool import FROM_OUTSIDE
+from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.records.outcome import Outcome
 
 MAX_LOCAL_WORKERS = 500
@@ -97,8 +98,8 @@ class DaskEvaluator:
             waiting = max(int(slots * min(ending, 1)), math.ceil(waiting / 4), not self._local)
         return (slots + waiting) * self._blackbox.grouping.per_slot
 
-    def submit(self, id: int, x: Array) -> None:
-        self._points.append((id, x.copy()))
+    def submit(self, id: int, x: Array, variant: Variant = PLAIN) -> None:
+        self._points.append(Task(id, x.copy(), variant))
 
     def collect(self, timeout: float) -> list[tuple[int, Outcome]]:
         for block in self._blackbox.grouping(self._points, self.slots() - len(self._jobs)):
@@ -141,9 +142,9 @@ class DaskEvaluator:
     def _finish(self, block: Block, outcomes: list[Outcome] | None, worker: str) -> None:
         if outcomes or len(block) == 1:
             outcomes = outcomes or [Failure("its worker died every time it ran").outcome(time.time())]
-            for (id, _), outcome in zip(block, outcomes, strict=True):
+            for task, outcome in zip(block, outcomes, strict=True):
                 self._durations.append(outcome.finished - outcome.started)
-                self._finished.append((id, replace(outcome, worker=worker)))
+                self._finished.append((task.id, replace(outcome, worker=worker, variant=task.variant)))
         else:
             for point in block:
                 self._jobs.add("evaluate", [point], partial(self._finish, [point]))

@@ -13,7 +13,6 @@ import psutil
 
 from dmsopt.blackbox.blocks import Block
 from dmsopt.blackbox.call import Caller, worth_retrying
-from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.returned import CannotLoad
 from dmsopt.core import processes, signals
 from dmsopt.core.errors import DmsoptError
@@ -49,7 +48,7 @@ def serve(address: str, key: str, caller: Caller | None = None) -> None:
         except (Exception, SystemExit) as error:
             channel.send(CannotLoad("".join(traceback.format_exception_only(error)).strip()))
             return
-        if external := isinstance(caller.fun, Executable):
+        if external := caller.blackbox.external:
             tempfile.tempdir = os.environ[processes.MARK]  # removed even if this process is killed
         channel.send((caller.timeout, external))
         while (question := channel.recv()) is not None:

@@ -9,10 +9,14 @@ from typing import Any, BinaryIO
 
 from dmsopt.core.errors import JournalError
 from dmsopt.io.journal.contents import Contents, Ending
-from dmsopt.io.journal.records import Record, problem_record, read_ask, read_evaluation, read_problem
+from dmsopt.io.journal.records import Record, problem_record, read_ask, read_outputs, read_problem, read_run
+from dmsopt.problem.description import Description
+from dmsopt.records.assessment import with_objectives_of
+from dmsopt.records.outcome import Evaluation
+from dmsopt.records.outputs import unusable
 
 FORMAT = "dmsopt journal"
-VERSION = 2
+VERSION = 3
 MAX_LINE_BYTES = 16 * 2**20
 
 _OPENING = b'{"format":"dmsopt journal"'
@@ -24,14 +28,18 @@ def encode(record: Record) -> bytes:
 
 
 def header_record(contents: Contents, renamed: Mapping[str, str]) -> Record:
-    """``outside`` lists the earlier evaluations that it rules out; a reader cannot run cheap constraints."""
+    """A reader can run no function, so the header has what they decide about the earlier runs.
+
+    Those ``outside`` break a cheap constraint, and the ``outdated`` were given another value of a formula.
+    """
     return {
         "format": FORMAT,
         "version": VERSION,
         "problem": problem_record(contents.description),
         "renamed": renamed,
         "outside": contents.outside,
-        "makeup": contents.makeup,
+        "outdated": sorted(contents.outdated, key=str),
+        "digests": contents.digests,
     }
 
 
@@ -97,17 +105,22 @@ def _restated(record: Any, contents: Contents | None, path: Path) -> Contents:
         outside = set(record["outside"])
         contents = contents.restated(description, dict(record["renamed"]), lambda e: e.id not in outside)
     contents.version, contents.ending = record["version"], None
-    contents.makeup = dict(record.get("makeup", {}))
+    contents.digests = dict(record.get("digests", record.get("makeup", {})))  # The second is format 2's key.
+    contents.outdated = set(map(tuple, record.get("outdated", ())))
     return contents
 
 
 def _added(record: Any, contents: Any) -> Contents:
     match record["type"]:
         case "evaluation":
-            evaluation = read_evaluation(record, contents.description)
-            if misfit := contents.misfit(evaluation):
+            run = read_run(record, contents.description)
+            if misfit := contents.misfit(run) or _lacking(run, contents.description):
                 raise ValueError(misfit)
-            contents.add(evaluation)
+            contents.add(run)
+        case "computed":
+            contents.computed[int(record["id"])] = read_outputs(record["values"])
+        case "hand out":
+            contents.handed.add((int(record["id"]), str(record["case"])))
         case "ask":
             contents.ask(read_ask(record, contents.description))
         case "void":
@@ -117,3 +130,11 @@ def _added(record: Any, contents: Any) -> Contents:
         case _:
             raise ValueError("unknown type")
     return contents
+
+
+def _lacking(run: Evaluation, description: Description) -> str | None:
+    """A run that is stored as a success had all that its problem needed, unless its line is damaged."""
+    if run.outcome.failure is not None or description.formulas or description.cases:
+        return None
+    problem = unusable(run.outcome.outputs, with_objectives_of(run.outcome.outputs, description))
+    return problem and problem[0]

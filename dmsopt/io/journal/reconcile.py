@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dmsopt.core.arrays import Array
-from dmsopt.core.names import did_you_mean
+from dmsopt.core.digest import digest
+from dmsopt.core.names import did_you_mean, listed
 from dmsopt.io.journal.contents import Contents
 from dmsopt.problem.description import Description
-from dmsopt.records.outputs import outputs_of
+from dmsopt.problem.entries import find_output
+from dmsopt.records.outcome import Evaluation, FailureKind
 
 _NEW_JOURNAL = "use another journal or output directory"
 _WARM_START = f"{_NEW_JOURNAL}, and give this one as warm_start if its values still hold"
@@ -37,29 +39,56 @@ def reconcile(stored: Contents, new: Description, allow: Callable[[Array], bool]
         raise Irreconcilable(f"it was written for {old.name!r}, not {new.name!r}; {_NEW_JOURNAL}")
     if not new.named:
         _check_anonymous(old, new)
-    outputs = {name for e in stored.evaluations for name in outputs_of(e.outcome, old)}
-    if stored.evaluations:
+    outputs = {name for run in stored.runs for name in run.outcome.outputs}
+    if stored.runs:
         _check_fingerprint(dict(old.fingerprint), dict(new.fingerprint), outputs)
     renamed = _renamed(old, new, outputs)
-    outputs = {renamed.get(name, name) for name in outputs}
-    if any(e.outcome.f for e in stored.evaluations) and (
-        absent := [n for n in new.needed if n not in outputs]
-    ):
-        raise Irreconcilable(
-            f"none of its evaluations has the output {absent[0]!r} "
-            f"({did_you_mean(absent[0], sorted(outputs))}). If the output is new, {_NEW_JOURNAL}, "
-            "and start from the best designs so far with x0=Result.load(this one).designs"
-        )
-    contents = stored.restated(new, renamed, lambda e: bool(new.holds(e.x)) and allow(e.x))
     _check_inputs(stored, new)
+    contents = stored.restated(new, renamed, lambda e: bool(new.holds(e.x)) and allow(e.x))
+    _check_outputs(contents.evaluations, new)
+    functions = {formula.name for formula in new.formulas if formula.function}
+    contents.outdated = {key for key, names in contents.view.aside.items() if functions.intersection(names)}
     changes = [f"{was} is now called {now}" for was, now in renamed.items()]
-    changes += [*_output_changes(old, new, renamed), *_variable_changes(old, new)]
-    if contents.outside != stored.outside:
-        changes.append(
-            f"{len(contents.outside)} of the {len(contents.evaluations)} stored evaluations lie outside the "
+    changes += [
+        *_output_changes(old, new, renamed),
+        *_variable_changes(old, new),
+        *_setting_changes(old, new),
+    ]
+    if changes or contents.outside != stored.outside or contents.outdated != stored.outdated:
+        changes += _consequences(stored, contents)
+    return Reconciled(contents, renamed, changes)
+
+
+def _check_outputs(evaluations: list[Evaluation], new: Description) -> None:
+    """Refuse goals under which every evaluation that had succeeded would lack an output."""
+    if not any(e.outcome.kind is FailureKind.INCOMPLETE for e in evaluations):
+        return
+    for name in new.needed:
+        if all(find_output(e.outcome.outputs, name) is None for e in evaluations):
+            outputs = sorted({name for e in evaluations for name in e.outcome.outputs})
+            raise Irreconcilable(
+                f"none of its evaluations has the output {name!r} ({did_you_mean(name, outputs)}). If the "
+                f"output is new, {_NEW_JOURNAL}, and start from the best designs so far with "
+                "x0=Result.load(this one).designs"
+            )
+
+
+def _consequences(stored: Contents, contents: Contents) -> Iterator[str]:
+    view = contents.view
+    if view.aside:
+        names = list(dict.fromkeys(name for names in view.aside.values() for name in names))
+        yield (
+            f"{len(view.aside)} of the {len(contents.runs)} stored runs had other values of {listed(names)}; "
+            "they stay in the journal, and are left out of the result"
+        )
+    if unfinished := view.unfinished:
+        yield f"{len(unfinished)} stored designs lack a case, and are completed first"
+    outside = [e.id for e in contents.evaluations if not e.allowed]
+    if outside != [e.id for e in stored.evaluations if not e.allowed]:
+        yield (
+            f"{len(outside)} of the {len(contents.evaluations)} stored evaluations lie outside the "
             "problem, and are left out of the result"
         )
-    return Reconciled(contents, renamed, changes)
 
 
 def _check_fingerprint(was: dict[str, str], now: dict[str, str], outputs: set[str]) -> None:
@@ -73,6 +102,8 @@ def _check_fingerprint(was: dict[str, str], now: dict[str, str], outputs: set[st
 def _check_anonymous(old: Description, new: Description) -> None:
     """Nothing but its shape tells one problem on a plain vector from another, so that must stay."""
     way = f"{_WARM_START}. A problem stated with variables={{...}} may change in one journal"
+    if old.formulas or new.formulas:  # The outputs have names then, so the objectives may change.
+        old = replace(old, objectives=new.objectives, maximize=new.maximize)
     for what, was, now in (
         ("variables", old.variables, new.variables),
         ("objectives", old.objectives, new.objectives),
@@ -109,7 +140,7 @@ def _renamed(old: Description, new: Description, outputs: set[str]) -> dict[str,
         _check_order("variables", old.variables, new.variables, may_rename=False)
     if old.printed and new.printed:
         lists = [("program's outputs", old.printed, new.printed)]
-    elif not new.named or (new.printed and not old.named):
+    elif (not new.named or (new.printed and not old.named)) and not (old.formulas or new.formulas):
         lists = [("objectives", old.objectives, new.objectives), ("constraints", old.returned, new.returned)]
         lists = [(what, was, now) for what, was, now in lists if len(was) == len(now)]
     else:
@@ -125,7 +156,7 @@ def _check_inputs(stored: Contents, new: Description) -> None:
     old = stored.description
     if (old.variables, old.when, old.labels) == (new.variables, new.when, new.labels):
         return
-    for inputs in map(stored.inputs, stored.evaluations):
+    for inputs in map(stored.inputs, stored.runs):
         x = new.coordinates(inputs)
         exists = dict(zip(new.variables, new.active(x).tolist(), strict=True))
         if any(name in inputs and np.isnan(v) for name, v in zip(new.variables, x, strict=True)):
@@ -145,7 +176,7 @@ def _check_inputs(stored: Contents, new: Description) -> None:
 
 def _output_changes(old: Description, new: Description, renamed: dict[str, str]) -> Iterator[str]:
     def goals(description: Description, names: dict[str, str]) -> dict[str, str]:
-        said: dict[str, list[str]] = {names.get(name, name): [] for name in description.needed}
+        said: dict[str, list[str]] = {names.get(name, name): [] for name in description.goal_names}
         for name, maximize in zip(description.objectives, description.maximize, strict=True):
             said[names.get(name, name)].append("maximized" if maximize else "minimized")
         for (name, sign, bound), hard in zip(description.sides, description.unrelaxable, strict=True):
@@ -173,6 +204,23 @@ def _variable_changes(old: Description, new: Description) -> Iterator[str]:
         return said
 
     return _differences(ranges(old), ranges(new), "absent")
+
+
+def _setting_changes(old: Description, new: Description) -> Iterator[str]:
+    def shown(value: object) -> str:
+        return f"{len(value)} numbers ({digest(value)[:4]})" if isinstance(value, tuple) else repr(value)
+
+    def settings(description: Description) -> dict[str, str]:
+        said = {name: shown(value) for name, value in description.parameters}
+        said |= {f"the formula {f.name}": f.text or "a function" for f in description.formulas}
+        for case, values in description.cases:
+            said[f"the case {case}"] = ", ".join(f"{name} = {shown(v)}" for name, v in values) or "plain"
+        for name, (variable, property) in description.property_names.items():
+            column = dict(description.properties[description.places[variable][0]])[property]
+            said[name] = str(list(column)) if len(column) <= 6 else f"a list ({digest(column)[:4]})"
+        return said
+
+    return _differences(settings(old), settings(new), "absent")
 
 
 def _differences(old: dict[str, str], new: dict[str, str], otherwise: str) -> Iterator[str]:

@@ -1,18 +1,21 @@
-"""The records of a journal, to and from JSON values. Format 2 is written; formats 1 and 2 are read."""
+"""The records of a journal, to and from JSON values. Format 3 is written; formats 1 to 3 are read."""
 
 import math
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.core.names import numbered
 from dmsopt.io.journal.contents import Ask, Request
 from dmsopt.problem.description import Description, Side
-from dmsopt.records.outcome import Evaluation, Outcome
-from dmsopt.records.outputs import outcome_of, outputs_of
+from dmsopt.problem.formulas.formula import Formula
+from dmsopt.problem.formulas.reading import with_formulas
+from dmsopt.problem.parameters import Variant, read_parameters
+from dmsopt.records.outcome import Evaluation, FailureKind, Outcome, Output, Outputs
+from dmsopt.records.outputs import gathered, vector
 
 MAX_TEXT = 100_000
 """Characters kept of a failure's reason and detail, so that every line we write can be read."""
@@ -24,11 +27,21 @@ def problem_record(description: Description) -> Record:
     record: Record = {field: getattr(description, field) for field in Description.__dataclass_fields__}
     for side in ("lower", "upper"):
         record[side] = [bound if math.isfinite(bound) else None for bound in record[side]]
-    return record | {"choices": description.labels}
+    del record["case"]
+    return record | {
+        "choices": description.labels,
+        "properties": {
+            n: dict(p) for n, p in zip(description.variables, description.properties, strict=True) if p
+        },
+        "vectors": dict(description.vectors),
+        "parameters": dict(description.parameters),
+        "cases": {name: dict(values) for name, values in description.cases},
+        "formulas": {f.name: f.text or {"by_case": f.by_case} for f in description.formulas},
+    }
 
 
 def read_problem(record: Record) -> Description:
-    """Format 1 has the keys up to ``function`` only."""
+    """Format 1 has the keys up to ``function`` only, and format 2 those up to ``noisy``."""
     description = Description(
         variables=tuple(map(str, record["variables"])),
         lower=tuple(-math.inf if bound is None else float(bound) for bound in record["lower"]),
@@ -51,6 +64,13 @@ def read_problem(record: Record) -> Description:
         printed=tuple(map(str, record.get("printed", ()))),
         fingerprint=tuple((str(what), str(digest)) for what, digest in record.get("fingerprint", ())),
         noisy=bool(record.get("noisy")),
+        vectors=tuple((name, int(size)) for name, size in record.get("vectors", {}).items()),
+        properties=tuple(
+            tuple((name, tuple(values)) for name, values in record.get("properties", {}).get(v, {}).items())
+            for v in record["variables"]
+        ),
+        parameters=read_parameters(record.get("parameters")),
+        cases=tuple((name, read_parameters(values)) for name, values in record.get("cases", {}).items()),
     )
     for columns in (
         ("variables", "lower", "upper", "granularity", "log", "choices", "ordered", "when"),
@@ -60,22 +80,30 @@ def read_problem(record: Record) -> Description:
         if len({len(getattr(description, column)) for column in columns}) > 1:
             raise ValueError("lists of unequal length")
     description.active(description.resting)  # Fails on a condition that refers to nothing.
-    return description
+    formulas = {
+        name: given if isinstance(given, str) else Formula(name, by_case=bool(given["by_case"]))
+        for name, given in record.get("formulas", {}).items()
+    }
+    return with_formulas(description, formulas)
 
 
-def evaluation_record(evaluation: Evaluation, description: Description) -> Record:
-    outcome = evaluation.outcome
+def run_record(evaluation: Evaluation, description: Description) -> Record:
+    """One run of the blackbox: a whole design, or one of its cases."""
+    outcome, variant = evaluation.outcome, evaluation.outcome.variant
     record: Record = {
         "type": "evaluation",
         "id": int(evaluation.id),
         "inputs": evaluation.inputs or description.design(evaluation.x, labels=True),
-        "outputs": {name: _written(value) for name, value in outputs_of(outcome, description).items()},
     }
+    if outcome.given or any(variant):
+        about = variant._asdict() | {"parameters": dict(variant.parameters), "given": outcome.given}
+        record |= {key: value for key, value in about.items() if value}
+    record["outputs"] = outputs_record(outcome.outputs)
     if outcome.failure is not None:
         record |= {
             "failure": outcome.failure[:MAX_TEXT],
+            "kind": outcome.kind,
             "detail": outcome.detail[-MAX_TEXT:],
-            "crashed": bool(outcome.crashed),
         }
     if not evaluation.allowed:
         record["allowed"] = False
@@ -89,20 +117,27 @@ def evaluation_record(evaluation: Evaluation, description: Description) -> Recor
     }
 
 
-def read_evaluation(record: Record, description: Description) -> Evaluation:
-    outputs = {name: _read(value) for name, value in record.get("outputs", {}).items()}
-    if "failure" in record:
-        outcome = Outcome(
-            (), (), str(record["failure"]), str(record["detail"]), bool(record["crashed"]), outputs=outputs
-        )
-    elif "f" in record:
-        outcome = Outcome(_numbers(record["f"]), _numbers(record["g"]))
-    else:
-        q = next(k for k in count() if f"f{k + 1}" not in outputs)
-        if (outcome := outcome_of(outputs, description.with_objectives(q))).failure:
-            raise ValueError(outcome.failure)
-    started, finished = float(record["started"]), float(record["finished"])
-    outcome = replace(outcome, started=started, finished=finished, worker=str(record["worker"]))
+def read_run(record: Record, description: Description) -> Evaluation:
+    outputs = gathered(read_outputs(record.get("outputs", {})))
+    if "f" in record and "failure" not in record:  # Format 1 has no names for the values.
+        f, g = _numbers(record["f"]), _numbers(record["g"])
+        outputs = dict(zip(description.objectives or numbered("f", len(f)), f, strict=True))
+        outputs |= zip(description.returned, g, strict=True)
+    failed = "failure" in record
+    outcome = Outcome(
+        outputs,
+        str(record["failure"]) if failed else None,
+        _kind(record) if failed else None,
+        str(record["detail"]) if failed else "",
+        float(record["started"]),
+        float(record["finished"]),
+        str(record["worker"]),
+        given=dict(record.get("given", {})),
+    )
+    if not record.keys().isdisjoint(Variant._fields):
+        parameters = read_parameters(record.get("parameters"))
+        variant = Variant(record.get("case"), parameters, bool(record.get("surrogate")))
+        outcome = replace(outcome, variant=variant)
     allowed = bool(record.get("allowed", True))
     x = _point(record, description) if allowed else description.coordinates(record["inputs"])
     where = str(record["step"]), int(record["block"]), int(record["batch_size"])
@@ -146,16 +181,40 @@ def _point(record: Record, description: Description) -> Array:
     return description.point(record["inputs"])
 
 
+def _kind(record: Record) -> FailureKind:
+    """Formats 1 and 2 have only a flag. A failure had outputs there only if they could be trusted."""
+    if "kind" in record:
+        return FailureKind(record["kind"])
+    if record.get("outputs"):
+        return FailureKind.MISSING if record["crashed"] else FailureKind.NOT_FINITE
+    return FailureKind.CRASH if record["crashed"] else FailureKind.REPORTED
+
+
+def outputs_record(outputs: Outputs) -> Record:
+    return {name: _written(value) for name, value in outputs.items()}
+
+
+def read_outputs(record: Record) -> dict[str, Output]:
+    return {name: _read(value) for name, value in record.items()}
+
+
 def _written(value: Any) -> Any:
     """JSON has no NaN or infinity, and text must stay apart from them."""
     if isinstance(value, str | int):
         return value
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else list(map(_written, value.tolist()))
     return float(value) if math.isfinite(value) else {"number": str(float(value))}
 
 
-def _read(value: Any) -> float | str:
+def _read(value: Any) -> Output:
     if isinstance(value, dict):
         return float(value["number"])
+    if isinstance(value, list):
+        entries = vector([_read(one) for one in value] if dict in set(map(type, value)) else value)
+        if entries.ndim != 1 or not entries.size:
+            raise ValueError("not a vector")
+        return entries
     if not isinstance(value, str) and not math.isfinite(value):
         raise ValueError("not a finite number")
     return value

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from dmsopt.blackbox.fingerprint import Makeup
+from dmsopt.blackbox.fingerprint import Digests
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import JournalError
 from dmsopt.io.journal.file import Journal
@@ -48,12 +48,12 @@ class SharedJournal(Journal):
             time.sleep(0.02)
         return super()._lock()
 
-    def _load(self, description: Description, allow: Callable[[Array], bool], makeup: Makeup) -> None:
+    def _load(self, description: Description, allow: Callable[[Array], bool], digests: Digests) -> None:
         previous, self._previous = self._previous, None
         if previous and previous._stamp == self._file_stamp():
             self._contents, self._size, self._header = previous._contents, previous._size, previous._header
             return
         with warnings.catch_warnings():  # The function is never called, so its name says nothing.
             warnings.filterwarnings("ignore", "the journal .* was written for the function")
-            super()._load(description, allow, makeup)
+            super()._load(description, allow, digests)
         self.was_read = True

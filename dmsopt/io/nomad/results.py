@@ -18,7 +18,6 @@ from dmsopt.io.nomad.stopping import ResultSoFar
 from dmsopt.io.nomad.syntax import Line
 from dmsopt.io.tables.warm_start import read_warm_start
 from dmsopt.problem.problem import Problem
-from dmsopt.records.outputs import outputs_of
 
 _UNFINISHED = ("running", "error")
 _BINARY_CACHE = range(77041301, 77041305)
@@ -165,8 +164,7 @@ def find_cache(parameters: Parameters) -> Path | None:
 def _as_designs(source: Path, problem: Problem) -> list[dict[str, Any]]:
     description = problem.description
     return [
-        description.design(x)
-        | ({"failure": outcome.failure} if outcome.failure else outputs_of(outcome, description))
+        description.design(x) | ({"failure": outcome.failure} if outcome.failure else dict(outcome.outputs))
         for x, outcome in read_warm_start(source, problem)
     ]
 

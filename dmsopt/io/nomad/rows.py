@@ -11,7 +11,6 @@ import numpy as np
 from dmsopt.core.arrays import Array, Mask
 from dmsopt.io.nomad.stopping import calls, counted
 from dmsopt.records.history import History
-from dmsopt.records.outputs import outputs_of
 
 _FIELDS = (
     *("BBE", "SIM_BBE", "EVAL", "FEAS_BBE", "INF_BBE", "BLK_EVA", "BLK_SIZE", "CACHE_HITS", "CACHE_SIZE"),
@@ -58,7 +57,7 @@ class Rows:
     def outputs(self, row: int) -> list[Any]:
         """Infinite for a failure, so that rows have one length and no script takes it for the best."""
         outcome = self.history.evaluations[row].outcome
-        outputs = outputs_of(outcome, self._description)
+        outputs = outcome.outputs
         if outcome.failure is None:
             return [outputs.get(name, math.nan) for name in self._description.printed]
         extra = {name: value for name, value in outputs.items() if name not in self._description.needed}

@@ -28,7 +28,7 @@ from dmsopt.io.tables.table import Table
 from dmsopt.problem.description import Description
 from dmsopt.problem.problem import Problem
 from dmsopt.records.outcome import Outcome
-from dmsopt.records.outputs import MISSING, outcome_of, plain_outputs
+from dmsopt.records.outputs import outcome_of, plain_outputs
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def read_evaluations(table: Table, description: Description, mark: float | None,
     empty = np.array(
         [[cell in (None, "") for cell in table.columns[found[n]]] for n in description.needed], bool
     )
-    lacking = np.array([why.startswith(MISSING) for why in reasons], bool)
+    lacking = np.array([why.startswith("gave no '") for why in reasons], bool)
     unasked = ours & empty.any(axis=0) & (unexplained | lacking)
     return Evaluations(X, outcomes, gaps, empty.all(axis=0) & unexplained, unasked)
 

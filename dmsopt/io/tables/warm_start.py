@@ -15,7 +15,8 @@ from dmsopt.io.tables.table import Table
 from dmsopt.problem.bounds import multiple
 from dmsopt.problem.description import Description
 from dmsopt.problem.problem import Problem
-from dmsopt.records.outcome import Outcome
+from dmsopt.records.assessment import assess
+from dmsopt.records.outcome import Evaluation, Outcome
 
 _WHERE = "the warm start"
 _SAME = 1e-6
@@ -63,11 +64,13 @@ def read_warm_start(source: Any, problem: Problem | Description) -> list[tuple[A
             stacklevel=2,
         )
     if not description.noisy:
-        rows = _distinct(rows, X, read.outcomes, table)
+        rows = _distinct(
+            rows, X, [assess(x, o, description) for x, o in zip(X, read.outcomes, strict=True)], table
+        )
     return [(X[i], read.outcomes[i]) for i in rows]
 
 
-def _distinct(rows: list[int], X: Array, outcomes: list[Outcome], table: Table) -> list[int]:
+def _distinct(rows: list[int], X: Array, outcomes: list[Evaluation], table: Table) -> list[int]:
     """For each point, the row of its first success, or else its first row."""
     kept: dict[bytes, int] = {}
     clashes = []

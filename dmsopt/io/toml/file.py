@@ -18,9 +18,12 @@ from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.io.naming import default_name
 from dmsopt.io.toml import values
+from dmsopt.io.toml.data import read_parameter
 from dmsopt.io.toml.values import Misplaced, at, check_keys, entries, flag, line_of, number
 from dmsopt.io.toml.variables import read_variable_table
-from dmsopt.problem.constraints.linear_text import read_linear
+from dmsopt.problem.constraints.text import ConstraintError
+from dmsopt.problem.formulas.reading import FormulaError
+from dmsopt.problem.parameters import read_cases
 from dmsopt.problem.problem import Problem
 from dmsopt.problem.statement import read_limits
 
@@ -36,7 +39,17 @@ _SETTINGS = (
     "noisy",
     "x0",
 )
-_TABLES = ("variables", "objectives", "limits", "constraints", "read", "run")
+_TABLES = (
+    "variables",
+    "objectives",
+    "limits",
+    "constraints",
+    "read",
+    "run",
+    "parameters",
+    "formulas",
+    "cases",
+)
 _REFERENCE = re.compile(r"\$\{(\w+)(?::-([^{}]*))?\}")
 _KINDS = ("relaxable", "unrelaxable")
 
@@ -68,15 +81,18 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     ):
         if not document.get(key):
             raise InputError(f"the key {key!r} is missing or empty; add {example}")
-    variables, x0 = read_variable_table(document)
+    directory = path.absolute().parent
+    variables, x0 = read_variable_table(document, directory)
+    parameters = entries(document, "parameters", partial(_parameter, directory))
+    cases = entries(document, "cases", partial(_case, directory))
+    with at("cases"):
+        read_cases(cases, tuple(parameters.items()))
+    formulas = entries(document, "formulas", _formula)
     senses = entries(document, "objectives", partial(_one_of, ("minimize", "maximize")))
     limits = entries(document, "limits", _limit)
-    kinds, linear = _constraints(document, list(variables))
-    for name in limits.keys() & variables.keys():
-        raise Misplaced(f"{name} is a variable; give it bounds in [variables]", ("limits", name))
+    kinds, cheap = _constraints(document)
     hard = [name for name, kind in kinds.items() if kind == "unrelaxable"]
     hard += [name for name, limit in limits.items() if limit.pop("unrelaxable", False)]
-    directory = path.absolute().parent
     programs = {
         key: _program(document, key, directory) for key in ("command", "surrogate") if key in document
     }
@@ -91,16 +107,44 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
             variables=variables,
             objectives=senses,
             limits=limits,
-            constraints=linear or None,
+            constraints=list(cheap.values()) or None,
             constraint_names=list(kinds),
             unrelaxable=hard or None,
             x0=x0,
             name=name,
             surrogate=programs.get("surrogate"),
             noisy=noisy,
+            formulas=formulas,
+            parameters=parameters,
+            cases=cases,
         )
+    except FormulaError as error:
+        raise Misplaced(str(error), ("formulas", error.name)) from None
+    except ConstraintError as error:
+        keys = [key for key, text in cheap.items() if text == error.text and isinstance(key, str)]
+        raise Misplaced(str(error), ("constraints", *keys[:1])) from None
     except InputError as error:
         raise Misplaced(str(error), ("outputs",) * ("exactly one output" in str(error))) from None
+
+
+def _parameter(directory: Path, name: str, given: Any) -> Any:
+    if name in ("command", "templates"):
+        _refuse_setting(name)
+    return read_parameter(directory, name, given)
+
+
+def _case(directory: Path, name: str, given: Any) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        _refuse_setting(name)
+        raise InputError(f"write the case with its parameters, as in {name} = {{ load = 3 }}, not {given!r}")
+    return entries({name: given}, name, partial(read_parameter, directory))
+
+
+def _formula(name: str, given: Any) -> str:
+    if not isinstance(given, str):
+        _refuse_setting(name)
+        raise InputError(f"the formula {name} must be text in quotes; a fixed number belongs in [parameters]")
+    return given
 
 
 def _limit(name: str, given: Any) -> dict[str, Any]:
@@ -118,23 +162,20 @@ def _limit(name: str, given: Any) -> dict[str, Any]:
     return sides | {"unrelaxable": flag("unrelaxable", given.get("unrelaxable", False))}
 
 
-def _constraints(document: dict[str, Any], variables: list[str]) -> tuple[dict[str, str], list[str]]:
-    """The outputs that must be ≤ 0 with their kinds, and the linear constraints."""
+def _constraints(document: dict[str, Any]) -> tuple[dict[str, str], dict[Any, str]]:
+    """The outputs that must be ≤ 0 with their kinds, and the texts of the cheap constraints by their keys."""
 
     def read(name: str, value: Any) -> str:
-        if not (isinstance(value, str) and re.search("[<>=≤≥]", value)):
-            return _one_of(_KINDS, name, value)
-        read_linear(value, variables)
-        return value
+        is_comparison = isinstance(value, str) and re.search("[<>=≤≥]", value)
+        return value if is_comparison else _one_of(_KINDS, name, value)
 
     if not isinstance(given := document.get("constraints", {}), str | list):
         found = entries(document, "constraints", read)
-        return {n: v for n, v in found.items() if v in _KINDS}, [v for v in found.values() if v not in _KINDS]
+        kinds = {name: value for name, value in found.items() if value in _KINDS}
+        return kinds, {name: value for name, value in found.items() if name not in kinds}
     with at("constraints"):
-        linear = [values.text("a constraint", one) for one in (given if isinstance(given, list) else [given])]
-        for one in linear:
-            read_linear(one, variables)
-    return {}, linear
+        listed = given if isinstance(given, list) else [given]
+        return {}, dict(enumerate(values.text("a constraint", one) for one in listed))
 
 
 def _options(document: dict[str, Any], path: Path) -> dict[str, Any]:

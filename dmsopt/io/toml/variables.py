@@ -1,23 +1,28 @@
 """The variables and the starting points of a TOML problem file."""
 
 import math
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
+from dmsopt.io.toml.data import read_catalogue
 from dmsopt.io.toml.values import Misplaced, at, check_keys, entries, flag, number
 from dmsopt.problem.bounds import read_variables
 from dmsopt.problem.description import Description
 from dmsopt.problem.statement import describe_variables, read_x0
 from dmsopt.problem.variables import Choice, Real, Variable
 
-_OF_NUMBERS = ("lower", "upper", "type", "log", "step", "granularity", "when", "start")
-_OF_CHOICES = ("choices", "ordered", "type", "when", "start")
+_OF_NUMBERS = ("lower", "upper", "type", "log", "step", "granularity", "when", "start", "size")
+_OF_CHOICES = ("choices", "ordered", "type", "when", "start", "size")
 
 
-def read_variable_table(document: dict[str, Any]) -> tuple[dict[str, Variable], list[dict[str, Any]] | None]:
+def read_variable_table(
+    document: dict[str, Any], directory: Path
+) -> tuple[dict[str, Variable], list[dict[str, Any]] | None]:
     """The variables, and the designs that ``x0`` or their ``start`` values give."""
-    kinds = entries(document, "variables", _variable)
+    kinds = entries(document, "variables", partial(_variable, directory))
     try:
         description = describe_variables(kinds)
     except InputError as error:  # of a condition, which begins with its variable
@@ -29,6 +34,8 @@ def read_variable_table(document: dict[str, Any]) -> tuple[dict[str, Variable], 
         for name in kinds
         if isinstance(given[name], dict) and "start" in given[name]
     }
+    with at("variables"):
+        starts = dict(description.spread(starts))
     with at("x0"):
         if "x0" in document and starts:
             raise InputError("x0 and the variables' `start` both give a start; keep one")
@@ -45,7 +52,7 @@ def read_variable_table(document: dict[str, Any]) -> tuple[dict[str, Variable], 
     return kinds, designs
 
 
-def _variable(name: str, given: Any) -> Variable:
+def _variable(directory: Path, name: str, given: Any) -> Variable:
     if isinstance(given, list) and len(given) == 2 and not any(isinstance(one, str) for one in given):
         given = {"lower": given[0], "upper": given[1]}
     if not isinstance(given, dict):
@@ -53,7 +60,7 @@ def _variable(name: str, given: Any) -> Variable:
             f'write {name} = {{ lower = 0, upper = 1 }} or {name} = {{ choices = ["a", "b"] }}, not {given!r}'
         )
     if "choices" in given or given.get("type") in ("categorical", "choice"):
-        return _choice(name, given)
+        return _choice(directory, name, given)
     check_keys(given, _OF_NUMBERS if "ordered" in given or "lower" in given else (*_OF_NUMBERS, "choices"))
     with at("type"):
         kind = checks.one_of("type", given.get("type", "real"), ("real", "integer", "binary", "choice"))
@@ -68,16 +75,25 @@ def _variable(name: str, given: Any) -> Variable:
     log = flag("log", given.get("log", False))
     if log and step:
         raise InputError(f"{name} has a log scale, and is whole or has a step; drop one, or list its choices")
-    return Real(lower, upper, log=log, step=step or None, when=given.get("when"))
+    return Real(lower, upper, log=log, step=step or None, when=given.get("when"), size=given.get("size"))
 
 
-def _choice(name: str, given: dict[str, Any]) -> Choice:
-    values = given.get("choices")
-    if not isinstance(values, list) or not all(isinstance(value, str | int | float) for value in values):
-        raise InputError(f'list the values of {name} as texts or numbers, as in choices = ["steel", "oak"]')
+def _choice(directory: Path, name: str, given: dict[str, Any]) -> Choice:
+    values: Any = given.get("choices")
+    if isinstance(values, str) and Path(values).suffix:
+        values = read_catalogue(directory, values)
+    is_catalogue = isinstance(values, dict) and all(isinstance(row, dict) for row in values.values())
+    if not (
+        is_catalogue or (isinstance(values, list) and all(isinstance(v, str | int | float) for v in values))
+    ):
+        raise InputError(
+            f'list the values of {name} as texts or numbers, as in choices = ["steel", "oak"], or name a '
+            'table of them with their properties, as in choices = "alloys.csv"'
+        )
     check_keys(given, _OF_CHOICES)
     checks.one_of("type of a variable with choices", given.get("type", "choice"), ("choice", "categorical"))
-    return Choice(values, ordered=flag("ordered", given.get("ordered", False)), when=given.get("when"))
+    ordered = flag("ordered", given.get("ordered", False))
+    return Choice(values, ordered=ordered, when=given.get("when"), size=given.get("size"))
 
 
 def _listed(value: Any) -> list[Any]:
@@ -92,8 +108,8 @@ def _x0(given: Any, description: Description) -> list[dict[str, Any]]:
     if not (given and all(isinstance(design, dict) for design in _listed(given))):
         raise InputError(f"give x0 by name, as in x0 = {{ {description.variables[0]} = 1 }}, not {given!r}")
     for design in _listed(given):
-        check_keys(design, description.variables)
-    return _listed(given)
+        check_keys(design, description.places)
+    return [dict(description.spread(design)) for design in _listed(given)]
 
 
 def _starts(given: dict[str, Any], description: Description) -> list[dict[str, Any]] | None:

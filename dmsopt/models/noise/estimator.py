@@ -9,8 +9,9 @@ from dmsopt.models.gp.process import GaussianProcess
 from dmsopt.models.noise.scale import Scale
 from dmsopt.models.noise.smoother import Prior, Smoother, posterior
 from dmsopt.problem.description import Description
-from dmsopt.records.outcome import Outcome
-from dmsopt.records.outputs import outputs_of
+from dmsopt.records.history import scaled_violation
+from dmsopt.records.named_values import limited_value
+from dmsopt.records.outcome import Evaluation
 
 CONFIDENCE = 0.95
 """The chance that a design which counts as feasible truly meets any one of its limits."""
@@ -30,7 +31,9 @@ _VALUE, _ERROR, _PRIOR, _NOISE, _OWN, _COUNT, _MEAN, _LAYERS = 0, 1, slice(2, 5)
 
 
 class Estimator:
-    """One row per distinct point, in order of arrival; one column per output in ``description.needed``.
+    """One row per distinct point, in order of arrival; one column for each of the ``names``.
+
+    These are the objectives, then the other values that limits apply to, such as "max(stress)".
 
     ``add`` evaluations, then ``update``. ``values`` and ``errors`` then hold the estimates and their
     standard errors. An output is ``noisy`` once two replicates differ, and until then keeps its values.
@@ -40,7 +43,7 @@ class Estimator:
     _table: Array
     _V: Array
     _allowed: Mask
-    _limited: Indices
+    limited: Indices
 
     def __init__(self, description: Description) -> None:
         self.description = description
@@ -50,7 +53,7 @@ class Estimator:
         self._hard = np.array(description.unrelaxable, dtype=bool)
         self._changed: dict[int, None] = {}
         self._fitted = self._tuned = self._placed = 0
-        self._begin(0)
+        self._begin([], [])
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -77,22 +80,24 @@ class Estimator:
         units = [scale.units(self._table[_VALUE, rows, j]) for j, scale in enumerate(self._scales)]
         return np.sqrt(self._table[_NOISE, rows]) * np.transpose(units)
 
-    def add(self, x: Array, outcome: Outcome, allowed: bool = True) -> int | None:
+    def add(self, e: Evaluation) -> int | None:
         """Take in an evaluation. Returns its point's row, or None if that has no values."""
-        if outcome.failure is not None or np.isnan(x).any():
+        x, allowed = e.x, e.allowed
+        if not e.f or np.isnan(x).any():
             return self.rows.get(x.tobytes())
+        limited = [limited_value(e, self.description, side) for side in self.description.sides]
         if not self.rows:
-            self.description = self.description.with_objectives(len(outcome.f))
-            self._begin(len(self.description.needed))
-        given = outputs_of(outcome, self.description)
-        y = np.array([given[name] for name in self.description.needed], dtype=float)
+            self.description = self.description.with_objectives(len(e.f))
+            self._begin(list(self.description.objectives), [name for name, _ in limited])
+        y = np.empty(len(self.names))
+        y[self.limited], y[: len(e.f)] = [value for _, value in limited], e.f
         if (row := self.rows.setdefault(x.tobytes(), count := len(self))) == len(self._V):
             self._V, self._allowed = np.tile(self._V, (2, 1)), np.tile(self._allowed, 2)
             self._table = np.concatenate([self._table, np.zeros_like(self._table)], axis=1)
         self._V[row], self._allowed[row] = x, allowed
         self._V[row, self._log] = np.log(np.maximum(x[self._log], 1e-300))
         # Where an unrelaxable limit is broken, the other outputs mean nothing.
-        broken = self._limited[np.greater(outcome.g, 0) & self._hard]
+        broken = self.limited[np.greater(e.g, 0) & self._hard]
         meant = np.isin(np.arange(len(y)), broken) | (not broken.size)
         number, mean, deviation = self._table[_OWN, row]
         gap = np.where(meant & (number > 0), y / 2 - mean / 2, 0)
@@ -139,8 +144,8 @@ class Estimator:
 
     def constraints(self, values: Array, errors: Array | float = 0.0) -> Array:
         """(·, m) from rows of ``values``. With their ``errors``, the bounds that hold with confidence."""
-        margins = np.nan_to_num(errors * self.quantile(CONFIDENCE) + 0 * values)[..., self._limited]
-        return self._signs * (values[..., self._limited] - self._bounds) + margins + 0.0
+        margins = np.nan_to_num(errors * self.quantile(CONFIDENCE) + 0 * values)[..., self.limited]
+        return self._signs * (values[..., self.limited] - self._bounds) + margins + 0.0
 
     def quantile(self, chance: float) -> Array:
         """For each output, the standard errors that its error stays below with this chance."""
@@ -150,18 +155,18 @@ class Estimator:
         """The rows that are feasible with confidence and nondominated; or else the least infeasible."""
         return self._best(self.values, self.errors)
 
-    def _begin(self, k: int) -> None:
-        description = self.description
+    def _begin(self, objectives: list[str], limited: list[str]) -> None:
+        self.names = list(dict.fromkeys(objectives + limited))
+        description, k = self.description, len(self.names)
         self.noisy: Mask = np.zeros(k, bool)
         self._V, self._allowed = np.empty((64, len(description.variables))), np.empty(64, bool)
         self._table = np.zeros((_LAYERS, 64, k))
         self._scales = [Scale()] * k
         self._smoothers = [Smoother(self._new_process) for _ in range(k)]
-        self._limited = np.array(
-            [description.needed.index(side.output) for side in description.sides], dtype=int
-        )
+        self.limited = np.array([self.names.index(name) for name in limited], dtype=int)
+        """The column that each of the limits applies to."""
         self._signs, self._bounds = np.reshape([side[1:] for side in description.sides], (-1, 2)).T
-        worse = np.bincount(self._limited, self._signs, k).astype(float)
+        worse = np.bincount(self.limited, self._signs[: len(limited)], k).astype(float)
         worse[: len(description.objectives)] += description.signs[:k] if k else 0
         self._worse = np.sign(worse)
 
@@ -176,7 +181,7 @@ class Estimator:
         )
 
     def _best(self, values: Array, errors: Array | float) -> Indices:
-        violation = np.hypot.reduce(np.maximum(self.constraints(values, errors), 0), axis=1)
+        violation = scaled_violation(self.constraints(values, errors))
         rows = np.flatnonzero(self.allowed) if self.allowed.any() else np.arange(len(self))
         if (within := (self.constraints(values[rows])[:, self._hard] <= 0).all(axis=1)).any():
             rows = rows[within]
@@ -191,7 +196,7 @@ class Estimator:
         if not own[0].any():
             return
         if tune:
-            ends = np.append(best, self._bounds[self._limited == j].clip(own[1].min(), own[1].max()))
+            ends = np.append(best, self._bounds[self.limited == j].clip(own[1].min(), own[1].max()))
             self._scales[j] = Scale.of(own[:, own[0] > 0], ends, _LEAST * (self._V.shape[1] + 1))
         scale = self._scales[j]
         near, far = np.flatnonzero(scale.holds(own)), np.flatnonzero(~scale.holds(own))

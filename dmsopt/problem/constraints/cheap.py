@@ -1,17 +1,20 @@
 """Constraints that are checked before the blackbox runs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
-from dmsopt.core.names import numbered
 from dmsopt.problem.constraints.linear import LinearConstraints
-from dmsopt.problem.constraints.linear_text import read_linear
 from dmsopt.problem.constraints.reduction import Reduction
+from dmsopt.problem.constraints.text import input_limits, read_text_constraint
 from dmsopt.problem.description import Description
+from dmsopt.problem.given import given_inputs
+from dmsopt.problem.parameters import Variant
 
 
 class Range(NamedTuple):
@@ -36,21 +39,49 @@ class Range(NamedTuple):
         return np.concatenate([lower[below] - value[below], value[above] - upper[above]])
 
 
-def read_ranges(constraints: Any, n: int, names: Sequence[str] = ()) -> list[Range]:
+def read_ranges(constraints: Any, description: Description) -> list[Range]:
     """Text, SciPy's constraint objects and dicts, and callables that are ≤ 0, alone or in a list."""
-    if constraints is None:
-        return []
+    ranges: list[Range] = []
     several = isinstance(constraints, list | tuple)
-    return [
-        _read_range(one, names or numbered("x", n)) for one in (constraints if several else [constraints])
-    ]
+    for given in constraints if several else [] if constraints is None else [constraints]:
+        if isinstance(given, str):
+            ranges.append(_all_of([Range(*one) for one in read_text_constraint(given, description)]))
+        elif (one := _read_range(given, len(description.variables))).matrix is None and description.named:
+            ranges.append(one._replace(function=_ByName(one.function, description)))
+        else:
+            ranges.append(one)
+    return ranges
 
 
-def _read_range(given: Any, names: Sequence[str]) -> Range:
-    zero, infinity, n = np.zeros(1), np.full(1, np.inf), len(names)
-    if isinstance(given, str):
-        A, lower, upper = map(np.array, zip(*read_linear(given, names), strict=True))
+def _all_of(ranges: list[Range]) -> Range:
+    """One constraint for the comparisons of one text."""
+    if all(one.matrix is not None for one in ranges):
+        lower, upper, A = map(np.concatenate, zip(*(one[1:] for one in ranges), strict=True))
         return Range(A.dot, lower, upper, A)
+    if any(np.any(one.lower == one.upper) for one in ranges):
+        raise InputError("a constraint has both an equality and a part that is not linear; write them apart")
+    return Range(partial(_excess_of_all, ranges), np.full(1, -np.inf), np.zeros(1))
+
+
+def _excess_of_all(ranges: list[Range], x: Array) -> Array:
+    return np.concatenate([one.excess(x) for one in ranges])
+
+
+@dataclass(frozen=True)
+class _ByName:
+    """A function that takes what the problem's function takes, as one of the point. Each case is checked."""
+
+    function: Callable[[Any], Any]
+    description: Description
+
+    def __call__(self, x: Array) -> Any:
+        runs = [self.description.under(Variant(case)) for case in self.description.case_names or [None]]
+        values = [self.function(given_inputs(run, x)) for run in runs]
+        return values[0] if len(values) == 1 else np.concatenate([np.ravel(one) for one in values])
+
+
+def _read_range(given: Any, n: int) -> Range:
+    zero, infinity = np.zeros(1), np.full(1, np.inf)
     if isinstance(given, Mapping):
         kind, function, args = str(given.get("type")).lower(), given.get("fun"), given.get("args", ())
         if kind not in ("eq", "ineq") or not callable(function):
@@ -78,14 +109,14 @@ def _read_range(given: Any, names: Sequence[str]) -> Range:
 
 
 class CheapConstraints:
-    """All the cheap constraints of a problem. False if there are none.
+    """All the cheap constraints of a problem, with its limits on inputs. False if there are none.
 
     ``reduction`` gives the variables that the linear ones leave free.
     """
 
     def __init__(self, constraints: Any, description: Description) -> None:
-        self.given, self._description = constraints, description
-        ranges = read_ranges(constraints, len(description.variables), description.variables)
+        self.given = constraints
+        ranges = read_ranges(constraints, description) + [Range(*one) for one in input_limits(description)]
         self._functions = [one for one in ranges if one.matrix is None]
         if any(np.any(one.lower == one.upper) for one in self._functions):
             raise InputError(
@@ -101,22 +132,17 @@ class CheapConstraints:
 
     def excess(self, x: Array) -> Array:
         """The values of the inequalities, which are all ≤ 0 where ``x`` is allowed."""
-        given = self._argument(x) if self._functions else x
-        return np.concatenate([self._linear.excess(x), *(one.excess(given) for one in self._functions)])
+        return np.concatenate([self._linear.excess(x), *(one.excess(x) for one in self._functions)])
 
     def curved(self, x: Array) -> Array:
         """Like ``excess``, for only the constraints that are not half-spaces in a solver's coordinates."""
-        reduction, given = self.reduction, self._argument(x) if self._functions else x
+        reduction = self.reduction
         A, b = reduction.A[~reduction.straight], reduction.b[~reduction.straight]
         linear = A @ self._linear.values(reduction.reduce(x)) - b if len(b) else b
-        return np.concatenate([linear, *(one.excess(given) for one in self._functions)])
+        return np.concatenate([linear, *(one.excess(x) for one in self._functions)])
 
     def allow(self, x: Array) -> bool:
         """Whether ``x`` satisfies them all. NaN does not."""
         if self._linear and not self._linear.hold(x):
             return False
-        given = self._argument(x) if self._functions else x
-        return all((one.excess(given) <= 0).all() for one in self._functions)
-
-    def _argument(self, x: Array) -> Any:
-        return self._description.design(x) if self._description.named else x
+        return all((one.excess(x) <= 0).all() for one in self._functions)

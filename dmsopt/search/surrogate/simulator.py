@@ -10,7 +10,7 @@ from dmsopt.engine.cache import Cache
 from dmsopt.engine.space import Space
 from dmsopt.engine.starts import latin_hypercube
 from dmsopt.models.lowess.model import Lowess
-from dmsopt.records.outcome import Outcome
+from dmsopt.records.outcome import Evaluation, Outcome
 
 _MOST_KEPT = 5000
 """The most earlier results of the simulator that join the cache of each search, which bounds its cost."""
@@ -22,7 +22,7 @@ class Simulator:
     It is tried at once, at ``start`` and if need be elsewhere, and refused if it only ever crashes.
     """
 
-    def __init__(self, space: Space, simulate: Callable[[Array], Outcome], start: Array) -> None:
+    def __init__(self, space: Space, simulate: Callable[[Array], Evaluation], start: Array) -> None:
         self._space, self._simulate = space, simulate
         self._values: dict[bytes, Array | None] = {}
         self._crash: Outcome | None = None
@@ -64,9 +64,9 @@ class Simulator:
         return values
 
     def _run(self, x: Array) -> Array | None:
-        outcome = self._simulate(x)
-        self._crash = outcome if outcome.crashed else None
-        return None if outcome.failure else np.clip(outcome.f + outcome.g, -1e100, 1e100)
+        e = self._simulate(x)
+        self._crash = e.outcome if e.outcome.crashed else None
+        return np.clip(e.f + e.g, -1e100, 1e100) if e.f else None
 
 
 class CorrectedSimulator:
