@@ -18,7 +18,7 @@ _NUDGES = 200
 def last_gain(history: History) -> str:
     gains = Gains.of(history)
     if gains.last:
-        return f"The last meaningful gain was at evaluation {gains.last:,} of {gains.count:,}."
+        return f"The last meaningful gain was at evaluation {gains.number:,} of {history.number[-1]:,}."
     return "No evaluation gained on the warm start." if gains.count and history.feasible.any() else ""
 
 

@@ -30,6 +30,8 @@ class Gains:
     def __init__(self, description: Description) -> None:
         self._description = description
         self.count = self.last = 0
+        self.number = self._newest = 0
+        """``number`` is that of the evaluation which made the latest gain."""
         self._feasible, self._infeasible = _Archive(), _Archive()
 
     @property
@@ -60,6 +62,7 @@ class Gains:
     def add(self, evaluation: Evaluation, judge: bool = True) -> None:
         """Count an evaluation, and ``judge`` it by its own values."""
         self.count += evaluation.step != WARM_START
+        self._newest = evaluation.number
         if judge and evaluation.f and evaluation.allowed:
             self._description = self._description.with_objectives(len(evaluation.f))
             broken = np.array(evaluation.g) if max(evaluation.g, default=0) > 0 else None
@@ -71,7 +74,7 @@ class Gains:
         else:
             gained = not self._feasible.front and self._infeasible.gains(np.maximum(broken, 0), 0.0)
         if gained:
-            self.last = self.count
+            self.last, self.number = self.count, self._newest
 
 
 class _Archive:

@@ -19,6 +19,7 @@ def combined(runs: Mapping[str, Outcome]) -> Outcome:
         warnings=tuple(dict.fromkeys(warning for run in every for warning in run.warnings)),
         variant=every[0].variant._replace(case=None),
         cases=dict(runs),
+        source=every[-1].source,
     )
     for case, run in runs.items():
         if run.failure is not None:

@@ -26,6 +26,7 @@ RUN_COLUMNS = (
     "worker",
     "started",
     "duration",
+    "source",
 )
 """What a history's table says of each evaluation besides its design."""
 

@@ -122,6 +122,16 @@ class History:
         return [e.outcome.detail for e in self.evaluations]
 
     @cached_property
+    def number(self) -> Indices:
+        """From 1, as in tables and the report. One that was withdrawn or is pending leaves a gap."""
+        return self._column("id", lambda e: e.id, int) + 1
+
+    @cached_property
+    def source(self) -> list[str]:
+        """The file or the call that supplied each evaluation; empty if the run made it itself."""
+        return [e.outcome.source for e in self.evaluations]
+
+    @cached_property
     def step(self) -> list[str]:
         """The start, search or poll that proposed each point."""
         return [e.step for e in self.evaluations]
@@ -229,16 +239,17 @@ def scaled_violation(G: Array) -> Array:
 
 
 def history_columns(history: History) -> Columns:
-    """The table of a whole history. Evaluations are numbered from 1, as in the report."""
+    """The table of a whole history."""
     columns = design_columns(history.evaluations, history.description)
     timed = history.finished > 0
     about_run = {
-        "evaluation": list(range(1, len(history) + 1)),
+        "evaluation": history.number.tolist(),
         "feasible": history.feasible.tolist(),
         "allowed": history.allowed.tolist(),
         "failure": history.failure,
         "step": history.step,
         "block": history.block.tolist(),
+        "source": [source or None for source in history.source],
         "worker": [worker or None for worker in history.worker],
         "started": np.where(timed, history.started, None).tolist(),  # type: ignore[call-overload]
         "duration": np.where(timed, history.duration, None).tolist(),  # type: ignore[call-overload]

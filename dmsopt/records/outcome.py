@@ -75,6 +75,8 @@ class Outcome:
     """The inputs besides the variables that the run has read. None stands for all the parameters."""
     cases: Mapping[str, "Outcome"] = field(default_factory=dict)
     """The runs that make up a design's outcome, whose outputs then have names such as "sag[snow]"."""
+    source: str = ""
+    """The file or the call that supplied the values. It is empty for the run's own blackbox."""
     error: BaseException | None = field(default=None, repr=False)
     """The exception, where it is at hand. It is never stored or pickled, since many cannot be."""
 
@@ -129,6 +131,11 @@ class Evaluation:
     f: tuple[float, ...] = ()
     g: tuple[float, ...] = ()
     formulas: Outputs = field(default_factory=dict)
+
+    @property
+    def number(self) -> int:
+        """What users know it by, in sheets, tables, the report and messages. It never changes."""
+        return self.id + 1
 
 
 def evaluation_seed(run_seed: int, id: int, case: str | None = None) -> int:

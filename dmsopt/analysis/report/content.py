@@ -18,7 +18,7 @@ MAX_VALUES = 2_000_000
 
 
 def content(history: History, ending: Ending | None, directory: str) -> dict[str, Any]:
-    """``history`` has the values that are taken for true. Evaluations are numbered from 1, in its order."""
+    """``history`` has the values that are taken for true."""
     designs = _designs(history)
     rows = _included(history, designs)
     columns = page_columns(history, rows)
@@ -59,7 +59,7 @@ def _points(history: History, rows: Indices) -> dict[str, Any]:
     front = np.searchsorted(rows, history.front)
     F = history.F[history.front] * history.description.signs
     return {
-        "number": (rows + 1).tolist(),
+        "number": history.number[rows].tolist(),
         "step": [history.step[i] for i in rows],
         "feasible": history.feasible[rows].astype(int).tolist(),
         "allowed": history.allowed[rows].astype(int).tolist(),

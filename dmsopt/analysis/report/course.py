@@ -56,7 +56,7 @@ def failures(history: History) -> list[dict[str, Any]]:
 def _example(history: History, row: int) -> str:
     e = history.evaluations[row]
     point = (e.inputs or history.description.design(e.x, labels=True)).items()
-    place = f"Evaluation {row + 1}, at {', '.join(f'{name} = {value}' for name, value in point)}"
+    place = f"Evaluation {e.number}, at {', '.join(f'{name} = {value}' for name, value in point)}"
     return f"{place}\n{history.failure[row]}\n{history.detail[row]}".rstrip()
 
 
@@ -99,7 +99,7 @@ def timeline(history: History) -> dict[str, Any] | None:
         "paused": paused,
         "lanes": [(worker or "worker") + (f" ({slot + 1})" if slot else "") for worker, slot in lanes],
         "lane": [lanes[place] for place in places],
-        "number": (rows + 1).tolist(),
+        "number": history.number[rows].tolist(),
         "start": (started / length).round(9).tolist(),
         "end": (finished / length).round(9).tolist(),
         "failure": [None if history.failure[i] is None else str(history.failure[i])[:200] for i in rows],

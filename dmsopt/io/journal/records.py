@@ -107,6 +107,8 @@ def run_record(evaluation: Evaluation, description: Description) -> Record:
         }
     if not evaluation.allowed:
         record["allowed"] = False
+    if outcome.source:
+        record["source"] = outcome.source
     return record | {
         "step": evaluation.step,
         "block": int(evaluation.block),
@@ -133,6 +135,7 @@ def read_run(record: Record, description: Description) -> Evaluation:
         float(record["finished"]),
         str(record["worker"]),
         given=dict(record.get("given", {})),
+        source=str(record.get("source", "")),
     )
     if not record.keys().isdisjoint(Variant._fields):
         parameters = read_parameters(record.get("parameters"))

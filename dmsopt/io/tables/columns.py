@@ -61,8 +61,8 @@ def run_columns(labels: Sequence[str], claimed: Sequence[int] = ()) -> dict[str,
 
 
 def is_history(table: Table, claimed: Sequence[int]) -> bool:
-    """Whether this is a run's history, as ``History.to_csv`` writes it."""
-    return len(run_columns(table.names or (), claimed)) == len(RUN_COLUMNS)
+    """Whether this is a run's history, as ``History.to_csv`` writes it. Release 0.2 wrote no sources."""
+    return run_columns(table.names or (), claimed).keys() | {"source"} == set(RUN_COLUMNS)
 
 
 def locate(
