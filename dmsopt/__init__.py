@@ -2,6 +2,7 @@
 
 from dmsopt import interop, methods, metrics, models, parts
 from dmsopt.api.ask_tell.optimizer import NothingToAsk, Optimizer
+from dmsopt.api.pickles import _unpickle as _unpickle
 from dmsopt.api.result import Result, Status
 from dmsopt.api.run.minimize import minimize
 from dmsopt.api.run.simulation import Simulation

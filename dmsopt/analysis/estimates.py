@@ -105,9 +105,6 @@ class NoisyHistory(History):
     The histories of a run under way share one fit, which is renewed as the run grows by a twentieth.
     """
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in super().__getstate__().items() if name != "estimated"}
-
     @cached_property
     def front(self) -> Indices:
         return self._fit.front

@@ -14,6 +14,7 @@ from dmsopt import __version__
 from dmsopt.analysis.text_table import printable
 from dmsopt.cli.check import check
 from dmsopt.cli.compare import compare
+from dmsopt.cli.migrate import migrate
 from dmsopt.cli.profile import profile
 from dmsopt.cli.report import report
 from dmsopt.cli.run import INTERRUPTED, run
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in check, run, compare, profile, report:
+for command in check, run, compare, profile, report, migrate:
     app.command()(command)
 
 

@@ -43,8 +43,12 @@ class History:
         history._memo = other._memo
         return history
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_memo": None}
+    def __copy__(self) -> Self:
+        """A copy shares the records. Pickling goes by way of a journal's text, in api/pickles.py."""
+        history = self._like(self)
+        vars(history).update(vars(self), _memo=None)
+        vars(history).pop("estimated", None)  # It has the front, which a copy may change.
+        return history
 
     def __len__(self) -> int:
         return len(self._unsorted)

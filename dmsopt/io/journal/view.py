@@ -15,6 +15,10 @@ RunKey: TypeAlias = tuple[int, str | None, float]
 """The id, the case and the end of a run, which tell it from all the others in a journal."""
 
 
+_HAD_ITS_OUTPUTS = None, FailureKind.UNDEFINED, FailureKind.INCOMPLETE
+"""The kinds of a stored run that had all the outputs which were asked of it."""
+
+
 def run_key(run: Evaluation) -> RunKey:
     return run.id, run.outcome.variant.case, run.outcome.finished
 
@@ -106,7 +110,7 @@ class View:
         if self._stored and outcome.failure is None:
             outcome = replace(outcome, outputs={**outcome.outputs, **self._computed.get(first.id, {})})
         e = assessed(replace(first, outcome=outcome), self.description.under(_own(was.variant)))
-        if e.outcome.kind is FailureKind.MISSING and was.kind in (None, FailureKind.UNDEFINED):
+        if e.outcome.kind is FailureKind.MISSING and was.kind in _HAD_ITS_OUTPUTS:
             e = replace(e, outcome=replace(e.outcome, kind=FailureKind.INCOMPLETE), allowed=False)
         elif e.outcome.kind is was.kind is not None and was.kind is not FailureKind.UNDEFINED:
             same_cause = e.outcome.failure == was.failure or was.kind is FailureKind.NOT_FINITE
