@@ -29,10 +29,10 @@ if [ ! -e "$home/ready" ]; then
     wine winecfg -v win10
     touch "$home/ready"
 fi
-# Wine 8 cannot load the DLL of a newer cryptography.
+# Wine 8 cannot load what a recent Rust has compiled: a newer cryptography, or a newer typer's pydantic.
 python3 scripts/run.py --uv pip install --quiet --target "$packages" --link-mode copy \
     --python-platform x86_64-pc-windows-msvc --python-version 3.11 \
-    --requirements pyproject.toml --group dev "cryptography==42.0.2"
+    --requirements pyproject.toml --group dev cryptography==42.0.2 typer==0.18.0
 # Before Python 3.13, dask refines Windows' coarse clock by waiting until it stands still. Wine's never does.
 sed -i 's/^if WINDOWS and sys.version_info < (3, 13):/if False:/' "$packages/distributed/metrics.py"
 echo "Z:$PWD" >"$packages/dmsopt.pth"

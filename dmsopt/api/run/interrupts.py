@@ -1,6 +1,5 @@
 """Ctrl-C, SIGTERM and the time limit: stopping promptly without losing a finished evaluation."""
 
-import _thread
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -55,7 +54,7 @@ class Interrupts:
             if hasattr(signal, "pthread_kill"):  # This also ends a wait in a system call.
                 signal.pthread_kill(threading.main_thread().ident or 0, _WAKE)
             else:
-                _thread.interrupt_main(_WAKE)
+                signal.raise_signal(_WAKE)  # On Windows this ends time.sleep, though no other wait.
 
     def _signalled(self, number: int, frame: Any) -> None:
         again = number == signal.SIGINT and self.status is Status.INTERRUPTED
