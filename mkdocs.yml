@@ -104,6 +104,7 @@ nav:
           - file-formats.md
           - tables.md
           - journal.md
+          - workers.md
           - nomad.md
       - Benchmarks:
           - Overview: benchmarks/index.md
