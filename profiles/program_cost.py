@@ -15,7 +15,8 @@ from pathlib import Path
 import psutil
 
 import dmsopt
-from dmsopt.blackbox.program.rules import read_outputs, read_rule
+from dmsopt.blackbox.program.named import read_outputs
+from dmsopt.blackbox.program.rules import read_rule
 from dmsopt.core.atomic import write_whole
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.io.problem_file import load_problem
@@ -72,7 +73,7 @@ def long_log(directory: Path) -> dict[str, list[float]]:
         ("By pattern, at the start", "volume", {"pattern": r"volume = (\S+)"}),
     ):
         rules, start = {name: read_rule(name, {"file": "log", **rule})}, time.process_time()
-        assert name in read_outputs(directory, rules, [name], "stdout.txt")[0]
+        assert name in read_outputs(directory, rules, [name], "stdout.txt").found
         seconds = time.process_time() - start
         tracemalloc.start()
         read_outputs(directory, rules, [name], "stdout.txt")

@@ -64,6 +64,8 @@ def check(
             if keep:
                 print(printable(f"Working directory: {private}"))
     _show("Outputs", list(_outputs(e, description, sources)), keep=len(description.needed))
+    for warning in outcome.warnings:
+        print(printable(f"Warning: {warning}"))
     print(f"Time: {outcome.finished - outcome.started:.3g} s")
     if outcome.failure is not None:
         raise _explained(outcome, description, bool(program), bool(keep))
@@ -95,6 +97,12 @@ def _show(title: str, lines: list[str], keep: int = 0) -> None:
         print(printable(line.expandtabs()[:300]), flush=True)
 
 
+def _ends(lines: list[str]) -> list[str]:
+    """The first and the last lines of a list that is too long to show."""
+    half = _SHOWN // 2 - 1
+    return lines if len(lines) <= _SHOWN else [*lines[:half], "...", *lines[-half:]]
+
+
 def _show_run(program: Executable, private: Path, description: Description, x: Array) -> dict[str, str]:
     """Show the files and the command. Returns where each output was found."""
     written = program._inputs.names()
@@ -108,13 +116,16 @@ def _show_run(program: Executable, private: Path, description: Description, x: A
             )
     _show("Files present", program._inputs.data_names())
     if (private / launch.COMMAND).is_file():
-        _show("Command", ends_of(private / launch.COMMAND, 1 << 12)[0].splitlines())
+        lines = ends_of(private / launch.COMMAND, 1 << 14)[0].splitlines()
+        _show("Steps" if len(program.steps) > 1 else "Command", lines, keep=len(lines))
     ours = {*written, *program._inputs.data_names(), launch.COMMAND}
     made = sorted(path for path in private.iterdir() if path.is_file() and path.name not in ours)
     _show("Afterwards", [f"{path.name} ({size:,} bytes)" for path in made if (size := path.stat().st_size)])
     with suppress(Failure):
-        ((found, _),) = program._reader.read(private, description)
-        return {name: one.source for name, one in found.items()}
+        (reading,) = program._reader.read(private, description)
+        for name, mentions in program._reader.mentions(private, description).items():
+            _show(f"{name} is mentioned {len(mentions)} times", _ends([one.source for one in mentions]))
+        return {name: one.source for name, one in reading.found.items()}
     return {}
 
 

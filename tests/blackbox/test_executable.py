@@ -57,7 +57,7 @@ def test_values_are_found_in_real_output(tmp_path, data):
     [
         (b"", "printed nothing", True),
         (b"ERROR\n", "no line of numbers", True),
-        (b"1,5 2,5\n", "no line of numbers", True),
+        (b"1,5 2,5\n", "'1,5 2,5' in place of its line", True),
         (b"1 2\n1 2 3\n", "3 values instead of 2", True),
         (b"1 -nan(ind)\n", "NaN", False),
         (b"1 2\n1 ******\n", "NaN", False),
@@ -89,6 +89,55 @@ def test_bad_output_is_a_failure(tmp_path, data, reason, crashed):
 def test_a_line_of_the_log_is_not_the_result(tmp_path, data):
     outcome = run(printing(tmp_path, data), n_obj=2)
     assert outcome.crashed and not outcome.f
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        "******** ********",
+        "*" * 16,
+        "**** ****\n**** ****",
+        "1,5 2,5",
+        "1.5k 2",
+        "1.5 failed",
+        "[1.5, 2.5]",
+        "1.5,2.5",
+        "1.5 2.5 converged",
+    ],
+)
+def test_a_damaged_result_does_not_hand_over_to_the_log(tmp_path, result):
+    outcome = run(printing(tmp_path, f"120 40\n{result}\n".encode()), n_obj=2)
+    assert outcome.failure and result in outcome.detail
+
+
+@pytest.mark.parametrize(
+    "after", ["12:00:01", "2026-01-05 10:00", "100%", "0.31s", "3 warnings", "*" * 60, "- -"]
+)
+def test_dates_and_banners_are_no_damaged_result(tmp_path, after):
+    assert run(printing(tmp_path, f"1.5 -200\n{after}\n".encode()), n_obj=2).f == (1.5, -200)
+
+
+def test_numbers_that_touch_after_an_exponent_are_two(tmp_path):
+    assert run(printing(tmp_path, b"0.150E+01-0.250E+01\n"), n_obj=2).f == (1.5, -2.5)
+
+
+def test_several_lines_of_values_are_reported_and_line_chooses(tmp_path):
+    data = b"100 5\nseconds to mesh and to solve\n0.31 0.29\n"
+    (warning,) = run(printing(tmp_path, data), n_obj=2).warnings
+    assert "several lines of 2 value" in warning and 'line = "first"' in warning
+    assert run(printing(tmp_path, data, line="first"), n_obj=2).f == (100, 5)
+    last = run(printing(tmp_path, data, line="last"), n_obj=2)
+    assert (last.f, last.warnings) == ((0.31, 0.29), ())
+
+
+def test_a_value_beyond_the_failure_value_is_a_failure(tmp_path):
+    assert "beyond ±1e20" in run(printing(tmp_path, b"1 -7.4e22"), n_obj=2).failure
+    assert run(printing(tmp_path, b"1 -7.4e22", failure_value=None), n_obj=2).f == (1, -7.4e22)
+
+
+def test_a_small_value_is_written_without_an_exponent(tmp_path):
+    program = shell_program(tmp_path / "sim", 'grep -v e "$1"')  # as bc, which reads no exponent
+    assert run(NomadProgram(program, directory=tmp_path), [5.25e-5, 3e17]).f == (5.25e-5, 3e17)
 
 
 def test_whole_numbers_after_a_log_are_the_result(tmp_path):
@@ -181,7 +230,7 @@ def test_kept_directories_hold_the_exact_point_and_are_never_reused(tmp_path):
     executable = Executable(program, keep=tmp_path / "runs")
     assert run(executable, [0.3, 4, -0.0, 1e-7, 1 / 3], id=7).f == (7,)
     assert run(executable, [1], id=7).f == (7,)
-    assert (tmp_path / "runs/7/x.txt").read_text() == "0.3 4 0 1e-07 0.3333333333333333\n"
+    assert (tmp_path / "runs/7/x.txt").read_text() == "0.3 4 0 0.0000001 0.3333333333333333\n"
     assert (tmp_path / "runs/7.2/x.txt").read_text() == "1\n"
 
 

@@ -8,25 +8,16 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from dmsopt import Executable, Problem
+from dmsopt import Executable, InputError, Problem
 from dmsopt.blackbox.call import Caller
 from dmsopt.blackbox.program import logs
-from dmsopt.blackbox.program.reader import Reader
-from dmsopt.blackbox.program.rules import read_rule
+from tests.blackbox.reading import found, read
 from tests.values import Assessed
-
-KNOWN = Problem(print, variables={"w": (0, 1)}, objectives=["mass"]).description
 
 
 @pytest.fixture(autouse=True)
 def _in_tmp_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def read(text, **rule):
-    Path(rule.get("file", "stdout.txt")).write_bytes(text if isinstance(text, bytes) else text.encode())
-    reader = Reader("stdout.txt", {"mass": read_rule("mass", rule)} if rule else {}, 1e20, False)
-    return Assessed(reader.outcomes(Path(), KNOWN, 1)[0], KNOWN)
 
 
 def run(script, **options):
@@ -59,6 +50,19 @@ def run(script, **options):
         b"caf\xe9\nmass = 2.5\n",
         "mass = 2.5\r\n".encode("utf-8-sig"),
         "mass = 2.5\r\n".encode("utf-16"),
+        "mass = 9.0\nMass (kg) ....: 2.5\n",
+        "mass = 2.5\nmass (max) = 9\n",
+        "mass: 2.5\nmass(f): 9\nmass(r): 8\n",
+        "mass = 2.5kg\n",
+        "mass = 2.5kg/m^3, cost = 4\n",
+        "mass = 2.5 E1 = 3\n",
+        "mass = 2.5 +- 0.1\n",
+        "mass = 2.5\nmass 2.5\nmass 3 components\n",
+        "mass = 9\nWriting...mass = 2.5\n",
+        "mass: PP(v(out))=2.5 FROM 0 TO 0.002\n",
+        "mass: v(out)=2.5 at 0.001\n",
+        "mass: pout/pin=2.5\n",
+        "\x1b]0;solver\x07\x1b[?25lmass = 9\b2.5\x1b(B\x1b[m\n",
     ],
 )
 def test_an_output_is_found_by_its_name(text):
@@ -82,11 +86,127 @@ def test_an_output_is_found_by_its_name(text):
         ("mass = 1.5k\n", "gave '1.5k' for 'mass'", "a pattern"),
         ("mass = 1,5\n", "gave '1,5' for 'mass'", ""),
         ("mass = 1 234.5\n", "gave '1 234.5' for 'mass'", ""),
+        ("mass = 1 234.5 kg\n", "gave '1 234.5' for 'mass'", ""),
+        ("mass = 1\u202f234 kg\n", "gave '1\\u202f234' for 'mass'", ""),
+        ("mass = 2.5 E+03\n", "gave '2.5 E+03' for 'mass'", ""),
+        ("mass = 2.5 x 10^3 kg\n", "gave '2.5 x 10^3' for 'mass'", ""),
+        ("mass = 2.5 k\n", "gave '2.5 k' for 'mass'", ""),
+        ("mass = 1.5kHz\n", "gave '1.5kHz' for 'mass'", ""),
+        ("mass = 1 + 2j\n", "gave '1 + 2j' for 'mass'", ""),
+        ("mass = 9\nmass ....... 2.5\n", "gave 'mass ....... 2.5' for 'mass'", ""),
+        ("mass: v(out)=0.5 AT 0.0012\n", "gave 'v(out)=0.5' for 'mass'", "a pattern"),
+        ("mass = -7.4e22\n", "printed -7.4e+22, beyond ±1e20 for 'mass'", "failure_value"),
     ],
 )
 def test_nothing_else_stands_in_for_it(text, reason, detail):
     outcome = read(text)
     assert outcome.failure == reason and detail in outcome.detail
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "quoted"),
+    [
+        ("mass = 2.5e3\n", r"mass = ([\d.]+)", "2.5e3"),
+        ("mass = 2,5\n", r"mass = ([\d.]+)", "2,5"),
+        ("mass = 1.5k\n", r"mass = ([\d.]+)", "1.5k"),
+        ("mass = -2.5\n", r"mass\D*([\d.]+)", "-2.5"),
+        ("mass = 12.5\n", r"mass.*(\d+\.\d+)", "12.5"),
+        ("mass = 9\nmass = failed\n", r"mass = ([-+.\de]+)$", "failed"),
+        ("mass = 9 kg\nmass = 1.5k kg\n", r"mass = ([\d.]+) kg", "1.5k"),
+    ],
+)
+def test_a_pattern_neither_cuts_a_number_nor_passes_over_one(text, pattern, quoted):
+    for take in "last", "max":
+        assert read(text, pattern=pattern, take=take).failure == f"gave {quoted!r} for 'mass'"
+
+
+CASES = """Reading 3 load cases
+Load case 1
+  mass = 4
+Load case 2
+  mass = -7
+  sag = 1
+Load case 10
+  mass = 2.5
+"""
+
+
+@pytest.mark.parametrize("way", [{}, {"pattern": r"mass = (\S+)"}], ids=["name", "pattern"])
+@pytest.mark.parametrize(
+    ("rule", "value"),
+    [
+        ({"take": "first"}, 4),
+        ({"take": "last"}, 2.5),
+        ({"take": "min"}, -7),
+        ({"take": "absmax"}, 7),
+        ({"take": "sum"}, -0.5),
+        ({"take": "all"}, [4, -7, 2.5]),
+        ({"after": "load  case 1"}, 4),
+        ({"after": "Load case 2", "take": "last"}, -7),
+        ({"after": "Load case", "block": 2}, -7),
+        ({"after": "Load case", "block": -1}, 2.5),
+        ({"after": "Load case", "block": "all", "take": "max"}, 4),
+        ({"before": "sag", "take": "last"}, -7),
+    ],
+)
+def test_take_and_after_go_with_names_and_patterns(way, rule, value):
+    reading = found(CASES, **way, **rule)
+    assert (reading.found["mass"].value, reading.doubts) == (value, [])
+
+
+def test_a_block_without_the_value_does_not_borrow_the_next_ones():
+    text = "== Case: wind ==\ndiverged\n== Case: snow ==\nmass = 3\n"
+    assert "stdout after 'Case: wind' has no" in read(text, after="Case: wind").detail
+    assert "no line of stdout holds 'ice'" in read(text, after="ice").detail
+    assert "only 2 line(s)" in read(text, after="Case", block=3).detail
+    assert (
+        "no value of 'mass' after 'Load case 11'" in read(CASES + "Load case 11\n", after="Load case").failure
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "rule", "advice"),
+    [
+        (CASES, {}, 'take = "last"'),
+        (CASES, {"after": "Load case"}, "block = 1"),
+        ("mass = 9\nFinal mass = 2.5\n", {}, "key = 'Final mass'"),
+        ("mass = 9\nmass (max) = 2.5\n", {}, "key = 'mass (max)'"),
+    ],
+)
+def test_a_doubt_comes_with_the_rule_that_settles_it(text, rule, advice):
+    (doubt,) = found(text, **rule).doubts
+    assert advice in doubt
+    assert found(text.replace("2.5", "3.5"), **rule).doubts == [doubt]
+
+
+def test_a_key_means_its_own_spelling():
+    reading = found("mass = 9\nMass (kg) = 2.5\n", key="mass")
+    assert (reading.found["mass"].value, reading.doubts) == (9, [])
+
+
+@pytest.mark.parametrize("text", ["mass = [1, -2.5, 3e1]", "mass : (1 -2.5 30)"])
+def test_numbers_in_brackets_are_a_vector(text):
+    assert found(text).found["mass"].value == [1, -2.5, 30]
+    assert read(text, take="absmax").f == (30,)
+
+
+def test_a_vector_has_a_limit():
+    assert "more than the 10,000 values" in read("1\n" * 10_001, column=1, take="all").failure
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        ({"take": "maxabs"}, "absmax"),
+        ({"block": 1}, "goes with `after`"),
+        ({"after": "a", "block": 0}, "-1 for the last"),
+        ({"after": " "}, "text in quotes"),
+        ({"after": "a\nb"}, "one line"),
+    ],
+)
+def test_a_wrong_rule_is_refused(rule, message):
+    with pytest.raises(InputError, match=message):
+        Executable("true", read={"mass": rule})
 
 
 def test_other_results_are_kept_and_prose_is_not():

@@ -262,3 +262,32 @@ def test_wrong_options_are_refused(options, message):
     Path("deck").write_text("{{ w }}")
     with pytest.raises(InputError, match=message):
         Executable("true", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{{ exp(-w**2) }}", r"line 1: Jinja reads -w\*\*n as \(-w\)\*\*n; write -\(w\*\*n\)"),
+        ("\n{{ 1 + -(w - 1)**2 }}", r"line 2: .*write -\(\(w-1\)\*\*n\)"),
+        ("{{ 2**w**2 }}", r"a\*\*\(b\*\*c\)"),
+        ("{{ 2 * w | field(8) }}", r"line 1: .*\(2 \* w\) \| field\(8\)"),
+        ('{{ "%.3f" % w * 2 }}', "would repeat it"),
+        ("a\nwidth = {w}", r"line 2: \{w\} is not filled in.*write \{\{ w \}\}"),
+        ("{2*w}", r"write \{\{ w \}\}"),
+        ("${w}", r"write \{\{ w \}\}"),
+        ("<w>", r"write \{\{ w \}\}"),
+    ],
+)
+def test_what_jinja_would_misread_is_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        deck(text)
+
+
+def test_formulas_that_say_what_they_mean_are_filled_in():
+    text = '{{ -(w**2) }} {{ (-w)**2 }} {{ 3 - w**2 }} {{ -w**3 }} {{ (2 * w) | field(4) }} {{ "-" * 2 }} {w}'
+    assert written(deck(text), w=1.5) == b"-2.25 2.25 0.75 -3.375 3.00 -- {w}"
+
+
+def test_rounding_a_part_of_a_formula_is_announced():
+    with pytest.warns(UserWarning, match=r"`\| round` applies to w alone"):
+        deck("{{ 1000 * w | round(6) }}")

@@ -96,3 +96,10 @@ def test_a_first_attempt_may_be_mended_and_later_changes_are_announced(cli, monk
     Path("deck.sh").write_text(DECK + "echo mass = 0")
     status, _, err = cli(run)
     assert status == 1 and "the template deck.sh" in err
+
+
+def test_it_shows_every_mention_of_an_output_and_suggests_take(cli):
+    Path("deck.sh").write_text("echo peak 4 > out.log\nfor m in 7 9 {{ width }}; do echo mass = $m; done\n")
+    status, out, _ = cli("check beam.toml")
+    assert 'take = "last", or another such as "max"' in out
+    assert status == 0 and "mass is mentioned 3 times:\n  mass = 7\n  mass = 9\n  mass = 2.0\n" in out

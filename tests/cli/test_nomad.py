@@ -171,9 +171,9 @@ def test_history_solution_and_statistics(run):
     ("lines", "flags", "names"),
     [
         ("HISTORY_FILE h.txt\nSEED 3", "--seed 4", ["case/h.4.txt"]),
-        ("HISTORY_FILE run10.txt", "", ["case/run10.txt"]),
+        ("HISTORY_FILE run10.txt", "", ["case/run10.0.txt", "case/run10.txt"]),
         ("HISTORY_FILE h.txt\nADD_SEED_TO_FILE_NAMES no", "", ["case/h.txt"]),
-        ("HISTORY_FILE '{here}/h.txt'", "", ["h.txt"]),
+        ("HISTORY_FILE '{here}/h.txt'", "", ["h.0.txt", "h.txt"]),
         ("SOLUTION_FILE s.txt", "", ["case/s.0.txt", "s.txt"]),
     ],
 )

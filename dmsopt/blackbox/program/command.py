@@ -8,12 +8,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
-from dmsopt.blackbox.program.files import local_name
+from dmsopt.blackbox.program.files import link, local_name
 from dmsopt.core.errors import InputError
 from dmsopt.core.numerals import number
 
 Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str] | int | float]
+Steps = tuple[tuple[str, ...], ...]
 
+_EXAMPLE = '[["gmsh", "-3", "part.geo"], ["ccx", "part"]]'
 # Doubled braces around anything else, as in awk '{{print $1}}', are the program's own.
 _TAG = re.compile(r"\{\{(?:\s.*?|\w+\s*(?:[-+*/|\[].*?)?|[\"'][^\"']*[\"']\s*[|%.].*?)\}\}|\{%\s.*?%\}")
 _OPERATOR = re.compile(r"\|\|?|&&?|;|[12&]?>.*|<[^<>]*")
@@ -37,6 +39,26 @@ def words_of(command: Command, directory: Path, windows: bool = os.name == "nt")
     if not _is_file(directory / texts[0]):
         refuse_shell_syntax(texts[:1])
     return texts
+
+
+def steps_of(command: Command | None, steps: Sequence[Command] | None, directory: Path) -> Steps:
+    """The words of the one ``command``, or of each of the ``steps``."""
+    if command is not None and steps is not None:
+        raise InputError("there is a command and there are steps; make the command one of the steps")
+    if steps is None:
+        return (words_of("" if command is None else command, directory),)
+    if isinstance(steps, str) or not isinstance(steps, Sequence) or not steps:
+        raise InputError(f"steps must be a list of commands, such as {_EXAMPLE}, not {steps!r}")
+    for step in (one for one in steps if isinstance(one, str) and one.startswith("-")):
+        raise InputError(f"the step {step!r} is an option; give each step its own list, as in {_EXAMPLE}")
+    return tuple(words_of(step, directory) for step in steps)
+
+
+def step_name(steps: Steps, i: int) -> str:
+    """For a message, as in ``step 2 (ccx plate)``. An interpreter alone would not tell the steps apart."""
+    program, *arguments = steps[i]
+    files = [word for word in arguments if re.fullmatch(r"[^-\s][^\s{]*", word) and number(word) is None]
+    return f"step {i + 1} ({' '.join(PureWindowsPath(word).name[:40] for word in [program, *files[:1]])})"
 
 
 def _split(command: str, windows: bool) -> list[str]:
@@ -115,7 +137,7 @@ def relocate(
             return str(path)
         # A bare word may name a directory by chance ("tool run"). A link serves both meanings.
         with suppress(OSError):
-            (private / word).symlink_to(path, target_is_directory=True)
+            link(path, private / word)
         return word
 
     program = _program(rendered.get(0, words[0]), directory, private, local)

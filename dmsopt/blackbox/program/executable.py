@@ -2,7 +2,8 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path, PureWindowsPath
@@ -11,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from dmsopt.blackbox.program import launch
-from dmsopt.blackbox.program.command import Command, shell_syntax, words_of
+from dmsopt.blackbox.program.command import Command, shell_syntax, step_name, steps_of
 from dmsopt.blackbox.program.files import mirror
 from dmsopt.blackbox.program.inputs import OURS, Design, Inputs
-from dmsopt.blackbox.program.printed import Layout
+from dmsopt.blackbox.program.layout import Layout
 from dmsopt.blackbox.program.reader import Reader
-from dmsopt.blackbox.program.rules import read_rule, warn_of_misspelt
+from dmsopt.blackbox.program.rules import read_rule, sought, warn_of_misspelt
 from dmsopt.blackbox.protocol import Blackbox, Call
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core import checks, processes
@@ -32,6 +33,8 @@ from dmsopt.records.named_values import values_of
 from dmsopt.records.outcome import Evaluation, FailureKind, Outcome, evaluation_seed
 
 FilePath = str | os.PathLike[str]
+KEPT = "working directory"
+"""The extra output that names a kept directory. The ids in those names are not the rows of a table."""
 
 
 class Executable:
@@ -46,6 +49,8 @@ class Executable:
     ----------
     command
         A list of words, a path, or a string that is split as by a shell unless it names a file.
+    steps
+        In place of ``command``, several that run in turn in the same directory, under one timeout.
     templates, stdin
         Paths of Jinja templates: of input files, which keep their names, and of the standard input.
     files
@@ -53,16 +58,23 @@ class Executable:
     read
         For an output that is not printed by name, a dict of a ``file`` and a ``pattern``, a ``key`` or a
         ``column``, as in ``{"power": {"file": "op.log", "pattern": r"total power\\s+(\\S+)"}}``.
+        ``after`` picks a block of the file, and ``take`` says what to make of several values.
     outputs
         For a line of values, their names, with "-" for none. Or their roles: "objective", "constraint",
         "ignore", or NOMAD's OBJ, PB, EB, CSTR and NOTHING; numbered, as in "objective 2", to take them
         in another order. By default the objectives come first, then the constraints and limits.
+    line
+        "first" or "last": which line holds the values, if the program prints several such lines.
     success
         The exit statuses that count as success.
     failure_value
-        An objective or constraint with this value marks a failed evaluation. None turns this off.
+        An objective or constraint with this value marks a failed evaluation, and with 1e20 so does any
+        greater size. None turns this off.
+    scratch
+        The directory in which working directories are made; by default the system's temporary one.
     keep
         A directory in which each evaluation's working directory is kept, named by its id.
+        The extra output "working directory" gives that name.
     output_file
         True if the program writes its values to ``x.txt.output`` (NOMAD's ``BB_REDIRECTION false``).
     block_size
@@ -75,15 +87,18 @@ class Executable:
 
     def __init__(
         self,
-        command: Command,
+        command: Command | None = None,
         *,
+        steps: Sequence[Command] | None = None,
         templates: FilePath | Sequence[FilePath] = (),
         stdin: FilePath | None = None,
         files: FilePath | Sequence[FilePath] = (),
         read: Mapping[str, Any] | None = None,
         outputs: Sequence[str] | Layout | None = None,
+        line: str | None = None,
         success: int | Sequence[int] = 0,
         failure_value: float | None = 1e20,
+        scratch: FilePath | None = None,
         keep: FilePath | None = None,
         output_file: bool = False,
         block_size: int = 1,
@@ -91,13 +106,15 @@ class Executable:
     ) -> None:
         if failure_value is not None and (not isinstance(failure_value, Real) or failure_value is False):
             raise InputError(f"failure_value must be a number or None, not {failure_value!r}")
-        for name, path in ("keep", keep), ("directory", directory):
+        for name, path in ("keep", keep), ("scratch", scratch), ("directory", directory):
             if not isinstance(path, str | os.PathLike | None):
                 raise InputError(f"{name} must be the path of a directory, not {path!r}")
         if not isinstance(read, Mapping | None):
             raise InputError(f"read must be a dict such as {{'power': {{'file': 'op.log'}}}}, not {read!r}")
         self.directory = Path(directory or ".").expanduser().absolute()
-        self.command = words_of(command, self.directory)
+        self.steps = steps_of(command, steps, self.directory)
+        self.command = self.steps[-1]
+        self.scratch = None if scratch is None else self.directory / Path(scratch).expanduser()
         self.failure_value: float | None = failure_value
         self.keep = None if keep is None else Path(keep).expanduser().absolute()
         self.output_file = output_file
@@ -107,10 +124,13 @@ class Executable:
         self._layout = outputs if isinstance(outputs, Layout | None) else Layout(outputs)
         self._rules = {str(name): read_rule(name, rule) for name, rule in (read or {}).items()}
         results = [rule.file for rule in self._rules.values()]
-        self._inputs = Inputs(self.command, self.directory, templates, stdin, files, results)
+        self._inputs = Inputs(self.steps, self.directory, templates, stdin, files, results)
         self._by_name = outputs is None and (read is not None or self._inputs.templated)
         if outputs is not None and read is not None:
             raise InputError("`outputs` takes the values by position and `read` by name; drop one")
+        self._line = None if line is None else checks.one_of("line", line, ("first", "last"))
+        if self._line and self._by_name:
+            raise InputError("`line` is for a line of values; for an output by name, give its rule a `take`")
         if self.block_size > 1 and (self._by_name or self._inputs.templated):
             raise InputError("block_size is for a program that reads x.txt and prints lines of values")
 
@@ -125,16 +145,19 @@ class Executable:
         return len(self._layout.constraints) if self._layout and not self._layout.names else None
 
     def __repr__(self) -> str:
-        return f"Executable({shlex.join(self.command)!r})"
+        lines = [shlex.join(step) for step in self.steps]
+        return f"Executable(steps={lines!r})" if len(lines) > 1 else f"Executable({lines[0]!r})"
 
     def __getstate__(self) -> dict[str, Any]:
         """With text for paths, which a worker on another system could not load."""
-        return vars(self) | {"directory": str(self.directory), "keep": self.keep and str(self.keep)}
+        paths = {"directory": self.directory, "keep": self.keep, "scratch": self.scratch}
+        return vars(self) | {name: path and str(path) for name, path in paths.items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         keep = state["keep"] and Path(state["keep"])
         keep = Path.cwd() / PureWindowsPath(state["keep"]).name if keep and not keep.is_absolute() else keep
-        vars(self).update(state, directory=Path(state["directory"]), keep=keep)
+        scratch = state.get("scratch") and Path(state["scratch"])
+        vars(self).update(state, directory=Path(state["directory"]), keep=keep, scratch=scratch)
 
     def __call__(self, x: Any) -> Any:
         """One evaluation at a dict or an array. Raises ``BlackboxError`` if it fails.
@@ -162,7 +185,8 @@ class Executable:
         if e.outcome.failure:
             raise Failure(e.outcome.failure, e.outcome.detail, e.outcome.kind or FailureKind.CRASH)
         if named:
-            return values_of(e, replace(description, variables=()))
+            values = values_of(e, replace(description, variables=()))
+            return {name: value for name, value in values.items() if name != KEPT}
         return (np.array(e.f), np.array(e.g)) if e.g else np.array(e.f)
 
     def __blackbox__(self) -> Blackbox:
@@ -191,9 +215,11 @@ class Executable:
             raise InputError("formulas need the outputs' names; list them in `outputs`, in the order printed")
         self._inputs.check(description)
         whole, description = description, _without_cases(description)
-        warn_of_misspelt(self._rules, description.needed)
+        warn_of_misspelt(self._rules, sought(description.needed, self._rules))
         marks = self._inputs.fingerprint()
-        marks |= {f"[read] {name}": digest(str(rule)) for name, rule in self._rules.items()}
+        rules = {name: rule for name, rule in self._rules.items() if not rule.only_confirms}
+        marks |= {f"[read] {name}": digest(str(rule)) for name, rule in rules.items()}
+        marks |= {"the line of values": digest(self._line)} if self._line == "first" else {}
         if self._by_name and not self._inputs.templated:
             marks["the order of the variables"] = digest(repr(description.variables))
         by_position = not self._by_name and (description.named or description.limited)
@@ -221,23 +247,52 @@ class Executable:
         self, designs: list[Design], id: int, seed: int, description: Description, timeout: float | None
     ) -> list[Outcome]:
         environment = {"DMSOPT_EVAL_ID": str(id), "DMSOPT_SEED": str(seed)}
-        with launch.working_directory(self.keep, id) as private:
+        name = str(id) if description.case is None else f"{id}-{description.case}"
+        with launch.working_directory(self.keep, name, self.scratch) as (private, kept):
+            chain, has_run = None, False
             try:
                 self._prepare(private)
-                with self._inputs.written(private, designs, description.variables, seed) as words:
-                    if self.keep:
-                        line = shlex.join(words) + f" < {launch.STDIN}" * self._inputs.has_stdin
-                        (private / launch.COMMAND).write_text(line + "\n", "utf-8", "surrogateescape")
-                    status = launch.execute(words, private, environment, self._inputs.has_stdin, timeout)
-                if status not in self._success:
-                    raise Failure(processes.describe_exit(status), shell_syntax(self.command[1:]) or "")
+                with self._inputs.written(
+                    private, designs, description.variables, seed, self.scratch
+                ) as steps:
+                    chain = launch.Chain(private, environment, self._inputs.has_stdin, timeout)
+                    self._execute(chain, steps, private)
+                has_run = True
                 outcomes = self._reader.outcomes(private, description, len(designs))
             except Failure as failure:
                 outcomes = [failure.outcome(0)] * len(designs)
+            if kept:
+                place = {KEPT: f"{kept.parent.name}/{kept.name}"}
+                outcomes = [replace(one, outputs={**one.outputs, **place}) for one in outcomes]
             if not any(outcome.failure for outcome in outcomes):
                 return outcomes
-            more = [f"working directory: {private}"] * bool(self.keep) + launch.last_words(private)
+            more = [f"{KEPT}: {kept}"] * bool(kept) + (chain.last_words(of_all=has_run) if chain else [])
         return [replace(o, detail="\n".join([o.detail, *more]).strip()) if o.failure else o for o in outcomes]
+
+    def _execute(self, chain: launch.Chain, steps: Iterable[list[str]], private: Path) -> None:
+        """Run the steps until one fails. A kept directory gets their command lines, to try by hand."""
+
+        def note(line: str) -> None:
+            if self.keep:
+                with (private / launch.COMMAND).open("a", encoding="utf-8", errors="surrogateescape") as file:
+                    file.write(line + "\n")
+
+        several = len(self.steps) > 1
+        for i, words in enumerate(steps):
+            note(shlex.join(words) + f" < {launch.STDIN}" * self._inputs.has_stdin)
+            started, ending = time.monotonic(), "not finished"
+            try:
+                ending = processes.describe_exit(status := chain.execute(words))
+                if status not in self._success:
+                    raise Failure(ending, shell_syntax(self.steps[i][1:]) or "")
+            except Failure as failure:
+                if several:
+                    failure.reason += f" in {step_name(self.steps, i)}"
+                raise
+            finally:
+                if several:
+                    seconds = time.monotonic() - started
+                    note(f"# step {i + 1} of {len(self.steps)}: {ending} after {seconds:.3g} s")
 
     def _prepare(self, private: Path) -> None:
         """Put in a working directory what goes there before the inputs."""
@@ -245,9 +300,8 @@ class Executable:
     @property
     def _reader(self) -> Reader:
         source = launch.OUTPUT if self.output_file else launch.STDOUT
-        return Reader(
-            source, self._rules if self._by_name else None, self.failure_value, self._first_line_counts
-        )
+        rules = self._rules if self._by_name else None
+        return Reader(source, rules, self.failure_value, self._first_line_counts, self._line)
 
 
 @dataclass(frozen=True)

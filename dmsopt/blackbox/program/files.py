@@ -104,12 +104,12 @@ class Files:
         return vars(self) | {"_stores": []}
 
     @contextmanager
-    def placed(self, private: Path) -> Iterator[None]:
+    def placed(self, private: Path, scratch: Path | None = None) -> Iterator[None]:
         """While this lasts, the files are in ``private`` and nobody else uses their copies."""
         try:
             store = self._stores.pop()
         except IndexError:
-            store = _Store()
+            store = _Store(scratch)
         try:
             for name in self.folders:
                 (private / name).mkdir(parents=True, exist_ok=True)
@@ -119,11 +119,10 @@ class Files:
                     write(private / name, file.data, file.mode)
                     continue
                 (private / name).parent.mkdir(parents=True, exist_ok=True)
-                if file.mode & 0o222:
-                    store.link(name, file, private / name)
+                if not file.mode & 0o222 and _linked(Path(_unchanged(file)), private / name):
+                    watched[file.source] = signature(file.source)
                 else:
-                    watched[file.source] = signature(_unchanged(file))
-                    link(Path(file.source), private / name)
+                    store.link(name, file, private / name)
             with guarding(watched):
                 yield
         finally:
@@ -133,19 +132,20 @@ class Files:
 class _Store:
     """One evaluation's copies of the large files, which the next one takes over."""
 
-    def __init__(self) -> None:
+    def __init__(self, parent: Path | None) -> None:
+        self._parent = parent
         self._root: Path | None = None
         self._copied: dict[str, object] = {}
 
     def link(self, name: str, file: _File, target: Path) -> None:
         if self._root is None:
-            self._root = Path(tempfile.mkdtemp(prefix="dmsopt-files-"))
-            weakref.finalize(self, shutil.rmtree, self._root, ignore_errors=True)
+            self._root = Path(tempfile.mkdtemp(prefix="dmsopt-files-", dir=self._parent))
+            weakref.finalize(self, remove_tree, self._root)
         copy = self._root / name
         if self._copied.get(name, False) != signature(copy):
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.unlink(missing_ok=True)
-            shutil.copy2(_unchanged(file), copy)  # With the old time, any write shows, however soon.
+            _copy(_unchanged(file), copy)  # With the old time, any write shows, however soon.
             self._copied[name] = signature(copy)
         try:
             target.hardlink_to(copy)
@@ -189,11 +189,53 @@ def write(path: Path, data: bytes, mode: int) -> None:
         path.chmod(stat.S_IMODE(mode) | 0o600)
 
 
-def link(source: Path, target: Path) -> None:
+def _linked(source: Path, target: Path) -> bool:
+    """Whether a symbolic link could be made. Windows lets few users make them."""
     try:
         target.symlink_to(source, target_is_directory=source.is_dir())
-    except OSError:  # Windows lets few users make links.
-        (shutil.copytree if source.is_dir() else shutil.copy2)(source, target)
+    except OSError:
+        return False
+    return True
+
+
+def link(source: Path, target: Path) -> None:
+    """A symbolic link, or else a copy. A copy of a folder leaves out hidden folders and those of runs."""
+
+    def left_out(folder: str, names: list[str]) -> list[str]:
+        return [name for name in names if _is_not_copied(Path(folder, name), target)]
+
+    if _linked(source, target) or os.path.lexists(target) or _is_not_copied(source, target):
+        return
+    if source.is_dir():
+        shutil.copytree(source, target, ignore=left_out, copy_function=_copy)
+    else:
+        _copy(source, target)
+
+
+def _is_not_copied(path: Path, target: Path) -> bool:
+    if not path.is_dir():
+        return not path.is_file()
+    return path.name.startswith(".") or (path / "journal.jsonl").exists() or target.is_relative_to(path)
+
+
+def _copy(source: str | Path, target: str | Path) -> None:
+    """A copy with the time of its source that its owner may write. Windows would not delete any other."""
+    shutil.copy2(source, target)
+    Path(target).chmod(Path(target).stat().st_mode | stat.S_IWUSR)
+
+
+def remove_tree(directory: Path) -> None:
+    """Remove a directory, with any file or folder in it that a program has marked read-only."""
+    shutil.rmtree(directory, ignore_errors=True)
+    if not directory.exists():
+        return
+    for parent, folders, files in os.walk(directory):
+        # Elsewhere only a folder's mode can be in the way, and a file may be a hard link to the user's own.
+        for path in (Path(parent, name) for name in ["", *folders, *files * (os.name == "nt")]):
+            with suppress(OSError):
+                if not path.is_symlink():
+                    path.chmod(stat.S_IRWXU)
+    shutil.rmtree(directory, ignore_errors=True)
 
 
 def mirror(directory: Path, private: Path, left_out: Collection[str]) -> None:
@@ -204,7 +246,7 @@ def mirror(directory: Path, private: Path, left_out: Collection[str]) -> None:
         with suppress(OSError):  # What has vanished or may not be read is no concern of ours.
             names = sorted(os.listdir(directory / folder))  # noqa: PTH208 (twice as fast)
             if folder and (count + len(names) > _MIRRORED or "journal.jsonl" in names):
-                (private / folder).symlink_to(directory / folder, target_is_directory=True)
+                link(directory / folder, private / folder)
                 continue
             (private / folder).mkdir(exist_ok=True)
             for name in (name for one in names if (name := posixpath.join(folder, one)) not in left_out):
@@ -217,4 +259,4 @@ def mirror(directory: Path, private: Path, left_out: Collection[str]) -> None:
                         write(private / name, source.read_bytes(), status.st_mode)
                         room -= status.st_size
                     else:
-                        (private / name).symlink_to(source, target_is_directory=stat.S_ISDIR(status.st_mode))
+                        link(source, private / name)

@@ -7,8 +7,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dmsopt.blackbox.program.command import is_template, refuse_shell_text, relocate
-from dmsopt.blackbox.program.files import Files, digest_of, guarding, named_paths, signature, write
+import numpy as np
+
+from dmsopt.blackbox.program.command import Steps, is_template, refuse_shell_text, relocate
+from dmsopt.blackbox.program.files import (
+    Files,
+    digest_of,
+    guarding,
+    local_name,
+    named_paths,
+    signature,
+    write,
+)
 from dmsopt.blackbox.program.launch import COMMAND, INPUT, OUTPUT, STDERR, STDIN, STDOUT
 from dmsopt.blackbox.returned import CannotRun, Failure
 from dmsopt.core.digest import Digest, digest
@@ -24,6 +34,8 @@ MAX_TEMPLATE = 1 << 24
 OURS = (STDOUT, STDERR, COMMAND, OUTPUT)
 
 Design = Mapping[str, Any]
+_Rendered = dict[tuple[int, int], str]
+"""The words of the commands that hold variables, by their step and their place in it."""
 
 
 class Inputs:
@@ -31,14 +43,14 @@ class Inputs:
 
     def __init__(
         self,
-        command: Sequence[str],
+        steps: Steps,
         directory: Path,
         templates: Any,
         stdin: Any,
         files: Any,
         results: Collection[str],
     ) -> None:
-        self._command, self._directory, self._results = command, str(directory), {*results, *OURS}
+        self._steps, self._directory, self._results = steps, str(directory), {*results, *OURS}
         sources = named_paths("templates", templates, directory)
         sources = {re.sub(r"(?<=\w)\.(j2|jinja2?)$", "", name): path for name, path in sources.items()}
         if stdin is not None and not isinstance(stdin, str | os.PathLike):
@@ -49,7 +61,10 @@ class Inputs:
             raise InputError(f"{name} is both a template and an output, which would be stale; rename one")
         self._templates = {name: (_template(path), path.stat().st_mode) for name, path in sources.items()}
         self._words = {
-            i: _compiled("the command", word) for i, word in enumerate(command) if is_template(word)
+            (k, i): _compiled("the command", word)
+            for k, step in enumerate(steps)
+            for i, word in enumerate(step)
+            if is_template(word)
         }
         self.templated = bool(self._templates or self._words)
         ours = {*self._results, *self._templates, *[INPUT] * (not self.templated)}
@@ -70,11 +85,11 @@ class Inputs:
             return
         from dmsopt.blackbox.program.template_check import check_templates
 
-        for i, word in self._words.items():
+        for (k, i), word in self._words.items():
             used = [
                 j for j, name in enumerate(description.variables) if word.lines.keys() & {name, "variables"}
             ]
-            refuse_shell_text(self._command, i, [label for j in used for label in description.labels[j]])
+            refuse_shell_text(self._steps[k], i, [label for j in used for label in description.labels[j]])
         variables = (
             description.variables,
             description.lower,
@@ -127,8 +142,11 @@ class Inputs:
 
     def _portable_command(self) -> str:
         """Without the directories of absolute paths and the version of Python, which differ by machine."""
-        words = [Path(word).name if Path(word).is_absolute() else word for word in self._command]
-        return "\0".join([re.sub(r"^python[\d.]*(exe)?$", "python", words[0]), *words[1:]])
+        lines = []
+        for step in self._steps:
+            words = [Path(word).name if Path(word).is_absolute() else word for word in step]
+            lines.append("\0".join([re.sub(r"^python[\d.]*(exe)?$", "python", words[0]), *words[1:]]))
+        return "\0\n".join(lines)
 
     def digests(self) -> dict[str, Digest]:
         """Digests of the command, of the scripts and programs that it names, and of the data files."""
@@ -137,7 +155,7 @@ class Inputs:
             top, nested, _ = name.partition("/")
             what = f"the folder {top}" if nested else f"the file {top}"
             digests[what] = digest(digests.get(what, "") + name + file.digest)
-        for word in self._command:
+        for word in (word for step in self._steps for word in step):
             with suppress(OSError, ValueError):
                 path = Path(self._directory, word.rpartition("=")[2])
                 if word not in self._local and path.is_file():
@@ -146,36 +164,51 @@ class Inputs:
 
     @contextmanager
     def written(
-        self, private: Path, designs: Sequence[Design], variables: Sequence[str], seed: int
-    ) -> Iterator[list[str]]:
-        """Fill a working directory, and give the words to run in it."""
+        self,
+        private: Path,
+        designs: Sequence[Design],
+        variables: Sequence[str],
+        seed: int,
+        scratch: Path | None = None,
+    ) -> Iterator[Iterator[list[str]]]:
+        """Fill a working directory, and give the words of each step when its turn comes."""
         # A remote worker may not have the directory that the run was started from.
         directory = Path(self._directory) if Path(self._directory).is_dir() else Path.cwd()
-        with self._files.placed(private):
+        with self._files.placed(private, scratch):
             for name in self._results:  # The program may count on a folder that it had when run by hand.
                 if "/" in name and (directory / name).parent.is_dir():
                     (private / name).parent.mkdir(parents=True, exist_ok=True)
-            if self.templated:
-                rendered = self._render(private, designs[0], variables, seed)
-                words, shared = relocate(self._command, directory, private, self._local, rendered)
-            else:
+            rendered = self._render(private, designs[0], variables, seed)
+            if not self.templated:
                 lines = (" ".join(map(_written, design.values())) + "\n" for design in designs)
                 (private / INPUT).write_text("".join(lines), "utf-8")
-                words = [
-                    *relocate(self._command, directory, private, self._local, {})[0],
-                    str(private / INPUT),
-                ]
-                shared = []
-            with guarding({path: signature(path) for path in shared}):
-                yield words
+            watched: dict[str, Any] = {}
+            with guarding(watched):
+                yield (self._step(k, directory, private, rendered, watched) for k in range(len(self._steps)))
 
-    def _render(self, private: Path, design: Design, variables: Sequence[str], seed: int) -> dict[int, str]:
+    def _step(
+        self, k: int, directory: Path, private: Path, rendered: _Rendered, watched: dict[str, Any]
+    ) -> list[str]:
+        """The words of step ``k``. The shared files that it names are added to those ``watched``."""
+        # What an earlier step has made hides a file of that name beside the problem, which would be stale.
+        names = (local_name(word.rpartition("=")[2]) for word in self._steps[k] if k)
+        made = {name for name in names if name and os.path.lexists(private / name)}
+        ours = {i: word for (step, i), word in rendered.items() if step == k}
+        words, shared = relocate(self._steps[k], directory, private, self._local | made, ours)
+        if self.templated or len(self._steps) > 1:
+            watched |= {path: signature(path) for path in shared if path not in watched}
+        is_named = len(self._steps) > 1 and any(INPUT in step for step in self._steps)
+        return words + [str(private / INPUT)] * (not (k or self.templated or is_named))
+
+    def _render(self, private: Path, design: Design, variables: Sequence[str], seed: int) -> _Rendered:
+        if not self.templated:
+            return {}
         from dmsopt.blackbox.program.template import RenderError
 
         try:
             for name, (template, mode) in self._templates.items():
                 write(private / name, template.encoded(template.render(design, seed, variables)), mode)
-            return {i: word.render(design, seed, variables) for i, word in self._words.items()}
+            return {place: word.render(design, seed, variables) for place, word in self._words.items()}
         except RenderError as error:
             raise (
                 Failure(str(error), kind=FailureKind.REPORTED)
@@ -203,5 +236,5 @@ def _compiled(label: str, source: bytes | str) -> "Template":
 
 
 def _written(value: Any) -> str:
-    """Whole numbers bare, others in the shortest form that reads back exactly."""
-    return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e18 else value)
+    """The fewest digits that read back exactly. As with NOMAD there is no exponent, which ``bc`` lacks."""
+    return np.format_float_positional(value + 0.0, trim="-") if isinstance(value, float) else str(value)

@@ -1,20 +1,16 @@
-"""Finding outputs by name in a log: ``name = value``, ``name: value`` and JSON objects."""
+"""Finding outputs by name among the labelled values of a log."""
 
-import ast
-import json
 import re
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from dmsopt.blackbox.program.logs import Found, backwards, ends_of, value_of
+from dmsopt.blackbox.program.logs import Found, backwards, ends_of, in_pieces
+from dmsopt.blackbox.program.pairs import Pair, mention_of, pairs_in
+from dmsopt.blackbox.program.words import is_unit, is_value
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.errors import InputError
-from dmsopt.core.names import match
-from dmsopt.core.numerals import number
-from dmsopt.problem.description import Description
-from dmsopt.records.outputs import plain_outputs
+from dmsopt.core.names import folded, match
 
 MAX_JSON = 1 << 24
 """Bytes of a file that may be one JSON object. Parsed, it takes some ten times as much memory."""
@@ -22,60 +18,66 @@ MAX_EXTRAS = 200
 """Outputs kept of a log besides those asked for. Each goes into every line of the journal."""
 TAIL = 1 << 14
 """Characters at the end of a log in which they are sought."""
-_MAX_LABEL, _MAX_WORDS = 120, 4
-_ANY = Description((), (), (), ())
+_MAX_WORDS = 4
 
-# An indented object is part of a larger one. Fortran begins each line with one blank.
-_OBJECT = re.compile(r"""^ ?(?:[^\s"'{][^"'{\n]*)?(\{)\s*["']""", re.M)
-_SEPARATOR = re.compile(r"(?<![<>=!:])(?::=|=>|[=:](?![=:]))[ \t]*")
-_WORD = re.compile(r"(?:[^\s,;|]|,(?=[-+]?\d))*")  # 1,5 is one word, and no number
-_NEXT_WORD = re.compile(r"[ \t]+([^\s,;|]+)(?=[ \t]*$|[ \t]+[-+]?\d)")
-_FIELD_END = re.compile(r".*(?:\s\s|\t|[,;|]\s|^[,;|]|\]\s(?=\w)|\s-\s)")
-_LOG_LEVEL = re.compile(r"^\W*(?:(?:INFO|DEBUG|NOTE|RESULTS?|OUTPUT)\s+)?")
-_COUNTER = re.compile(r"(?:.*\s)?\d[\d.:/,-]*\s+(?=[^\W\d])")
 _ONE_WORD = re.compile(r"\s*=\s*[^\s=,;]+(?:$|[,;]|\s+\w+\s*=)")
 _NAME = re.compile(r"[^\W\d][\w.\[\]()/-]*(?: [^\W\d]\w*)?(?: ?[(\[][^()\[\]]{1,12}[)\]])?")
-_OF_A_SENTENCE = (
-    "and",
-    "at",
-    "for",
-    "from",
-    "in",
-    "of",
-    "to",
-    "with",
-    "targ",
-    "trig",
-)  # the last two, SPICE's
+# The last two are SPICE's.
+_OF_A_SENTENCE = ("and", "at", "for", "from", "in", "of", "to", "with", "targ", "trig")
+_BRACKET = re.compile(r"(\s?)[(\[]([^()\[\]]*)[)\]]$")
 
 
-def find_labelled(path: Path, names: Collection[str]) -> tuple[dict[str, Found], list[str]]:
-    """The last value of each of ``names`` and the other outputs at the file's end; and the labels seen there.
+class Mentions(NamedTuple):
+    """The values under a name, in the file's order; and a later label that may have been meant instead."""
+
+    found: list[Found]
+    label: str = ""
+    rival: str = ""
+
+
+class Labelled(NamedTuple):
+    """The last mentions of each name; the other outputs at the file's end; and the labels seen there."""
+
+    mentions: dict[str, Mentions]
+    extras: dict[str, Found]
+    labels: list[str]
+
+
+def last_mentions(path: Path, names: Collection[str], exact: Collection[str] = ()) -> Labelled:
+    """For each name, its mentions in the last piece of the file that has any.
 
     A label must be the whole name: ``target gain = 40`` does not stand in for a missing ``gain``.
+    For the ``exact`` names, the closest spelling hides the others.
     """
-    found: dict[str, Found] = {}
-    labels: list[str] = []
+    result = Labelled({}, {}, [])
     for count, text in enumerate(_pieces(path)):
-        missing = [name for name in names if name not in found]
-        if count and not _mention(missing).search(text.lower()):
+        missing = [name for name in names if name not in result.mentions]
+        if count and not mention_of(missing).search(text.lower()):
             continue
-        seen: dict[str, Found] = {}
-        for label, one in _scan(text, missing, tail=0 if count else TAIL):
-            seen.pop(label, None)  # The order is that of the last mentions.
-            seen[label] = one
-        try:
-            places = match(missing, keys := list(seen), path.name)
-        except InputError as error:
-            raise Failure(str(error).replace("columns", "outputs")) from None
-        found |= {name: seen.pop(keys[j]) for name, j in zip(missing, places, strict=True) if j is not None}
+        pairs = list(pairs_in(text, missing, tail=0 if count else TAIL))
+        result.mentions.update(_mentions(pairs, missing, exact, path.name))
         if not count:
-            labels = [label for label in keys if 0 < len(label.split()) <= _MAX_WORDS]
-            extras = [(label, one) for label, one in seen.items() if _is_output(label, one)]
-            found |= dict(extras[-MAX_EXTRAS:])
-        if found.keys() >= set(names):
+            last = {pair.label: pair.found for pair in pairs if pair.separated}
+            order = list(dict.fromkeys(pair.label for pair in reversed(pairs) if pair.separated))[::-1]
+            result.labels.extend(label for label in order if 0 < len(label.split()) <= _MAX_WORDS)
+            claimed = {mentions.label for mentions in result.mentions.values()}
+            extras = [label for label in order if label not in claimed and _is_output(label, last[label])]
+            result.extras.update({label: last[label] for label in extras[-MAX_EXTRAS:]})
+        if len(result.mentions) == len(names):
             break
-    return found, labels
+    return result
+
+
+def every_mention(path: Path, name: str, exact: bool, lines: Iterable[str] | None = None) -> Mentions:
+    """The mentions in the whole file, or in these ``lines`` of it."""
+    mention = mention_of([name])
+    pieces = [
+        [pair for pair in pairs_in(text, [name]) if mention.search(pair.label.lower())]
+        for text in (_pieces(path) if lines is None else in_pieces(lines))
+        if mention.search(text.lower())
+    ]
+    pairs = [pair for piece in (pieces[::-1] if lines is None else pieces) for pair in piece]
+    return _mentions(pairs, [name], [name] * exact, path.name).get(name, Mentions([]))
 
 
 def _pieces(path: Path) -> Iterator[str]:
@@ -84,10 +86,62 @@ def _pieces(path: Path) -> Iterator[str]:
     return backwards(path)
 
 
-def _mention(names: list[str]) -> re.Pattern[str]:
-    """Matches a text in lower case that may hold one of the names, in any spelling."""
-    words = (re.search(r"[a-z0-9]+|$", name.lower()) for name in names)
-    return re.compile("|".join(word[0] for word in words if word) if names else "(?!)")
+def _mentions(
+    pairs: list[Pair], names: Sequence[str], exact: Collection[str], where: str
+) -> dict[str, Mentions]:
+    labels = list(dict.fromkeys(pair.label for pair in pairs if pair.separated))
+    try:
+        places = match(names, labels, where)
+    except InputError as error:
+        said = str(error).replace("columns", "outputs").replace("keep one", "pick one with `key` in [read]")
+        raise Failure(said) from None
+    closest = {name: labels[j] for name, j in zip(names, places, strict=True) if j is not None}
+    free = {pair.label for pair in pairs} - set(closest.values())
+    result = {}
+    for name, label in closest.items():
+        mention = mention_of([name])
+        near = [] if name in exact else [other for other in free if mention.search(other.lower())]
+        others = [other for other in near if match([name], [other], where) != [None]]
+        rivals = {*others, *(other for other in near if _is_final(other, name))}
+        spellings = {label, *(other for other in others if _is_another_spelling(other, name, others))}
+        found: list[Found] = []
+        rival = ""
+        for pair in pairs:
+            if pair.label in spellings - {label} and _stands_beside(pair.found, found):
+                continue
+            if pair.label in spellings and pair.separated:
+                found.append(pair.found)
+            elif pair.label in spellings and found and str(pair.found.value) != str(found[-1].value):
+                found.append(Found(pair.found.source, pair.found.source))  # It hides the earlier value.
+            if pair.separated and (pair.label == label or pair.label in rivals):
+                rival = "" if pair.label == label else pair.label
+        result[name] = Mentions(found, label, rival)
+    return result
+
+
+def _is_another_spelling(label: str, name: str, all_labels: list[str]) -> bool:
+    """Whether ``label`` is the name with a unit or in another case, and not another quantity.
+
+    In symbols the case matters, as in T and t. In ``Cd(f)`` and ``stress (max)`` the bracket is no unit.
+    """
+    if not (bracket := _BRACKET.search(label)):
+        return len(name) > 2
+    several = len({inner[2] for other in all_labels if (inner := _BRACKET.search(other))}) > 1
+    may_be_a_unit = bool(bracket[1]) and not re.fullmatch("[a-z]{3,}", bracket[2])
+    return not several and (is_unit(bracket[2]) or may_be_a_unit)
+
+
+def _stands_beside(one: Found, earlier: list[Found]) -> bool:
+    """Whether a pair in another spelling is prose, or a second quantity in the same line or object."""
+    is_prose = isinstance(one.value, str) and bool(one.value) and not is_value(one.value)
+    sources = [one.source, *(other.source for other in earlier[-1:])]
+    together = len(sources) == 2 and (sources[0] == sources[1] or all(s.startswith("JSON") for s in sources))
+    return is_prose or together
+
+
+def _is_final(label: str, name: str) -> bool:
+    first, _, rest = folded(label).partition(" ")
+    return first in ("final", "converged", "last") and rest == folded(name)
 
 
 def _is_output(label: str, one: Found) -> bool:
@@ -97,75 +151,3 @@ def _is_output(label: str, one: Found) -> bool:
     if isinstance(one.value, str) and not (label and _ONE_WORD.match(one.source.partition(label)[2])):
         return False
     return bool(_NAME.fullmatch(label)) and label.split()[0] not in _OF_A_SENTENCE
-
-
-def _scan(text: str, wanted: list[str], tail: int) -> Iterator[tuple[str, Found]]:
-    """All JSON, all pairs in the last ``tail`` characters, and before them the pairs that may be wanted."""
-    position, mention = 0, _mention(wanted)
-
-    def pairs(end: int) -> Iterator[tuple[str, Found]]:
-        left = len(text) - position
-        for line in text[position:end].split("\n"):
-            left -= len(line) + 1
-            if ("=" in line or ":" in line) and (left < tail - 1 or mention.search(line.lower())):
-                yield from _pairs(line)
-
-    for start in (one.start(1) for one in _OBJECT.finditer(text)) if "{" in text else ():
-        if start >= position and (decoded := _decode(text, start)):
-            yield from pairs(start)
-            document, position = decoded
-            parts = [(key, part) for key in wanted if (part := _part(document, key)) is not None]
-            for key, value in (plain_outputs(document, _ANY) | plain_outputs(dict(parts), _ANY)).items():
-                yield key, Found(value_of(value) if isinstance(value, str) else value, f"JSON key {key}")
-    yield from pairs(len(text))
-
-
-def _decode(text: str, start: int) -> tuple[dict[Any, Any], int] | None:
-    """The JSON object or the Python dict that begins at ``start``, and where it ends."""
-    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        if not text.startswith("{'", start):
-            return json.JSONDecoder().raw_decode(text, start)
-        end = text.find("\n", start) % (len(text) + 1)
-        if isinstance(document := ast.literal_eval(text[start:end].strip()), dict):
-            return document, end
-    return None
-
-
-def _part(document: Any, key: str) -> Any:
-    """What a key such as ``modes[-1].frequency`` leads to, or None."""
-    with suppress(LookupError, TypeError):
-        for name, index in re.findall(r"([^.\[\]]+)|\[(-?\d+)\]", key):
-            document = document[name or int(index)] if isinstance(document, dict | list) else None
-        return document
-    return None
-
-
-def _pairs(line: str) -> Iterator[tuple[str, Found]]:
-    position, source = 0, line.strip()[:200]
-    for separator in _SEPARATOR.finditer(line):
-        if separator.start() < position:
-            continue
-        before = line[max(position, separator.start() - _MAX_LABEL) : separator.start()]
-        value, position = _value(line, separator)
-        before = before.rstrip(". \t")
-        label = _LOG_LEVEL.sub("", before[end.end() :] if (end := _FIELD_END.match(before)) else before)
-        if label.endswith(("'", '"')):  # An earlier object must not answer for one that cannot be read.
-            label, value = re.split("[\"']", label[:-1])[-1], "invalid JSON"
-        yield label, Found(value, source)
-        if counter := _COUNTER.match(label):  # step 5 loss = 0.3
-            yield _LOG_LEVEL.sub("", label[counter.end() :]), Found(value, source)
-
-
-def _value(line: str, separator: re.Match[str]) -> tuple[float | str, int]:
-    """The value after a separator, and where the next label may begin."""
-    word = _WORD.match(line, separator.end(), separator.end() + 2 * _MAX_LABEL)
-    assert word
-    value = value_of(word[0])
-    if isinstance(value, str):
-        value = value_of(bare) if number(bare := word[0].rstrip(".%)]")) is not None else value.strip("\"'")
-    if isinstance(value, str):  # It may be the next label, as in "Result: mass = 3".
-        is_label = "=" not in separator[0] or _SEPARATOR.search(word[0])
-        return value, separator.end() if is_label else word.end()
-    if (more := _NEXT_WORD.match(line, word.end())) and number(more[1]) is not None:
-        return f"{word[0]} {more[1]}", more.end()  # a vector, or 1 234.5
-    return value, word.end()

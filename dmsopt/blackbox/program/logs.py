@@ -1,12 +1,10 @@
-"""The text that programs write: its encoding, its numbers, and files too large to hold."""
+"""The text that programs write: its encoding, and files too large to hold."""
 
 import codecs
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from dmsopt.core.numerals import number
 from dmsopt.core.terminal import without_codes
 
 CHUNK = 1 << 18
@@ -22,18 +20,14 @@ _MARKS = {
 }
 
 
+Value = float | str | list[float]
+
+
 class Found(NamedTuple):
     """An output, and the text that it was read from."""
 
-    value: float | str
+    value: Value
     source: str
-
-
-def value_of(word: str) -> float | str:
-    """The number, or else the word. Fortran fills a field with stars when the value overflows it."""
-    if word and not word.strip("*"):
-        return math.nan
-    return word if (value := number(word)) is None else value
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -68,9 +62,10 @@ def _plain(data: bytes, wide: str | None) -> str:
     return without_codes(text).removeprefix("\ufeff")
 
 
-def ends_of(path: Path, window: int) -> list[str]:
-    """The text of a file; or its two ends, if it is longer than two windows."""
+def ends_of(path: Path, window: int, start: int = 0) -> list[str]:
+    """The text of a file from the byte ``start``; or its two ends, if that is longer than two windows."""
     with path.open("rb") as file:
+        file.seek(start)
         data = file.read(2 * window)
         ends = [data]
         if file.read(1):
@@ -116,11 +111,26 @@ def lines_of(path: Path) -> Iterator[str]:
     with path.open("rb") as binary:
         encoding = encoding_of(binary.read(CHUNK))
     with path.open(encoding=encoding, errors="replace") as file:
-        while line := file.readline(MAX_LINE):
-            if len(line) < MAX_LINE:
-                yield without_codes(line).rstrip("\n").removeprefix("\ufeff")
-            elif not line.endswith("\n"):
+        while text := file.read(CHUNK):
+            text += (rest := file.readline(MAX_LINE))
+            if len(rest) == MAX_LINE and not rest.endswith("\n"):
+                text = text[: text.rfind("\n") + 1]
                 _skip_line(file)
+            yield from without_codes(text).removeprefix("\ufeff").removesuffix("\n").split("\n")
+
+
+def in_pieces(lines: Iterable[str]) -> Iterator[str]:
+    """The lines with their ends, joined into pieces of about ``CHUNK`` characters."""
+    piece: list[str] = []
+    size = 0
+    for line in lines:
+        piece.append(line)
+        size += len(line) + 1
+        if size >= CHUNK:
+            yield "\n".join(piece) + "\n"
+            piece, size = [], 0
+    if piece:
+        yield "\n".join(piece) + "\n"
 
 
 def _skip_line(file: TextIO) -> None:

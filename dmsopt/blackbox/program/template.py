@@ -11,7 +11,9 @@ from jinja2.sandbox import SandboxedEnvironment
 
 from dmsopt.blackbox.program import fields
 from dmsopt.blackbox.program.logs import encoding_of, wide_encoding
+from dmsopt.blackbox.program.precedence import check_precedence
 from dmsopt.core.errors import InputError
+from dmsopt.core.numerals import number
 
 MATHEMATICS = {
     name: getattr(math, name)
@@ -29,12 +31,20 @@ class RenderError(Exception):
 
 
 class _Sandbox(SandboxedEnvironment):
-    """Every way of formatting a number checks the width of its field."""
+    """Every way of formatting a number checks the width of its field, and no number is repeated as text."""
 
-    intercepted_binops = frozenset(["%"])
+    intercepted_binops = frozenset(["%", "*"])
 
     def call_binop(self, context: Any, operator: str, left: Any, right: Any) -> Any:
-        return _percent(left, right) if isinstance(left, str) else left % right
+        if operator == "%":
+            return _percent(left, right) if isinstance(left, str) else left % right
+        for text in (one for one in (left, right) if isinstance(one, str) and one.strip("0 ")):
+            if number(text.strip()) is not None:
+                raise TypeError(
+                    f"the text {text.strip()!r} is multiplied, which would repeat it. A filter takes only "
+                    "the value next to it, so put the formula in brackets, as in {{ (2 * w) | field(8) }}"
+                )
+        return left * right
 
     def wrap_str_format(self, value: Any) -> Any:
         wrapped = super().wrap_str_format(value)
@@ -103,6 +113,7 @@ class Template:
             raise InputError(
                 f"{label} includes another template; paste it in, or have the program include it"
             )
+        check_precedence(label, _environment().lex(self._source))
         self.lines = {node.name: node.lineno for node in reversed(list(tree.find_all(nodes.Name)))}
         """The first line of each name."""
 

@@ -1,6 +1,7 @@
 """Rendering templates across the range of the variables, so that their faults cost no evaluation."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -50,6 +51,7 @@ def check_templates(templates: Sequence[Template], description: Description) -> 
     if unused := [
         description.variables[i] for i in free if not used & {description.variables[i], "variables"}
     ]:
+        _refuse_other_placeholders(templates, unused)
         warnings.warn(f"no template uses {', '.join(unused)}, so the program never sees it", stacklevel=2)
     numeric = [i for i in free if not description.choices[i]]
     for i in numeric[:: len(numeric) // _MOST + 1]:
@@ -63,6 +65,19 @@ def check_templates(templates: Sequence[Template], description: Description) -> 
                 f"{alike[1]:.6g}, so the program cannot tell these designs apart. Write more digits, as "
                 "`| field(8)` does in 8 characters, or give the variable a step",
                 stacklevel=2,
+            )
+
+
+def _refuse_other_placeholders(templates: Sequence[Template], unused: Sequence[str]) -> None:
+    """Raise if an unused variable is marked as Dakota, a shell or a build tool would fill it in."""
+    name = rf"(?<!\w)({'|'.join(map(re.escape, unused))})(?!\w)"
+    placeholder = re.compile(rf"\$?\{{[^{{}}\n]{{0,40}}?{name}[^{{}}\n]{{0,40}}\}}|[<@%]{name}[>@%]|\${name}")
+    for template in templates:
+        if found := placeholder.search(template.text):
+            line, variable = template.text.count("\n", 0, found.start()) + 1, found[found.lastindex or 0]
+            raise InputError(
+                f"{template.label}, line {line}: {found[0]} is not filled in, so the program would never see "
+                f"{variable}; write {{{{ {variable} }}}}"
             )
 
 

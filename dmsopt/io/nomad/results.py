@@ -101,11 +101,13 @@ class ResultFiles:
     def _paths(self, line: Line, seed: int) -> Iterator[Path]:
         if (name := _name(line)) is None:
             return
+        path = self._parameters.home / name
+        if self._seeded and _is_storage(path):
+            yield path.with_name(f"{name.stem}.{seed}{name.suffix}")
+        # Before 4.6, NOMAD added no seed to an absolute name or to one that ends in the seed's digits.
         has_seed = len(name.stem) > len(str(seed)) + 1 and name.stem.endswith(str(seed))
-        if self._seeded and not name.is_absolute() and not has_seed:
-            yield self._parameters.home / name.with_name(f"{name.stem}.{seed}{name.suffix}")
-        else:
-            yield self._parameters.home / name
+        if not self._seeded or name.is_absolute() or has_seed:
+            yield path
         # NOMAD 4 departs from its manual here, and scripts have been written for both.
         if line.keyword == "SOLUTION_FILE" and not self._parameters.get("HISTORY_FILE"):
             yield name.absolute()

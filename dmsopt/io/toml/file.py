@@ -12,7 +12,7 @@ from typing import Any
 from dmsopt.blackbox.program.command import words_of
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.program.files import named_paths
-from dmsopt.blackbox.program.printed import Layout
+from dmsopt.blackbox.program.layout import Layout
 from dmsopt.blackbox.program.rules import read_rule
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
