@@ -1,5 +1,6 @@
 """Several commands in one working directory; where that directory is made, and what is left of it."""
 
+import json
 import os
 import pickle
 import stat
@@ -153,3 +154,17 @@ def test_without_links_no_copy_of_a_read_only_file_is_left():
     assert len(list(Path("tmp").rglob("mesh"))) == 1  # which the next evaluation takes over
     del program
     assert not any(Path("tmp").iterdir())
+
+
+def test_a_toml_file_has_steps_and_scratch(monkeypatch):
+    monkeypatch.setenv("SHARED", str(Path("shared").absolute()))
+    steps = [
+        script("mesh.py", "Path('cells').write_text(sys.argv[1])", "{{ w }}"),
+        script("solve.py", "print('mass =', Path('cells').read_text(), 'place =', Path.cwd().parent.name)"),
+    ]
+    rest = '[variables]\nw = { lower = 1, upper = 3 }\n[objectives]\nmass = "minimize"\n'
+    Path("chain.toml").write_text(f'steps = {json.dumps(steps)}\nscratch = "${{SHARED}}"\n{rest}')
+    assert run(Problem.load("chain.toml").fun).outputs == {"mass": 2, "place": "shared"}
+    Path("chain.toml").write_text(f'command = "a"\nsteps = ["b"]\n{rest}')
+    with pytest.raises(InputError, match="line 2: there is a command and there are steps"):
+        Problem.load("chain.toml")

@@ -166,7 +166,8 @@ class Table:
             enough = enough and trailing >= max(sum(self._kinds[1:]) // 2, 1) and "=" not in words
             is_a_count = words[-1].isdecimal() and not any(map(str.isdecimal, self._split(self.last)[1:]))
             return adjacent and enough and not is_a_count
-        if mostly_numeric(words) and (self.is_labelled or any(map(is_number, words)) or adjacent):
+        is_bare = all(map(is_numeric, words))
+        if mostly_numeric(words) and (self.is_labelled or any(map(is_number, words)) or is_bare or adjacent):
             return not is_time_or_progress(line)
         if self.counts_on(words[0]):
             return True

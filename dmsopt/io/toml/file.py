@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dmsopt.blackbox.program.command import words_of
+from dmsopt.blackbox.program.command import steps_of
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.program.files import named_paths
 from dmsopt.blackbox.program.layout import Layout
@@ -27,10 +27,12 @@ from dmsopt.problem.parameters import read_cases
 from dmsopt.problem.problem import Problem
 from dmsopt.problem.statement import read_limits
 
-_OF_THE_PROGRAM = ("templates", "stdin", "files", "success", "block_size")
+_OF_THE_PROGRAM = ("templates", "stdin", "files", "success", "line", "block_size")
 _SETTINGS = (
     "name",
     "command",
+    "steps",
+    "scratch",
     "surrogate",
     *_OF_THE_PROGRAM,
     "outputs",
@@ -74,8 +76,13 @@ def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
 
 def _problem(document: dict[str, Any], path: Path) -> Problem:
     check_keys(document, _SETTINGS + _TABLES)
+    if "command" in document and "steps" in document:
+        raise Misplaced(
+            "there is a command and there are steps; make the command one of the steps", ("steps",)
+        )
+    main = "steps" if "steps" in document else "command"
     for key, example in (
-        ("command", 'command = "./simulator" above the first [table]'),
+        (main, 'command = "./simulator" above the first [table]'),
         ("variables", "a [variables] table with lines such as x = { lower = 0, upper = 1 }"),
         ("objectives", 'an [objectives] table with lines such as cost = "minimize"'),
     ):
@@ -93,17 +100,15 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     kinds, cheap = _constraints(document)
     hard = [name for name, kind in kinds.items() if kind == "unrelaxable"]
     hard += [name for name, limit in limits.items() if limit.pop("unrelaxable", False)]
-    programs = {
-        key: _program(document, key, directory) for key in ("command", "surrogate") if key in document
-    }
+    programs = {key: _program(document, key, directory) for key in (main, "surrogate") if key in document}
     with at("name"):
-        name = document.get("name", default_name(path, words_of(document["command"], directory)))
+        name = document.get("name", default_name(path, _steps(document, main, directory)[-1]))
         name = values.text("name", name)
     with at("noisy"):
         noisy = flag("noisy", document.get("noisy", False))
     try:
         return Problem(
-            programs["command"],
+            programs[main],
             variables=variables,
             objectives=senses,
             limits=limits,
@@ -128,7 +133,7 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
 
 
 def _parameter(directory: Path, name: str, given: Any) -> Any:
-    if name in ("command", "templates"):
+    if name in ("command", "steps", "templates"):
         _refuse_setting(name)
     return read_parameter(directory, name, given)
 
@@ -223,9 +228,18 @@ def _program(document: dict[str, Any], key: str, directory: Path) -> Executable:
     with at("failure_value"):
         off = document.get("failure_value") is False
         options["failure_value"] = None if off else number("the program", document, "failure_value", 1e20)
+    if "scratch" in document:
+        with at("scratch"):
+            options["scratch"] = _expanded(values.text("scratch", document["scratch"]))
     with at(key):
-        words = [_expanded(word) for word in words_of(document[key], directory)]
-    return Executable(words, directory=directory, **options)
+        steps = [[_expanded(word) for word in step] for step in _steps(document, key, directory)]
+    return Executable(steps=steps, directory=directory, **options)
+
+
+def _steps(document: dict[str, Any], key: str, directory: Path) -> tuple[tuple[str, ...], ...]:
+    """The words of the steps, or of the one command that another key holds."""
+    given = document[key]
+    return steps_of(None, given, directory) if key == "steps" else steps_of(given, None, directory)
 
 
 def _rule(name: str, given: Any) -> Any:
