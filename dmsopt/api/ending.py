@@ -12,7 +12,8 @@ from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup
 from dmsopt.engine.driver import Driver
 from dmsopt.models.noise.estimator import CONFIDENCE
-from dmsopt.records.history import History
+from dmsopt.records.history import History, total_cost
+from dmsopt.records.outcome import PROMOTION
 
 _MESSAGES = {
     Status.RUNNING: "The run is under way.",
@@ -42,9 +43,9 @@ def result_of(
     if stopped is Status.RUNNING:
         return under_way(history, driver.iterations)
     history = with_estimates(history)
-    budget, spent = setup.max_evals or math.inf, history.paid.sum()
+    budget, spent = setup.max_evals or math.inf, total_cost(history)
     status = stopped or (
-        Status.EXHAUSTED if driver.exhausted else Status.MAX_EVALS if spent >= budget else Status.CONVERGED
+        Status.EXHAUSTED if driver.exhausted else Status.MAX_EVALS if spent > budget - 1 else Status.CONVERGED
     )
     message = reason or _MESSAGES.get(
         status, f"Used the budget of {budget} evaluations; raise max_evals to go on."
@@ -58,7 +59,7 @@ def result_of(
             stopped or Status.INFEASIBLE,
             f"{_why_infeasible(history)} {message * bool(len(history))}",
         )
-    notes = [message.strip(), changed, _about_noise(history.estimated)]
+    notes = [message.strip(), changed, _about_surrogate(history), _about_noise(history.estimated)]
     if status is not Status.ERROR:
         notes += [advice.last_gain(history), *advice.suggestions(history, driver.asynchronous)]
         if not advice.has_room(history, driver.space):
@@ -70,6 +71,23 @@ def result_of(
 def under_way(history: History, iterations: int) -> Result:
     """The result of a run that goes on."""
     return Result(history, Status.RUNNING, _MESSAGES[Status.RUNNING], iterations)
+
+
+def _about_surrogate(history: History) -> str:
+    if not len(runs := history.surrogate):
+        return ""
+    if runs.failed.all():
+        return f"All {len(runs)} runs of the coarse model failed, most often with: {_commonest(runs)}."
+    found = sum(history.step[row] == PROMOTION for row in history.front.tolist())
+    return (
+        f"The coarse model ran {len(runs)} times, which counts as {total_cost(history) - history.paid.sum():.3g} "
+        f"evaluations; it found {found} of the {len(history.front)} designs returned."
+    )
+
+
+def _commonest(history: History) -> str:
+    """The most frequent reason for a failure."""
+    return Counter(filter(None, history.failure)).most_common(1)[0][0]
 
 
 def _about_noise(history: History) -> str:
@@ -96,8 +114,7 @@ def _why_infeasible(history: History) -> str:
     if not history.allowed.any():
         return "Every stored point lies outside the problem."
     if history.failed[history.allowed].all():
-        reason, _ = Counter(filter(None, history.failure)).most_common(1)[0]
-        return f"Every evaluation failed, most often with: {reason}."
+        return f"Every evaluation failed, most often with: {_commonest(history)}."
     if (history.estimated.G[history.front] <= 0).all():
         return f"No point meets its limits with {CONFIDENCE:.0%} confidence; X holds the nearest to it."
     return "No feasible point was found; X holds the least infeasible."

@@ -16,10 +16,10 @@ from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.text_table import printable
 from dmsopt.analysis.usage import utilization
 from dmsopt.core.arrays import Array
-from dmsopt.io.journal.file import read_journal
+from dmsopt.io.journal.file import read_contents
 from dmsopt.problem.description import Description
 from dmsopt.records.export import design_columns, error_column, front_columns, to_frame, write_csv
-from dmsopt.records.history import History
+from dmsopt.records.history import History, total_cost
 from dmsopt.records.outcome import Evaluation
 
 _SHOWN_POINTS, _SHOWN_VARIABLES, _SHOWN_CHARACTERS = 8, 6, 24
@@ -70,8 +70,10 @@ class Result:
         Why the run ended, and what to do next.
     nfev, nit
         Evaluations (with those of earlier sittings, without warm starts) and iterations.
+    cost
+        The budget spent: ``nfev``, and ``surrogate_cost`` for each run of the coarse model.
     history
-        A ``History`` of every evaluation.
+        A ``History`` of every evaluation. The coarse model's runs are in ``history.surrogate``.
     utilization
         The share of the time that the workers were evaluating.
     """
@@ -83,8 +85,8 @@ class Result:
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """The result stored in a journal, or in a directory written by ``dmsopt run``."""
         path = Path(path).expanduser()
-        description, evaluations, ending = read_journal(path / "journal.jsonl" if path.is_dir() else path)
-        history = History(description, evaluations)
+        contents = read_contents(path / "journal.jsonl" if path.is_dir() else path)
+        history, ending = contents.history, contents.ending
         if ending is None:
             return cls(history, Status.RUNNING, "The run is under way, or was killed and can be resumed.", 0)
         return cls(history, Status(ending.status), ending.message, ending.nit)
@@ -129,6 +131,10 @@ class Result:
     @property
     def nfev(self) -> int:
         return int(self.history.paid.sum())
+
+    @property
+    def cost(self) -> float:
+        return total_cost(self.history)
 
     @property
     def success(self) -> bool:

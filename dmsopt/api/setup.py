@@ -1,7 +1,9 @@
 """The one set-up of a run: from what users pass to a checked problem, method, budget and driver."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,7 +16,7 @@ from dmsopt.engine.direct_search import DirectSearch
 from dmsopt.engine.driver import Driver, Trial
 from dmsopt.engine.steps import Method
 from dmsopt.methods.named import default_budget, named_method
-from dmsopt.problem.parameters import read_overrides
+from dmsopt.problem.parameters import Variant, read_overrides
 from dmsopt.problem.problem import Problem
 from dmsopt.records.outcome import Evaluation
 
@@ -50,6 +52,10 @@ class Setup:
         otherwise_limited: bool = False,
     ) -> None:
         self.problem, self.method = problem, read_method(method, problem)
+        self.uses_surrogate = _uses_surrogate(self.method, problem)
+        """Whether the driver is to run the coarse model, at its cost."""
+        if problem.surrogate and not self.uses_surrogate and isinstance(self.method, DirectSearch):
+            self.method = replace(self.method, multifidelity=None)
         self.seed = checks.whole("seed", seed, least=0)
         self.batch_size = None if batch_size is None else checks.whole("batch_size", batch_size)
         self.default_budget = max_evals is None and not otherwise_limited
@@ -66,6 +72,7 @@ class Setup:
         simulator: CheapSimulator | None = None,
         unfinished: Iterable[Trial] = (),
         taken: Iterable[int] = (),
+        surrogate: Variant | None = None,
     ) -> Driver:
         """A driver that goes on from ``stored``. Unless ``budgeted``, it leaves the count to its caller."""
         return Driver(
@@ -78,6 +85,7 @@ class Setup:
             simulator=simulator or CheapSimulator(self.problem),
             unfinished=unfinished,
             taken=taken,
+            surrogate=surrogate,
         )
 
 
@@ -126,3 +134,24 @@ def read_method(method: str | Method, problem: Problem) -> Method:
         )
     free = problem.constraints.reduction
     return method if (free.lower < free.upper).any() else DirectSearch()
+
+
+def _uses_surrogate(method: Method, problem: Problem) -> bool:
+    """Warns of a coarse model that the default method has to leave unused."""
+    if problem.surrogate is None or not getattr(method, "multifidelity", None):
+        return False
+    if problem.description.surrogate_cost is None:
+        warnings.warn(
+            "the surrogate is not used, since 'auto' needs to know its cost: set surrogate_cost to the time "
+            "of its run over that of a full one, such as 0.05 (in a NOMAD file, EVAL_SURROGATE_COST 20)",
+            stacklevel=5,
+        )
+        return False
+    own = dict(problem.description.parameters)
+    if isinstance(problem.surrogate, dict) and own | problem.surrogate == own:
+        warnings.warn(
+            f"the surrogate is not used, since its parameters {problem.surrogate} are the problem's own",
+            stacklevel=5,
+        )
+        return False
+    return True

@@ -14,6 +14,7 @@ from dmsopt.blackbox.function import as_blackbox
 from dmsopt.blackbox.protocol import Blackbox, Call
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.arrays import Array
+from dmsopt.core.errors import InputError
 from dmsopt.problem.description import Description
 from dmsopt.problem.formulas.values import Mismatch
 from dmsopt.problem.given import settings
@@ -35,10 +36,17 @@ class Caller:
     vectorized: bool = False
     seed: int = 0
     """The run's, from which each evaluation of a program gets its own."""
+    surrogate: "Caller | None" = None
+    """Makes the runs of the coarse model, if that is another function or program."""
 
     @cached_property
     def blackbox(self) -> Blackbox:
         return as_blackbox(self.fun, self.vectorized)
+
+    @property
+    def external(self) -> bool:
+        """Whether any of its runs starts processes of its own."""
+        return self.blackbox.external or bool(self.surrogate and self.surrogate.external)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -48,6 +56,11 @@ class Caller:
 
     def evaluate(self, block: Block) -> list[Outcome]:
         """The tasks of a block have the same variant."""
+        if self.surrogate and block[0].variant.surrogate:
+            try:
+                return [outcome for task in block for outcome in self.surrogate.evaluate([task])]
+            except InputError as error:
+                raise InputError(f"in the problem's surrogate: {error}") from None
         started, description = time.time(), self.description.under(block[0].variant)
         outcomes = [_without_value(description, task.x) for task in block]
         if tasks := [task for task, outcome in zip(block, outcomes, strict=True) if outcome is None]:

@@ -23,6 +23,7 @@ class OutDirectory:
         self._files: dict[str, Callable[[Result, Path], object]] = {
             "front.csv": Result.to_csv,
             "history.csv": lambda result, path: result.history.to_csv(path),
+            "surrogate.csv": lambda result, path: result.history.surrogate.to_csv(path),
             "front.png": _plot,
         }
         if find_spec("plotly"):
@@ -50,6 +51,8 @@ class OutDirectory:
 
     def _one(self, name: str, result: Result) -> bool:
         try:
+            if name == "surrogate.csv" and not len(result.history.surrogate):
+                return False
             if name == "front.png" and not len(result.X):
                 (self.path / name).unlink(missing_ok=True)  # It would show the front of an earlier problem.
                 return False

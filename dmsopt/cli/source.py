@@ -88,7 +88,7 @@ def _from_python(
         )
     changes: dict[str, Any] = {"name": problem.name or f"{label}:{name}"}
     for role, function in ("fun", problem.fun), ("surrogate", problem.surrogate):
-        if remote and function is not None and not as_blackbox(function).external:
+        if remote and callable(function) and not as_blackbox(function).external:
             changes[role] = Portable(function, directory, problem.vectorized and role == "fun")
     stem = label.rpartition(".")[2] if name == "problem" else name
     return Source(problem.replace(**changes), {}, stem)

@@ -121,8 +121,10 @@ class Cache:
         if self.violation.note(g) or (self.violation.relaxed and self._believed(row)):
             self._h[row] = self.violation.measure(self._G[row]) if g else 0
 
-    def revise(self, rows: Indices, F: Array, G: Array) -> None:
-        """Replace the values of settled rows by better estimates."""
+    def revise(self, rows: Indices, F: Array, G: Array, outputs: Sequence[Outputs] = ()) -> None:
+        """Replace the values of settled rows by better estimates, and their ``outputs`` if any are given."""
+        for row, new in zip(rows.tolist(), outputs, strict=False):
+            self.outputs[row] = new
         self._F[rows], self._G[rows] = np.clip(F, -HUGE, HUGE), np.clip(G, -HUGE, HUGE)
         rows = rows[self.usable[rows] | (G <= 0).all(axis=1)]
         self._h[rows] = self.violation(self._G[rows])

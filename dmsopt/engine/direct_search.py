@@ -75,6 +75,8 @@ class DirectSearch:
         Work on variables scaled to the box, so that frames are fractions of each range.
     single_objective
         Refuse a problem with several objectives.
+    multifidelity
+        Makes the solver for a problem with a ``surrogate_cost``. Without it, that cost is ignored.
     """
 
     start: Start = diagonal
@@ -86,6 +88,7 @@ class DirectSearch:
     barrier: str = "extreme"
     scale: bool = False
     single_objective: bool = False
+    multifidelity: Callable[["DirectSearch", Context], "DirectSearchSolver"] | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("barrier", self.barrier, ("extreme", "progressive", "relaxed"))
@@ -103,6 +106,8 @@ class DirectSearch:
         return self.mesh.same_point
 
     def solver(self, context: Context) -> "DirectSearchSolver":
+        if self.multifidelity and context.space.problem.description.surrogate_cost is not None:
+            return self.multifidelity(self, context)
         return DirectSearchSolver(self, context)
 
 

@@ -46,7 +46,7 @@ class Scheduler:
     """
 
     def __init__(self, solver: Solver, context: Context) -> None:
-        self.solver, self._context = solver, context
+        self.solver, self._context, self.cache = solver, context, context.cache
         self.finished = False
         """True when no step is running and the solver has no other."""
         self._running = 0

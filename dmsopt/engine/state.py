@@ -92,6 +92,10 @@ class State:
             self._memory[key] = create()
         return self._memory[key]
 
+    def forget(self, *kinds: type) -> None:
+        """Drop the memories of these kinds, so that the parts create them again."""
+        self._memory = {key: kept for key, kept in self._memory.items() if not isinstance(kept, kinds)}
+
     def centre(self, row: int, secondary: bool = False) -> Centre:
         return Centre(row, self.cache.U[row], self._frames[row], self._headings.get(row), secondary)
 

@@ -72,6 +72,25 @@ def map_here(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     return [function(item) for item in items]
 
 
+class PointSource(Protocol):
+    """Gives the driver points to evaluate, as new rows of a cache, and takes their values."""
+
+    @property
+    def cache(self) -> Cache: ...
+
+    def take(self, room: int) -> list[tuple[int, str]]:
+        """New pending rows, each with the name of its step."""
+
+    def settle(self, row: int, evaluation: Evaluation) -> None: ...
+
+
+class SurrogateRuns(PointSource, Protocol):
+    """The source of the coarse model's points. While it has any, they get the free workers."""
+
+    def lend(self, points: Sequence[tuple[Array, Evaluation]]) -> None:
+        """Take in the runs of an earlier sitting, each with its working coordinates."""
+
+
 @dataclass
 class Context:
     """What a run lends its solver. ``batch_size`` follows the cluster; ``map`` runs on its workers."""
@@ -84,6 +103,8 @@ class Context:
     map: Map = field(default=map_here)
     simulator: Callable[[Array], Evaluation] | None = None
     """Runs the problem's cheap surrogate at a user's point. It costs no budget."""
+    surrogate_runs: SurrogateRuns | None = None
+    """Set by a solver that has the driver run the surrogate, like any evaluation but at its own cost."""
 
 
 class Solver(Protocol):

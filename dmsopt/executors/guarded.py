@@ -8,6 +8,7 @@ from typing import Any
 from dmsopt.blackbox.blocks import Block, Grouping, Task
 from dmsopt.blackbox.call import Caller, with_retries
 from dmsopt.blackbox.returned import CannotLoad
+from dmsopt.blackbox.surrogate import as_problem
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.executors.sandbox import shipping
@@ -24,16 +25,26 @@ class GuardedBlackbox:
     A function without ``timeout`` is simply called. Anything else is ``sandboxed``: it runs in a
     child process, started at the first call and ended by ``close``. A crash or a timeout is tried
     again up to ``retries`` times. Faults that no other point can mend raise a ``DmsoptError``.
+    Only ``with_surrogate`` does it hold the function of the coarse model, which workers must then load too.
     """
 
     def __init__(
-        self, problem: Problem, *, timeout: float | None = None, retries: int = 0, seed: int = 0
+        self,
+        problem: Problem,
+        *,
+        timeout: float | None = None,
+        retries: int = 0,
+        seed: int = 0,
+        with_surrogate: bool = False,
     ) -> None:
         timeout = None if timeout is None else checks.positive("timeout", timeout)
         self.retries = checks.whole("retries", retries, 0)
-        self.caller = Caller(problem.fun, problem.description, timeout, problem.vectorized, seed)
+        self.surrogate_cost, coarse = problem.description.surrogate_cost, None
+        if callable(problem.surrogate) and with_surrogate:
+            coarse = Caller(problem.surrogate, as_problem(problem).description, timeout, seed=seed)
+        self.caller = Caller(problem.fun, problem.description, timeout, problem.vectorized, seed, coarse)
         blackbox = self.caller.blackbox
-        self.sandboxed = timeout is not None or blackbox.external
+        self.sandboxed = timeout is not None or self.caller.external
         self.grouping = Grouping(blackbox.block_size, problem.description, problem.vectorized)
         self._sandbox: Sandbox | None = None
 
@@ -51,7 +62,7 @@ class GuardedBlackbox:
         try:
             return (self._sandbox or self._open(shipping.pack(self.caller))).evaluate(block)
         except (shipping.CannotPack, CannotLoad) as error:
-            if self.caller.blackbox.external or not hasattr(os, "fork"):
+            if self.caller.external or not hasattr(os, "fork"):
                 raise
             warnings.warn(
                 f"to enforce the timeout, the function runs in a fork of this process, where libraries that "

@@ -33,7 +33,8 @@ class SimulatedCluster:
     The clock starts at 0. It advances by the CPU time that the driver's thread spends between
     calls (if ``charge_cpu``), by ``overhead`` at each submission, and to the next finish in
     ``collect``. So both costs are serial, and the driver becomes the limit as workers are added.
-    The k-th point submitted takes the k-th duration drawn, whatever the number of workers.
+    The k-th point submitted takes the k-th duration drawn, whatever the number of workers. A run of the
+    coarse model takes ``surrogate_cost`` times as long.
 
     Parameters
     ----------
@@ -75,6 +76,8 @@ class SimulatedCluster:
         self._clock = self.now() + self._overhead
         drawn = self._duration
         seconds = _seconds("a duration", drawn(self._rng)) if callable(drawn) else drawn
+        if variant.surrogate:
+            seconds *= self._blackbox.surrogate_cost or 0
         started, worker = self._occupy(self._clock, seconds)
         heapq.heappush(
             self._finishes, (started + seconds, self._submitted, Task(id, x, variant), started, worker)

@@ -78,6 +78,8 @@ class Description:
     cases: tuple[tuple[str, Parameters], ...] = ()
     formulas: tuple[Formula, ...] = ()
     """Each comes after those that it uses."""
+    surrogate_cost: float | None = None
+    """The share of an evaluation that a run of the coarse model counts as, if the problem has both."""
     case: str | None = None
     """Set in the description of a single run, which ``under`` gives."""
 

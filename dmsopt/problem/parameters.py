@@ -26,8 +26,9 @@ class Variant(NamedTuple):
     case: str | None = None
     parameters: Parameters = ()
     """Values in the place of the problem's own, as for a finer or a coarser mesh."""
-    surrogate: bool = False
-    """Whether the run is one of the cheap stand-in, whose values are never returned."""
+    surrogate: str = ""
+    """Set for a run of the coarse model, whose values are never returned. It tells one coarse model from
+    another."""
 
 
 PLAIN = Variant()

@@ -23,6 +23,7 @@ from dmsopt.problem.description import Description, Side
 from dmsopt.problem.formulas.reading import check_goals, with_formulas
 from dmsopt.problem.parameters import read_cases, read_parameters
 from dmsopt.problem.statement import describe_variables, read_kinds, read_limits, read_objectives, read_x0
+from dmsopt.problem.surrogate import read_surrogate, read_surrogate_cost
 
 MAX_OBJECTIVES = 31
 """The most that moocore computes a hypervolume for."""
@@ -81,7 +82,10 @@ class Problem:
     name
         Identifies the problem: a journal written under another name is refused.
     surrogate
-        A cheap approximation of ``fun`` with the same outputs, for the surrogate search.
+        A coarse model: a cheap approximation of ``fun`` with the same outputs, or the parameters that make
+        ``fun`` one, as in ``{"refine": 0}``. It guides the search, and its values are never returned.
+    surrogate_cost
+        The share of an evaluation that a run of the ``surrogate`` counts as, such as 0.05. "auto" needs it.
     vectorized
         ``fun`` takes a whole block of points at once.
     noisy
@@ -117,7 +121,7 @@ class Problem:
         objective_names: Sequence[str] | None = None,
         constraint_names: Sequence[str] | None = None,
         name: str | None = None,
-        surrogate: Callable[..., Any] | None = None,
+        surrogate: Callable[..., Any] | Mapping[str, Any] | None = None,
         variables: Mapping[str, Any] | None = None,
         objectives: Mapping[str, str] | Sequence[str] | None = None,
         limits: Mapping[str, Any] | None = None,
@@ -126,6 +130,7 @@ class Problem:
         formulas: Mapping[str, str | Callable[[Any], Any]] | None = None,
         parameters: Mapping[str, Any] | None = None,
         cases: Mapping[str, Mapping[str, Any]] | None = None,
+        surrogate_cost: float | None = None,
     ) -> None:
         given = {option: value for option, value in locals().items() if option != "self"}
         if not callable(fun):
@@ -133,11 +138,9 @@ class Problem:
             raise InputError(
                 f"the problem must be a function, a Problem or a pymoo problem, not {fun!r}{hint}"
             )
-        if surrogate is not None and not callable(surrogate):
-            raise InputError(f"surrogate must be a function with the outputs of fun, not {surrogate!r}")
         if not isinstance(name, str | None):
             raise InputError(f"name must be text, not {name!r}")
-        self.fun, self.surrogate, self.name = fun, surrogate, name
+        self.fun, self.name = fun, name
         self.vectorized = checks.flag("vectorized", vectorized)
         arrays = {"bounds": bounds, "integrality": integrality, "granularity": granularity}
         _exclude("variables", variables, arrays | {"variable_names": variable_names})
@@ -168,6 +171,8 @@ class Problem:
             description = fun.__blackbox__().describe(description)  # type: ignore[attr-defined]
         if description.cases and not (description.named or description.fingerprint):
             raise InputError("cases need variables={...}, so that the function gets each case's parameters")
+        self.surrogate = read_surrogate(surrogate, description)
+        description = replace(description, surrogate_cost=read_surrogate_cost(surrogate_cost, surrogate))
         self.description: Description = description
         self.lower, self.upper = np.array(description.lower), np.array(description.upper)
         self.granularity = np.array(description.granularity)
@@ -196,6 +201,8 @@ class Problem:
         kept = self._given | {"fun": self.fun, "name": self.name, "surrogate": self.surrogate, "x0": self.x0}
         if description.named and self.x0 is not None:
             kept["x0"] = [description.design(x) for x in self.x0]
+        if "surrogate" in changes and changes["surrogate"] is None:
+            kept["surrogate_cost"] = None
         if changes.get("variables") is not None:
             kept |= dict.fromkeys(["bounds", "integrality", "granularity", "variable_names"])
         counted = {

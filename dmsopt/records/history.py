@@ -1,7 +1,7 @@
 """All the evaluations of a run, as arrays."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -32,14 +32,19 @@ class History:
     ``F`` is in the user's sense: a maximized objective is not negated. ``description`` has the names.
     """
 
-    def __init__(self, description: Description, evaluations: Iterable[Evaluation]) -> None:
-        self._description = description
+    def __init__(
+        self,
+        description: Description,
+        evaluations: Iterable[Evaluation],
+        surrogate_runs: Iterable[Evaluation] = (),
+    ) -> None:
+        self._description, self._surrogate_runs = description, tuple(surrogate_runs)
         self._unsorted = tuple(evaluations)
         self._memo: _Memo | None = None
 
     @classmethod
     def _like(cls, other: "History") -> Self:
-        history = cls(other.description, other._unsorted)
+        history = cls(other.description, other._unsorted, other._surrogate_runs)
         history._memo = other._memo
         return history
 
@@ -185,6 +190,17 @@ class History:
         return self._column("paid", lambda e: e.step != WARM_START, bool)
 
     @cached_property
+    def surrogate(self) -> "History":
+        """The runs of the coarse model, with the values that it gave. They are no rows of this history."""
+        return History(self.description, self._surrogate_runs)
+
+    @cached_property
+    def cost(self) -> Array:
+        """The budget spent up to each evaluation, with ``surrogate_cost`` for each coarse run before it."""
+        coarse = np.sort([e.id for e in self._surrogate_runs]).searchsorted([e.id for e in self.evaluations])
+        return np.round(np.cumsum(self.paid) + (self.description.surrogate_cost or 0.0) * coarse, 9)
+
+    @cached_property
     def front(self) -> Indices:
         """Rows of the feasible nondominated points, best first objective first.
 
@@ -277,12 +293,18 @@ def shared(history: History, key: object, create: Callable[[], T]) -> T:
 class Snapshots:
     """Histories of a list that only grows. They share their work, so that each record is read once."""
 
-    def __init__(self, description: Description, evaluations: list[Evaluation]) -> None:
+    def __init__(
+        self,
+        description: Description,
+        evaluations: list[Evaluation],
+        surrogate_runs: Sequence[Evaluation] = (),
+    ) -> None:
         self._description, self._evaluations, self._memo = description, evaluations, _Memo()
+        self._surrogate_runs = surrogate_runs
 
     def take(self) -> History:
         """The history so far. It does not change when the list grows."""
-        history = History(self._description, self._evaluations)
+        history = History(self._description, self._evaluations, self._surrogate_runs)
         history._memo = self._memo
         return history
 
@@ -294,3 +316,9 @@ class _Memo:
         self.columns: dict[tuple[str, tuple[int, ...]], Any] = {}
         self.work: dict[object, Any] = {}
         self.beaten: Mask = np.zeros(0, bool)
+
+
+def total_cost(history: History) -> float:
+    """The budget that a run has spent: its paid evaluations, and its coarse runs at their cost."""
+    coarse = (history.description.surrogate_cost or 0.0) * len(history._surrogate_runs)
+    return round(int(history.paid.sum()) + coarse, 9)

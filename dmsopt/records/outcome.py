@@ -19,6 +19,8 @@ Outputs: TypeAlias = Mapping[str, Any]
 
 WARM_START = "warm start"
 """The ``step`` of a point whose values the user supplied. It costs no budget."""
+PROMOTION = "coarse model"
+"""The ``step`` of a full evaluation at a point that the coarse model has found."""
 
 _SEEDS = 2**31 - 1  # A prime, and the largest number that every language's integer holds.
 

@@ -9,7 +9,7 @@ from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.report.content import content
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.io.journal.contents import Ending
-from dmsopt.io.journal.file import read_journal
+from dmsopt.io.journal.file import read_contents
 from dmsopt.records.export import write_file
 from dmsopt.records.history import History
 
@@ -29,8 +29,8 @@ def write_report(source: Path) -> Path:
     path = journal.with_name("report.html" if journal.stem == "journal" else f"{journal.stem}.html")
     if path == journal:
         raise InputError(f"{journal} is a page, not a journal; give the directory of the run")
-    description, evaluations, ending = read_journal(journal)
-    write_page(path, History(description, evaluations), ending)
+    contents = read_contents(journal)
+    write_page(path, contents.history, contents.ending)
     return path
 
 

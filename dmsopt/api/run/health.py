@@ -1,6 +1,7 @@
 """Telling a blackbox that is broken or out of service from one that fails at difficult points."""
 
 import heapq
+import warnings
 from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import count
@@ -55,6 +56,17 @@ class Health:
         elif evaluation.id > self._latest_success:
             self._latest_success = evaluation.id
             self._streak = [e for e in self._streak if e.id > evaluation.id]
+
+    def warn_of_broken_surrogate(self) -> None:
+        """Call after each coarse run. The run can go on without them, so crashes there are no error."""
+        runs = self._driver.surrogate_runs
+        if len(runs) == _CRASHES and all(e.outcome.crashed for e in runs):
+            first = runs[0].outcome
+            warnings.warn(
+                f"the surrogate crashed at each of its first {len(runs)} points: {first.failure}. The run goes "
+                f"on with the full model.\n{first.detail}".rstrip(),
+                stacklevel=2,
+            )
 
     def refuse_broken(self, at_the_end: bool = False) -> None:
         """Raise if the blackbox has never done anything but crash."""

@@ -25,7 +25,7 @@ def run(driver: Driver, evaluator: Evaluator, batch_size: int | None, stop: Call
         whole = evaluator.eager and not batch_size
         while queued and (whole or len(driver.pending) - len(queued) < size):
             trial = queued.popleft()
-            evaluator.submit(trial.id, trial.x)
+            evaluator.submit(trial.id, trial.x, trial.variant)
         if driver.pending:
             for id, outcome in evaluator.collect(_PATIENCE):
                 driver.receive(id, outcome)

@@ -15,6 +15,7 @@ from dmsopt.api.run.simulator import CheapSimulator
 from dmsopt.api.run.sitting import Run, StoppingRules
 from dmsopt.api.setup import Setup, read_problem
 from dmsopt.blackbox.fingerprint import digests_of
+from dmsopt.blackbox.surrogate import surrogate_variant
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.engine.driver import Trial
@@ -24,6 +25,7 @@ from dmsopt.executors.protocol import Evaluator
 from dmsopt.io.journal.contents import Ask
 from dmsopt.io.journal.file import Journal
 from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.problem.parameters import Variant
 from dmsopt.records.outcome import WARM_START, Evaluation
 
 
@@ -66,6 +68,7 @@ def minimize(
         The most designs to evaluate, with those in the journal, and the most seconds for this call. With
         neither, "auto" stops at 200(n + 1) evaluations and the others at 20,000. Retries are not counted.
         Nor are up to three points that are run again after many failures in a row, to detect an outage.
+        Under "auto", a run of the ``surrogate`` counts as ``surrogate_cost`` of an evaluation.
     target
         With one objective, stop at a feasible point that is at least this good.
     patience
@@ -120,7 +123,10 @@ def minimize(
         raise InputError(
             "simulate takes a dmsopt.Simulation, and goes with workers=N but no client or journal"
         )
-    blackbox = GuardedBlackbox(problem, timeout=timeout, retries=retries, seed=setup.seed)
+    blackbox = GuardedBlackbox(
+        problem, timeout=timeout, retries=retries, seed=setup.seed, with_surrogate=setup.uses_surrogate
+    )
+    coarse = surrogate_variant(problem) if setup.uses_surrogate else None
     known = [] if warm_start is None else read_warm_start(warm_start, problem)
 
     def start_evaluator(interrupts: Interrupts) -> Evaluator:
@@ -147,11 +153,12 @@ def minimize(
             # They were kept in case the problem misnamed an output. It was the function that lacked one.
             book.void([e.id for e in book.evaluations if lacks_an_output(e.outcome)])
         driver = setup.driver(
-            book.evaluations if book else [],
+            book.evaluations + _coarse_runs(book, coarse) if book else [],
             asynchronous=asynchronous,
             simulator=simulator,
-            unfinished=_unfinished(book, setup) if book else (),
+            unfinished=_unfinished(book, setup, coarse) if book else (),
             taken=book.contents.ids if book else (),
+            surrogate=coarse,
         )
         # The command line brings its own watchers.
         run = Run(
@@ -162,11 +169,20 @@ def minimize(
         return run.until_done(start_evaluator, real_time=simulate is None)
 
 
-def _unfinished(journal: Journal, setup: Setup) -> list[Trial]:
+def _coarse_runs(journal: Journal, variant: Variant | None) -> list[Evaluation]:
+    """Those of today's coarse model. Where nothing has worked yet, the cause may be mended, so they run again."""
+    runs = [e for e in journal.contents.view.coarse if e.outcome.variant == variant]
+    return runs if any(e.f for e in runs) or any(e.f for e in journal.evaluations) else []
+
+
+def _unfinished(journal: Journal, setup: Setup, coarse: Variant | None) -> list[Trial]:
     """The designs that lack a case, and the points left pending by ``ask`` as far as the budget goes."""
     max_evals = setup.max_evals
-    begun: list[Evaluation | Ask] = [*journal.contents.view.unfinished]
+    unfinished = journal.contents.view.unfinished
+    begun: list[Evaluation | Ask] = [e for e in unfinished if not e.outcome.variant.surrogate]
     spent = len(begun) + sum(e.step != WARM_START for e in journal.evaluations)
     asked = [ask for ask in journal.asked.values() if setup.problem._allows(ask.x)]
     begun += asked if max_evals is None else asked[: max(max_evals - spent, 0)]
-    return [Trial(one.id, one.x, one.step, one.block, one.batch_size) for one in begun]
+    trials = [Trial(one.id, one.x, one.step, one.block, one.batch_size) for one in begun]
+    rough = (e for e in unfinished if e.outcome.variant == coarse)
+    return trials + [Trial(e.id, e.x, e.step, e.block, e.batch_size, e.outcome.variant) for e in rough]

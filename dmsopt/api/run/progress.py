@@ -35,7 +35,7 @@ class Watcher:
         if (now := time.monotonic()) < self._due:
             return
         result, self._workers = so_far(), workers
-        if (state := (len(result.history), workers)) != self._shown:
+        if (state := (len(result.history) + len(result.history.surrogate), workers)) != self._shown:
             self._shown = state
             self._show(result)
             self._due = now + max(self._interval, (time.monotonic() - now) / _SHARE)
@@ -65,7 +65,7 @@ class Lines(Watcher):
     def _print(self, result: Result) -> None:
         elapsed = time.monotonic() - self._began
         self._interval = min(max(2, elapsed / 4), 60)
-        count = f"{result.nfev}/{self._max_evals}" if self._max_evals else result.nfev
+        count = f"{int(result.cost)}/{self._max_evals}" if self._max_evals else int(result.cost)
         line = f"[{timedelta(seconds=int(elapsed))}] {count} evaluations, {_standing(result, self._workers)}"
         with suppress(OSError):  # A closed pipe or a full disk must not end the run.
             print(line, file=self._stream, flush=True)
@@ -101,7 +101,7 @@ class Bar(Watcher):
             yield
 
     def finish(self, result: Result) -> None:
-        self._bar.update(self._task, completed=result.nfev, description=_standing(result, self._workers))
+        self._bar.update(self._task, completed=result.cost, description=_standing(result, self._workers))
 
 
 def _standing(result: Result, workers: int) -> str:
@@ -111,6 +111,8 @@ def _standing(result: Result, workers: int) -> str:
         text = f"best {result.fun:.8g}" if result.F.shape[1] == 1 else f"{len(result.F)} on the front"
     if failed := (result.history.failed & result.history.paid).sum():
         text += f", {failed} failed"
+    if coarse := len(result.history.surrogate):
+        text += f", {result.nfev} full and {coarse} coarse runs"
     if workers != 1:
         text += f", {workers} workers" if workers else ", waiting for workers"
     return text

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from dmsopt.blackbox.surrogate import as_problem
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.executors.guarded import GuardedBlackbox
@@ -25,10 +26,9 @@ class CheapSimulator:
     def _outcome(self, x: Array) -> Outcome:
         if self.stopping():
             return Outcome(failure="the run is stopping")
+        if self._blackbox is None:
+            self._blackbox = GuardedBlackbox(as_problem(self._problem), timeout=self._timeout)
         try:
-            if self._blackbox is None:
-                cheap = self._problem.replace(fun=self._problem.surrogate, vectorized=False)
-                self._blackbox = GuardedBlackbox(cheap, timeout=self._timeout)
             return self._blackbox(x, 0)
         except InputError as error:
             raise InputError(f"in the problem's surrogate: {error}") from None

@@ -70,7 +70,7 @@ class Run:
         self._reason = ""
         self._warned: set[str] = set()
         self._health = Health(driver)
-        self._snapshots = Snapshots(driver.problem.description, driver.evaluations)
+        self._snapshots = Snapshots(driver.problem.description, driver.evaluations, driver.surrogate_runs)
         self._attainment = Attainment(
             driver.problem.description, self._snapshots, rules.target, rules.patience
         )
@@ -152,6 +152,9 @@ class Run:
             if warning not in self._warned:
                 self._warned.add(warning)
                 warnings.warn(warning, stacklevel=2)
+        if evaluation.outcome.variant.surrogate:
+            self._health.warn_of_broken_surrogate()
+            return
         self._health.add(evaluation)
         self._inspect(evaluation)
         if evaluation.step != WARM_START:
@@ -196,7 +199,7 @@ class Run:
         driver, void = self._driver, self._health.void
         kept = [e for e in driver.evaluations if e.id not in void] or driver.evaluations
         return result_of(
-            History(driver.problem.description, kept),
+            History(driver.problem.description, kept, driver.surrogate_runs),
             self._setup,
             driver,
             stopped,

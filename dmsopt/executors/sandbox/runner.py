@@ -48,7 +48,7 @@ def serve(address: str, key: str, caller: Caller | None = None) -> None:
         except (Exception, SystemExit) as error:
             channel.send(CannotLoad("".join(traceback.format_exception_only(error)).strip()))
             return
-        if external := caller.blackbox.external:
+        if external := caller.external:
             tempfile.tempdir = os.environ[processes.MARK]  # removed even if this process is killed
         channel.send((caller.timeout, external))
         while (question := channel.recv()) is not None:

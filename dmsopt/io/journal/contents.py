@@ -11,6 +11,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.io.journal.view import RunKey, View
 from dmsopt.problem.description import Description
 from dmsopt.records.assessment import with_objectives_of
+from dmsopt.records.history import History
 from dmsopt.records.outcome import Evaluation, Outputs
 
 
@@ -83,6 +84,13 @@ class Contents:
         return view.evaluations + failed if (failed := view.failed_in_part) else view.evaluations
 
     @property
+    def history(self) -> History:
+        """The evaluations, with the runs of the coarse model that was used last."""
+        coarse = self.view.coarse if self.description.surrogate_cost is not None else []
+        latest = (e for e in coarse if e.outcome.variant == coarse[-1].outcome.variant)
+        return History(self.description, self.evaluations, latest)
+
+    @property
     def ids(self) -> set[int]:
         """All that are in use, also by the runs of other variants."""
         return {*(run.id for run in self.runs), *self.asked}
@@ -93,7 +101,7 @@ class Contents:
         return list(dict.fromkeys(run.id for run in self.runs if not run.allowed))
 
     def add(self, run: Evaluation) -> None:
-        if run.outcome.failure is None and not self.description.objectives:
+        if run.outcome.failure is None and not (self.description.objectives or run.outcome.variant.surrogate):
             self.description = with_objectives_of(run.outcome.outputs, self.description)
             self._forget_view()
         self.runs.append(run)

@@ -69,6 +69,7 @@ def read_problem(record: Record) -> Description:
             tuple((name, tuple(values)) for name, values in record.get("properties", {}).get(v, {}).items())
             for v in record["variables"]
         ),
+        surrogate_cost=None if (cost := record.get("surrogate_cost")) is None else float(cost),
         parameters=read_parameters(record.get("parameters")),
         cases=tuple((name, read_parameters(values)) for name, values in record.get("cases", {}).items()),
     )
@@ -139,7 +140,7 @@ def read_run(record: Record, description: Description) -> Evaluation:
     )
     if not record.keys().isdisjoint(Variant._fields):
         parameters = read_parameters(record.get("parameters"))
-        variant = Variant(record.get("case"), parameters, bool(record.get("surrogate")))
+        variant = Variant(record.get("case"), parameters, str(record.get("surrogate", "")))
         outcome = replace(outcome, variant=variant)
     allowed = bool(record.get("allowed", True))
     x = _point(record, description) if allowed else description.coordinates(record["inputs"])

@@ -59,11 +59,22 @@ def program_arguments(parameters: Parameters, types: list[str]) -> dict[str, Any
     return {
         "fun": _program(parameters, command, roles, parameters.limit("BB_MAX_BLOCK_SIZE") or 1),
         "surrogate": surrogate and _program(parameters, surrogate, roles, 1),
+        "surrogate_cost": _surrogate_cost(parameters) if surrogate else None,
         "n_obj": types.count("OBJ"),
         "limits": limits,
         "unrelaxable": (names or None) if limits else hard,
         "name": default_name(parameters.path, written),
     }
+
+
+def _surrogate_cost(parameters: Parameters) -> float | None:
+    """NOMAD's cost is the number of the surrogate's runs that count as one evaluation."""
+    if (line := parameters.get("EVAL_SURROGATE_COST")) is None:
+        return None
+    if (runs := parameters.limit("EVAL_SURROGATE_COST")) == 1:
+        parameters.note(line, "a surrogate that costs as much as the blackbox saves nothing")
+        return None
+    return 1 / runs if runs else 0.0
 
 
 def _program(parameters: Parameters, line: Line, roles: list[str], block_size: int) -> NomadProgram:
