@@ -80,8 +80,9 @@ def _about_surrogate(history: History) -> str:
         return f"All {len(runs)} runs of the coarse model failed, most often with: {_commonest(runs)}."
     found = sum(history.step[row] == PROMOTION for row in history.front.tolist())
     return (
-        f"The coarse model ran {len(runs)} times, which counts as {total_cost(history) - history.paid.sum():.3g} "
-        f"evaluations; it found {found} of the {len(history.front)} designs returned."
+        f"The coarse model ran {len(runs)} times, which counts as "
+        f"{total_cost(history) - history.paid.sum():.4g} evaluations; "
+        f"it found {found} of the {len(history.front)} designs returned."
     )
 
 

@@ -198,7 +198,12 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. Other ``parameters`` keep their values."""
         description = self.description
-        kept = self._given | {"fun": self.fun, "name": self.name, "surrogate": self.surrogate, "x0": self.x0}
+        kept: dict[str, Any] = self._given | {
+            "fun": self.fun,
+            "name": self.name,
+            "surrogate": self.surrogate,
+            "x0": self.x0,
+        }
         if description.named and self.x0 is not None:
             kept["x0"] = [description.design(x) for x in self.x0]
         if "surrogate" in changes and changes["surrogate"] is None:

@@ -63,8 +63,8 @@ class Health:
         if len(runs) == _CRASHES and all(e.outcome.crashed for e in runs):
             first = runs[0].outcome
             warnings.warn(
-                f"the surrogate crashed at each of its first {len(runs)} points: {first.failure}. The run goes "
-                f"on with the full model.\n{first.detail}".rstrip(),
+                f"the surrogate crashed at each of its first {len(runs)} points: {first.failure}. "
+                f"The run goes on with the full model.\n{first.detail}".rstrip(),
                 stacklevel=2,
             )
 

@@ -170,7 +170,7 @@ def minimize(
 
 
 def _coarse_runs(journal: Journal, variant: Variant | None) -> list[Evaluation]:
-    """Those of today's coarse model. Where nothing has worked yet, the cause may be mended, so they run again."""
+    """Those of today's coarse model. If nothing has worked, the cause may be mended, so they run again."""
     runs = [e for e in journal.contents.view.coarse if e.outcome.variant == variant]
     return runs if any(e.f for e in runs) or any(e.f for e in journal.evaluations) else []
 

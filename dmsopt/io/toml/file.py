@@ -23,9 +23,10 @@ from dmsopt.io.toml.values import Misplaced, at, check_keys, entries, flag, line
 from dmsopt.io.toml.variables import read_variable_table
 from dmsopt.problem.constraints.text import ConstraintError
 from dmsopt.problem.formulas.reading import FormulaError
-from dmsopt.problem.parameters import read_cases
+from dmsopt.problem.parameters import read_cases, read_overrides
 from dmsopt.problem.problem import Problem
 from dmsopt.problem.statement import read_limits
+from dmsopt.problem.surrogate import read_surrogate_cost
 
 _OF_THE_PROGRAM = ("templates", "stdin", "files", "success", "line", "block_size")
 _SETTINGS = (
@@ -34,6 +35,7 @@ _SETTINGS = (
     "steps",
     "scratch",
     "surrogate",
+    "surrogate_cost",
     *_OF_THE_PROGRAM,
     "outputs",
     "failure_value",
@@ -100,7 +102,8 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     kinds, cheap = _constraints(document)
     hard = [name for name, kind in kinds.items() if kind == "unrelaxable"]
     hard += [name for name, limit in limits.items() if limit.pop("unrelaxable", False)]
-    programs = {key: _program(document, key, directory) for key in (main, "surrogate") if key in document}
+    program = _program(document, main, directory)
+    surrogate, surrogate_cost = _surrogate(document, directory, parameters, cases)
     with at("name"):
         name = document.get("name", default_name(path, _steps(document, main, directory)[-1]))
         name = values.text("name", name)
@@ -108,7 +111,7 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
         noisy = flag("noisy", document.get("noisy", False))
     try:
         return Problem(
-            programs[main],
+            program,
             variables=variables,
             objectives=senses,
             limits=limits,
@@ -117,7 +120,8 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
             unrelaxable=hard or None,
             x0=x0,
             name=name,
-            surrogate=programs.get("surrogate"),
+            surrogate=surrogate,
+            surrogate_cost=surrogate_cost,
             noisy=noisy,
             formulas=formulas,
             parameters=parameters,
@@ -130,6 +134,30 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
         raise Misplaced(str(error), ("constraints", *keys[:1])) from None
     except InputError as error:
         raise Misplaced(str(error), ("outputs",) * ("exactly one output" in str(error))) from None
+
+
+def _surrogate(
+    document: dict[str, Any], directory: Path, parameters: dict[str, Any], cases: dict[str, Any]
+) -> tuple[Any, float | None]:
+    """The coarse model and its cost, from a table [surrogate] or from the plain keys."""
+    if not isinstance(table := document.get("surrogate"), dict):
+        surrogate = None if table is None else _program(document, "surrogate", directory)
+        with at("surrogate_cost"):
+            return surrogate, read_surrogate_cost(document.get("surrogate_cost"), surrogate)
+    with at("surrogate"):
+        check_keys(table, ("command", "steps", "parameters", "cost"))
+        if len(table.keys() - {"cost"}) != 1 or not all(table[key] for key in table.keys() - {"cost"}):
+            raise InputError("[surrogate] needs one of command, steps, or parameters such as { refine = 0 }")
+        if "cost" in table and "surrogate_cost" in document:
+            raise InputError("the cost is given twice; drop surrogate_cost")
+        cost = read_surrogate_cost(table.get("cost", document.get("surrogate_cost")), table)
+        if "parameters" in table:
+            coarse = entries(table, "parameters", partial(read_parameter, directory))
+            own = tuple(parameters.items())
+            return dict(read_overrides(coarse, own, read_cases(cases, own))), cost
+        if "steps" in table:
+            return _program(document | {"steps": table["steps"]}, "steps", directory), cost
+    return _program(document | {"surrogate": table["command"]}, "surrogate", directory), cost
 
 
 def _parameter(directory: Path, name: str, given: Any) -> Any:
