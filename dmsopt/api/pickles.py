@@ -28,7 +28,7 @@ _unpickle.__module__ = "dmsopt"
 def _history_state(history: History) -> State:
     description = history.description
     return {
-        "journal": journal_text(description, arrived_after(history, 0)),
+        "journal": journal_text(description, arrived_after(history, 0) + history.surrogate.evaluations),
         "choices": description.choices,  # The user's own objects, of which the records have only the names.
         "front": history.front.tolist() if "front" in vars(history) else None,  # It may have been thinned.
         "estimates": isinstance(history, NoisyHistory | Estimates),
@@ -38,7 +38,8 @@ def _history_state(history: History) -> State:
 
 def _read_history(state: State) -> History:
     contents = contents_of(state["journal"])
-    history = History(replace(contents.description, choices=state["choices"]), contents.evaluations)
+    description = replace(contents.description, choices=state["choices"])
+    history = History(description, contents.evaluations, contents.view.coarse)
     history = with_estimates(history) if state["estimates"] else history
     if state["front"] is not None:
         history.front = np.array(state["front"], dtype=int)
