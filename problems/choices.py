@@ -24,7 +24,7 @@ class Mixed:
     ``kinds`` has for each variable its number of levels, or its bounds, which are ints for an integer.
     ``when`` maps a variable to the choice that it depends on, and to the level at which it exists.
     ``parent`` names the problem whose best known front it is scored against; else that is ``front``.
-    With one objective, ``best`` is the best known value.
+    With one objective, ``best`` is the best known value. ``properties`` has a row for each level of a choice.
     """
 
     fun: Callable[[Array], tuple[Any, Any]]
@@ -35,6 +35,7 @@ class Mixed:
     parent: str | None = None
     front: Array | None = None
     best: float | None = None
+    properties: Mapping[int, Array] = field(default_factory=dict)
 
 
 def _random(name: str) -> np.random.RandomState:
@@ -55,7 +56,14 @@ def _tabled(name: str, tables: dict[tuple[int, ...], Array]) -> Mixed:
         return problem.fun(x) if problem.n_con else (problem.fun(x), ())
 
     kinds: list[Any] = [*map(len, tables.values()), *((float(lower[i]), float(upper[i])) for i in rest)]
-    return Mixed(fun, kinds, problem.n_obj or 1, problem.n_con, parent=name)
+    return Mixed(
+        fun,
+        kinds,
+        problem.n_obj or 1,
+        problem.n_con,
+        parent=name,
+        properties=dict(enumerate(tables.values())),
+    )
 
 
 def cut(name: str) -> Mixed:
@@ -125,4 +133,7 @@ ORDERLESS_HELD_OUT = {
     "UNRELATED_10": unrelated("UNRELATED_10", 10),
     "BRANCHES_2": unrelated("BRANCHES_2", 2, own=True),
     "SUM_20x4": summed("SUM_20x4", 20, 4),
+}
+CATALOGUES = {
+    name: (ORDERLESS | ORDERLESS_HELD_OUT)[name] for name in ("THREE_ELLIPSOIDS_200", "INJECTOR_200")
 }

@@ -30,6 +30,7 @@ SETS = {
     "cut-held-out": choices.CUT_HELD_OUT,
     "orderless": choices.ORDERLESS,
     "orderless-held-out": choices.ORDERLESS_HELD_OUT,
+    "catalogues": choices.CATALOGUES,
     "cat-suite": CAT_SUITE,
 }
 BUDGETS = (10, 30)
@@ -37,7 +38,7 @@ Records = dict[tuple[str, int], dict[str, Any]]
 
 
 def ours(method: Any, coding: str, problem: Mixed, evaluate: mixed.Evaluate, budget: int, seed: int) -> None:
-    """The ``coding`` of levels is "choice", "shuffled" integers, or integers in their true "order"."""
+    """The ``coding`` of levels is "choice", "properties", "shuffled" integers, or integers in "order"."""
     rng, variables = np.random.default_rng(seed), dict[str, Any]()
     levels = {
         f"x{i}": (np.arange(kind) if coding == "order" else rng.permutation(kind)).tolist()
@@ -49,8 +50,14 @@ def ours(method: Any, coding: str, problem: Mixed, evaluate: mixed.Evaluate, bud
         if i in problem.when:
             parent, level = f"x{problem.when[i][0]}", problem.when[i][1]
             when = {parent: [levels[parent].index(level)]}
-        if isinstance(kind, int):
-            variables[f"x{i}"] = dmsopt.Choice(range(kind), ordered=coding != "choice", when=when)
+        if coding == "properties" and i in problem.properties:
+            rows = problem.properties[i][levels[f"x{i}"]].tolist()
+            parts = {level: {f"p{j}": value for j, value in enumerate(row)} for level, row in enumerate(rows)}
+            variables[f"x{i}"] = dmsopt.Choice(parts, when=when)
+        elif isinstance(kind, int):
+            variables[f"x{i}"] = dmsopt.Choice(
+                range(kind), ordered=coding in ("shuffled", "order"), when=when
+            )
         else:
             number: Any = dmsopt.Integer if isinstance(kind[0], int) else dmsopt.Real
             variables[f"x{i}"] = number(*kind, when=when)
@@ -80,6 +87,7 @@ SOLVERS: dict[str, Callable[[Mixed, mixed.Evaluate, int, int], None]] = {
         for method in ("auto", "auto-fast", "mads")
         for suffix, coding in (("", "choice"), ("-shuffled", "shuffled"), ("-order", "order"))
     },
+    "auto-properties": partial(ours, "auto", "properties"),
     "tpe": mixed.tpe,
     "ga-10": partial(mixed.genetic, population=10),
     "ga-20": partial(mixed.genetic, population=20),

@@ -136,25 +136,24 @@ def workers() -> Rows:
         ]
 
 
-TABLES: dict[str, Callable[[], Rows]] = {f.__name__: f for f in (counts, cpu, growth, harder, pymoo, workers)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(TABLES)}; by default all")
-    names = parser.parse_args().tables or list(TABLES)
-    if unknown := set(names) - set(TABLES):
+def write_tables(tables: list[Callable[[], Rows]], folder: Path, description: str) -> None:
+    """Make the tables that the command line names. Each is printed, and written to a file in the folder."""
+    known = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(known)}; by default all")
+    names = parser.parse_args().tables or list(known)
+    if unknown := set(names) - set(known):
         parser.error(f"no table is called {min(unknown)}")
-    RESULTS.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     for name in names:
         lines = []
-        for row in TABLES[name]():
+        for row in known[name]():
             lines.append("| " + " | ".join(map(str, row)) + " |")
             print(lines[-1], flush=True)
             if len(lines) == 1:
                 lines.append("|" + "---|" * len(row))
-        (RESULTS / f"{name}.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        (folder / f"{name}.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main()
+    write_tables([counts, cpu, growth, harder, pymoo, workers], RESULTS, __doc__)

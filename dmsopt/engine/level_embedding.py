@@ -25,6 +25,8 @@ weighs like a number."""
 _JITTER = 0.5
 """Each place is moved at random by this share of its uncertainty, so that levels never seen do not
 coincide."""
+_FIRST_LABEL_WEIGHT = 0.2
+"""Until the first fit, a level's random place counts this much beside each of its numeric properties."""
 _RANK_POWER = 1.5
 """A uniform random rank is raised to this power, so that the more alike half of the levels gets 63% of the
 draws."""
@@ -37,6 +39,7 @@ class LevelEmbedding:
     """A place in a plane for each level. Levels that are close give similar outputs.
 
     The places are those of a Gaussian process over all variables. They serve every search of the run.
+    Each numeric property of a choice is one more coordinate, weighted by how much it matters to the outputs.
     """
 
     def __init__(self, state: State) -> None:
@@ -46,6 +49,10 @@ class LevelEmbedding:
             i: self._rng.normal(0, _SPREAD / np.sqrt(2), (self._space.levels[i], 2))
             for i in np.flatnonzero(self._space.choices).tolist()
         }
+        for i in self._places.keys() & self._space.property_tables:
+            self._add_properties(
+                i, np.append(_FIRST_LABEL_WEIGHT, np.ones(self._space.property_tables[i].shape[1]))
+            )
 
     @staticmethod
     def of(state: State) -> "LevelEmbedding":
@@ -55,16 +62,18 @@ class LevelEmbedding:
         return embedding
 
     def coordinates(self, U: Array) -> Array:
-        """Points (k, n) as models should see them: (k, n + choices), with each level's place for its number.
+        """Points (k, n) as models should see them: with each level's place for its number.
 
-        A choice's own column has the first coordinate of the place, and the second follows the n.
+        A choice's own column has the first coordinate of the place, and the others follow the n.
         """
         if not self._places:
             return U
-        V, levels = np.hstack([U, U[:, self._space.choices]]), self._space.level(U)
+        V, levels, others = U.copy(), self._space.level(U), []
         for j, (i, places) in enumerate(self._places.items()):
-            V[:, [i, self._space.n + j]] = places.take(levels[:, j], axis=0, mode="clip")
-        return V
+            found = places.take(levels[:, j], axis=0, mode="clip")
+            V[:, i] = found[:, 0]
+            others.append(found[:, 1:])
+        return np.hstack([V, *others])
 
     def neighbours(self, u: Array, i: int) -> Array:
         """The other values of choice ``i``, those most like its value at ``u`` first."""
@@ -93,7 +102,11 @@ class LevelEmbedding:
         rows = self._sample()
         ranges = np.maximum(space.box[1] - space.box[0], np.ptp(cache.U[rows], axis=0))
         model = GaussianProcess(
-            levels=space.levels, active=space.active, ranges=ranges, iterations=_ITERATIONS
+            levels=space.levels,
+            active=space.active,
+            ranges=ranges,
+            properties=space.properties if space.property_tables else None,
+            iterations=_ITERATIONS,
         )
         # The model finds a level by its exact coordinate, so that is computed alike here and below.
         labels = np.rint(cache.U[rows] / np.where(space.choices, space.granule, 1))
@@ -102,6 +115,18 @@ class LevelEmbedding:
             places, variances = model.positions(i, np.arange(space.levels[i]) * space.granule[i])
             scale = _SPREAD / np.sqrt(places.var(axis=0).sum() + variances.mean())
             self._places[i] = scale * self._rng.normal(places, _JITTER * np.sqrt(variances / 2)[:, None])
+        relevance, start = np.sqrt(np.mean(model.length_scales**-2.0, axis=0)), space.n
+        for i, table in space.property_tables.items():
+            if i in self._places:
+                self._add_properties(i, np.append(relevance[i], relevance[start : start + table.shape[1]]))
+            start += table.shape[1]
+
+    def _add_properties(self, i: int, weights: Array) -> None:
+        """Extend the places of a choice. The first weight is that of the plane, and the largest becomes 1."""
+        weights = weights / weights.max()
+        self._places[i] = np.hstack(
+            [self._space.property_tables[i] * weights[1:], self._places[i] * weights[0]]
+        )
 
     def _sample(self) -> Indices:
         """The rows that were furthest from all earlier ones: a local search's short steps teach nothing."""

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.problem.constraints.polytope import Polytope
+from dmsopt.problem.encoding import property_coordinates
 from dmsopt.problem.problem import Problem
 from dmsopt.problem.variables import Label
 
@@ -52,6 +53,11 @@ class Space:
         self.choices: Mask = self.levels > 0
         self._listed = {i: _by_digest(description.labels[i]) for i in free[self.choices].tolist()}
         self._numbered: dict[int, Indices] = {i: np.argsort(indices) for i, indices in self._listed.items()}
+        self.property_tables: dict[int, Array] = {}
+        """For each choice with numeric properties, their coordinates (levels, d), by the levels' numbers."""
+        for k, i in enumerate(free.tolist()):
+            if (table := property_coordinates(description.properties[i], len(description.choices[i]))).size:
+                self.property_tables[k] = table[self._listed.get(i, slice(None))]
         self.bounded: Mask = (np.abs(low) < _NO_BOUND) & (np.abs(high) < _NO_BOUND)
 
         start = 0.0 if problem.x0 is None else self._straightened(reduction.reduce(problem.x0[0]))
@@ -116,6 +122,14 @@ class Space:
         """The number of each choice's level, (..., choices), at points (..., n)."""
         return np.rint(U[..., self.choices] / self.granule[self.choices]).astype(np.intp)
 
+    def properties(self, U: Array) -> Array:
+        """(m, d): the coordinates of the numeric properties of the choices at the points (m, n)."""
+        columns = [U[:, :0]]
+        for k, table in self.property_tables.items():
+            numbers = np.rint(self.origin[k] + self.unit[k] * U[:, k]).astype(np.intp)
+            columns.append(table.take(numbers, axis=0, mode="clip"))
+        return np.hstack(columns)
+
     def same_levels(self, U: Array, u: Array) -> Mask:
         """Whether each point (..., n) has the levels of ``u``."""
         return np.asarray((self.level(U) == self.level(u)).all(axis=-1))
@@ -173,6 +187,19 @@ class Space:
         if self._log.size:
             values = np.where(u <= self.lower, self._low, values)
         return self._point(values)
+
+    def relaxed(self, U: Array) -> Array:
+        """Points (k, n) in the user's coordinates for a formula: smooth in U, neither rounded nor clipped."""
+        values = self.origin + self.unit * U
+        values[:, self._log] = 10.0 ** np.minimum(values[:, self._log], 308)
+        listed = [k for k, i in enumerate(self.free.tolist()) if self._description.choices[i]]
+        values[:, listed] = np.clip(np.rint(values[:, listed]), self._low[listed], self._high[listed])
+        Z = np.tile(self._reduction.lower, (len(U), 1))
+        Z[:, self.free] = values
+        Z = self._description.canonical(_renumbered(Z, self._listed))
+        if self._reduction.solves_for_some:
+            return np.array([self._reduction.expand(z, clip=False) for z in Z]).reshape(Z.shape)
+        return Z
 
     def from_user(self, x: Array) -> Array:
         """The working coordinates of an allowed point, which ``to_user`` then maps back exactly."""

@@ -15,6 +15,7 @@ from dmsopt.engine.poll import Poll
 from dmsopt.engine.starts import even_levels, sample, single_point
 from dmsopt.engine.state import Centre, State
 from dmsopt.engine.steps import Attempt, Batch, Gain
+from dmsopt.methods import formulas
 from dmsopt.methods.mads import mads
 from dmsopt.methods.noisy import allowing_for_noise
 from dmsopt.search.gaussian import GlobalSearch
@@ -175,13 +176,14 @@ ONE_OBJECTIVE: Searches = {
         partial(_with_choices, fading(SETTINGS.extended_prior, 0)),
     ),
     "coarse": (CoarseMads(mads(mesh=Mesh(tolerance=2**-11))), _coarse_prior),
+    **formulas.ONE_OBJECTIVE,
 }
-SEVERAL_OBJECTIVES: Searches = MOVES | {"end": (_ENDS, _end_prior)}
+SEVERAL_OBJECTIVES: Searches = MOVES | {"end": (_ENDS, _end_prior), **formulas.SEVERAL_OBJECTIVES}
 
 
 def auto(**parts: Any) -> DirectSearch:
     """Our best method for any number of objectives. Keyword arguments replace its parts."""
-    added: Searches = {"global": (GlobalSearch(), _global_prior)}
+    added: Searches = {"global": (GlobalSearch(), _global_prior), **formulas.GLOBAL}
     return replace(recipe(ONE_OBJECTIVE | added, SEVERAL_OBJECTIVES | added), **parts)
 
 

@@ -18,6 +18,8 @@ from dmsopt.search.local.incumbent import IncumbentSearch
 from dmsopt.search.local.mutation import MutationSearch
 from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
+from dmsopt.search.outputs import local
+from dmsopt.search.outputs.sampled import SampledSearch
 from tests.search.bench import bundle_search
 
 
@@ -43,6 +45,14 @@ MADS = {
     "cross-entropy": parts.CrossEntropySearch(),
 }
 FRONT = {"front": parts.FrontSearch(), "end": EndSearch(start_after=1)}
+OUTPUTS = {
+    "output descent": local.descend,
+    "output restart": local.restart,
+    "output steps": local.step_along_front,
+    "output global": SampledSearch(),
+}
+"""These model raw outputs. They also serve where the outputs are the goals themselves, as they are here."""
+SEVERAL = {*FRONT, "output steps"}
 LOCAL = {
     "trust region": IncumbentSearch(),
     "bundle": bundle_search,
@@ -59,7 +69,7 @@ OTHERS = {
     "function": plain_function,
     "generator": generator,
 }
-SEARCHES = MADS | FRONT | LOCAL | OTHERS
+SEARCHES = MADS | FRONT | LOCAL | OTHERS | OUTPUTS
 every_search = pytest.mark.parametrize("name", SEARCHES)
 
 
@@ -109,7 +119,7 @@ def on_mesh(search):
 
 
 def solve(name, case, **options):
-    (spoil, keywords), q = CASES[case], 1 + (name in FRONT)
+    (spoil, keywords), q = CASES[case], 1 + (name in SEVERAL)
 
     def fun(x):
         f = np.array([bowl(x), bowl(x + 2)][:q])
@@ -119,7 +129,7 @@ def solve(name, case, **options):
     # The bundle's differences need a fine mesh.
     mesh = parts.Mesh(initial=0.25, largest=0.25, fineness=2**30 if name == "bundle" else 64)
     method = mads(searches=[on_mesh(SEARCHES[name])], mesh=mesh)
-    budget = 9 if name == "global" else 30 if name in MADS else 20 if name in FRONT else 14
+    budget = 9 if "global" in name else 30 if name in MADS else 20 if name in FRONT else 14
     return dmsopt.minimize(fun, method=method, **{"max_evals": budget} | keywords | options)
 
 
@@ -136,7 +146,7 @@ def test_proposes_new_and_allowed_mesh_points(name, case):
 
 @every_search
 def test_a_longer_run_extends_a_shorter_one(name):
-    budgets = (10, 14) if name == "global" else (22, 30)
+    budgets = (10, 14) if "global" in name else (22, 30)
     short, long = (solve(name, "infeasible start", max_evals=k, batch_size=3).history for k in budgets)
     assert "mine" in long.step
     assert np.array_equal(short.X, long.X[: len(short)])
@@ -153,7 +163,7 @@ def test_runs_asynchronously(name):
 @every_search
 def test_stored_points_beyond_the_bounds_are_never_returned(name):
     X = np.random.default_rng(0).uniform(-4, 3, (12, 2))
-    F = [[bowl(x), bowl(x + 2)][: 1 + (name in FRONT)] for x in X]
+    F = [[bowl(x), bowl(x + 2)][: 1 + (name in SEVERAL)] for x in X]
     with pytest.warns(UserWarning, match="break the bounds"):
         result = solve(
             name, "one variable", bounds=[(-4, 0)] * 2, x0=[-3, -2], warm_start=(X, F), max_evals=8

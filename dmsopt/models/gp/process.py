@@ -15,7 +15,7 @@ from dmsopt.core.errors import InputError
 from dmsopt.models.gp.covariance import Inputs, Kernel
 from dmsopt.models.surrogate import finite_array, magnitude, query_points, training_data
 
-_OFFSET = 1.0
+OFFSET = 1.0
 """The variance of the unknown mean, in units of the signal's variance. It is added to the kernel."""
 _LOG_NUGGETS = np.log(1e-8), np.log(1e2)
 """The bounds on log η: from what keeps the covariance of repeated points factorizable, to noise alone."""
@@ -41,13 +41,17 @@ class GaussianProcess:
         A function from points (m, n) to a mask (m, n). A variable counts only where it is active.
     ranges
         (n,): the width of the region of interest along each variable. By default that of the data.
+    properties
+        A function from points (m, n) to further numbers (m, d) that range over about 1, such as the
+        properties of each point's choices. Points with similar properties are taken to be alike.
     iterations
         The most iterations of L-BFGS-B for each output.
 
     Attributes
     ----------
     length_scales
-        (k, n), as fractions of the ranges. A long one means that the variable hardly matters.
+        (k, n), as fractions of the ranges. A long one means that the variable hardly matters. Those of
+        any ``properties`` follow.
     signal_std, noise_std
         (k,): σ and σ √η, in the units of the outputs.
     """
@@ -58,6 +62,7 @@ class GaussianProcess:
         levels: ArrayLike | None = None,
         active: Callable[[Array], Mask] | None = None,
         ranges: ArrayLike | None = None,
+        properties: Callable[[Array], Array] | None = None,
         iterations: int = 60,
     ) -> None:
         self.levels = None if levels is None else finite_array("levels", levels)
@@ -69,6 +74,7 @@ class GaussianProcess:
                 f"active must be a function from points to a mask of their shape, not {active!r}"
             )
         self.active, self.iterations = active, checks.whole("iterations", iterations)
+        self.properties = properties
         self._n: int | None = None
         self._shape: tuple[int, ...] = ()
 
@@ -97,7 +103,7 @@ class GaussianProcess:
         self._whitener = self._whiten(self._covariance(self._inputs, self._inputs))
         whitened = (self._whitener @ Z[:, :, None])[:, :, 0]
         self._mean, self._whitened = mean * size, whitened * (spread * size)[:, None]
-        self.length_scales = np.exp(self._parameters[:, : self._n])
+        self.length_scales = np.exp(self._parameters[:, : self._kernel.n])
         self.signal_std = np.sqrt((whitened**2).mean(axis=1)) * spread * size
         self.noise_std = self.signal_std * np.sqrt(self._nuggets)
         return self
@@ -111,7 +117,7 @@ class GaussianProcess:
         X = query_points(X, self._n)
         V = self._projections(self._read(X))
         mean = self._mean + (V @ self._whitened[:, :, None])[:, :, 0].T
-        std = self.signal_std * np.sqrt(np.maximum(1 + _OFFSET - np.einsum("kmp,kmp->mk", V, V), 0))
+        std = self.signal_std * np.sqrt(np.maximum(1 + OFFSET - np.einsum("kmp,kmp->mk", V, V), 0))
         return mean.reshape(len(X), *self._shape), std.reshape(len(X), *self._shape)
 
     def covariance(self, A: ArrayLike, B: ArrayLike) -> Array:
@@ -122,13 +128,9 @@ class GaussianProcess:
     def expecting(self, X: ArrayLike) -> Self:
         """A copy that counts on values at ``X`` (m, n): the same predictions, but surer nearby."""
         X = query_points(X, self._n)
-        new, model = self._read(X), copy.copy(self)
-        V = self._projections(new)
-        corner = self._whiten(self._covariance(new, new) - V @ V.transpose(0, 2, 1))
-        zeros = np.zeros_like(V).transpose(0, 2, 1)
-        model._whitener = np.block([[self._whitener, zeros], [-corner @ V @ self._whitener, corner]])
-        model._whitened = np.hstack([self._whitened, zeros[:, 0]])
-        model._inputs = self._inputs.join(new)
+        model = copy.copy(self)
+        model._inputs, model._whitener = self._extended(self._read(X))
+        model._whitened = np.hstack([self._whitened, np.zeros((len(self._whitened), len(X)))])
         return model
 
     def positions(self, i: int, levels: ArrayLike) -> tuple[Array, Array]:
@@ -140,9 +142,18 @@ class GaussianProcess:
         for name, given in ("levels", self.levels), ("ranges", self.ranges):
             if given is not None and given.shape != (n,):
                 raise InputError(f"{name} must have one value for each of {n} variables, not {given.shape}")
-        X = np.where(active, X, X[active.argmax(axis=0), np.arange(n)])  # Unused values set no scale.
-        ranges = magnitude(X - X.min(axis=0)) if self.ranges is None else self.ranges
-        return Kernel(X, active, np.zeros(n, bool) if self.levels is None else self.levels > 0, ranges)
+        X, active = self._with_properties(X, active)
+        # Unused values set no scale.
+        X, added = np.where(active, X, X[active.argmax(axis=0), np.arange(X.shape[1])]), X.shape[1] - n
+        ranges = magnitude(X - X.min(axis=0))[:n] if self.ranges is None else self.ranges
+        choices = np.zeros(n, bool) if self.levels is None else self.levels > 0
+        return Kernel(X, active, np.append(choices, np.zeros(added, bool)), np.append(ranges, np.ones(added)))
+
+    def _with_properties(self, X: Array, active: Mask) -> tuple[Array, Mask]:
+        if self.properties is None:
+            return X, active
+        added = self.properties(X)
+        return np.hstack([X, added]), np.hstack([active, np.ones(added.shape, bool)])
 
     def _mask(self, X: Array) -> Mask:
         mask = np.ones(X.shape, bool) if self.active is None else np.asarray(self.active(X), bool)
@@ -151,16 +162,24 @@ class GaussianProcess:
         return mask
 
     def _read(self, X: Array) -> Inputs:
-        return self._kernel.read(X, self._mask(X))
+        return self._kernel.read(*self._with_properties(X, self._mask(X)))
 
     def _covariance(self, A: Inputs, B: Inputs) -> Array:
         covariance = self._kernel(self._parameters, A, B)
-        covariance += _OFFSET
+        covariance += OFFSET
         return covariance
 
     def _projections(self, points: Inputs) -> Array:
         """(k, m, p): L⁻¹ times the covariances with the data, where L Lᵀ is that of the data."""
         return self._covariance(points, self._inputs) @ self._whitener.transpose(0, 2, 1)
+
+    def _extended(self, new: Inputs) -> tuple[Inputs, Array]:
+        """The inputs with ``new`` ones after them, and L⁻¹ for them all."""
+        V = self._projections(new)
+        corner = self._whiten(self._covariance(new, new) - V @ V.transpose(0, 2, 1))
+        zeros = np.zeros_like(V).transpose(0, 2, 1)
+        whitener = np.block([[self._whitener, zeros], [-corner @ V @ self._whitener, corner]])
+        return self._inputs.join(new), whitener
 
     def _whiten(self, covariances: Array) -> Array:
         """L⁻¹ for each output."""
@@ -200,27 +219,47 @@ def _tuned(kernel: Kernel, inputs: Inputs, Z: Array, iterations: int) -> Array:
         return values.sum(), np.bincount(places.ravel(), gradients.ravel()).astype(float)
 
     bounds = np.tile([*kernel.bounds, _LOG_NUGGETS], (len(places), 1))[first]
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "gtol": _TOLERANCE, "ftol": 1e-4}
-    found = minimize(
-        total, best[varying].ravel()[first], (), "L-BFGS-B", True, bounds=bounds, options=options
-    )
-    best[varying], best[:, shared] = found.x[places], found.x[places[0, shared]]
+    found = _minimized(total, best[varying].ravel()[first], bounds, iterations)[0]
+    best[varying], best[:, shared] = found[places], found[places[0, shared]]
     return best
+
+
+def tuned_together(kernel: Kernel, inputs: Inputs, Z: Array, iterations: int) -> tuple[Array, float]:
+    """One vector of the kernel's parameters and log η for all the outputs ``Z`` (k, p), and its ``loss``."""
+    if not Z.any():
+        return np.append(kernel.start(inputs, np.zeros(Z.shape[1])), _LOG_NUGGET), 0.0
+    start = np.append(kernel.start(inputs, Z), _LOG_NUGGET)
+    bounds = np.array([*kernel.bounds, _LOG_NUGGETS])
+    return _minimized(lambda vector: loss(vector, kernel, inputs, Z.T), start, bounds, iterations)
+
+
+def _minimized(
+    function: Callable[[Array], tuple[float, Array]], start: Array, bounds: Array, iterations: int
+) -> tuple[Array, float]:
+    options = {"maxiter": iterations, "maxfun": 2 * iterations, "gtol": _TOLERANCE, "ftol": 1e-4}
+    found = minimize(function, start, (), "L-BFGS-B", True, bounds=bounds, options=options)
+    return found.x, float(found.fun)
 
 
 def loss(vector: Array, kernel: Kernel, inputs: Inputs, y: Array) -> tuple[float, Array]:
     """Minus the log-posterior at the best σ², (p/2) log(yᵀK⁻¹y) + ½ log det K + priors, and its gradient.
 
     With α = K⁻¹y, the differential of the first two terms is Σ W ∘ dK, where W = ½ (K⁻¹ − p ααᵀ / yᵀα).
+    For several outputs ``y`` (p, k) it is their mean, since outputs that move together are no more evidence.
     """
     parameters, nugget, p = vector[:-1], np.exp(vector[-1]), len(y)
     correlation, slopes = kernel.differentiate(parameters, inputs)
-    factor = _cholesky(correlation + _OFFSET, nugget)
+    factor = _cholesky(correlation + OFFSET, nugget)
     alpha = lapack.dpotrs(factor, y, lower=True)[0]
-    value = p / 2 * np.log(y @ alpha) + np.log(factor.diagonal()).sum()
+    if y.ndim == 1:
+        misfit, pull = np.log(y @ alpha), np.outer(alpha, p / (y @ alpha) * alpha)
+    else:
+        squares = np.maximum((y * alpha).sum(axis=0), 1e-100)
+        misfit, pull = np.log(squares).mean(), alpha * (p / squares / len(squares)) @ alpha.T
+    value = p / 2 * misfit + np.log(factor.diagonal()).sum()
     half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
     half.flat[:: p + 1] /= 2
-    W = (half + half.T - np.outer(alpha, p / (y @ alpha) * alpha)) / 2
+    W = (half + half.T - pull) / 2
     penalty, gradient = kernel.penalty(parameters)
     excess = (vector[-1] - _LOG_NUGGET) / _NUGGET_SPREAD
     gradient += kernel.gradient(parameters, inputs, W * slopes)

@@ -9,6 +9,7 @@ from dmsopt.models.gp.process import GaussianProcess
 from dmsopt.models.noise.scale import Scale
 from dmsopt.models.noise.smoother import Prior, Smoother, posterior
 from dmsopt.problem.description import Description
+from dmsopt.problem.encoding import Encoding
 from dmsopt.records.history import scaled_violation
 from dmsopt.records.named_values import limited_value
 from dmsopt.records.outcome import Evaluation
@@ -171,13 +172,13 @@ class Estimator:
         self._worse = np.sign(worse)
 
     def _new_process(self, ranges: Array) -> GaussianProcess:
-        description = self.description
-        levels = [
-            len(values) * (not order)
-            for values, order in zip(description.choices, description.ordered, strict=True)
-        ]
+        encoding = Encoding(self.description)
         return GaussianProcess(
-            levels=levels, active=description.active, ranges=ranges, iterations=_ITERATIONS
+            levels=encoding.levels,
+            active=encoding.active,
+            ranges=ranges,
+            properties=encoding.properties,
+            iterations=_ITERATIONS,
         )
 
     def _best(self, values: Array, errors: Array | float) -> Indices:

@@ -50,6 +50,11 @@ class Reduction:
                 ) from None
             self._derived = np.empty(0, int)  # The run says that it found no allowed point.
 
+    @property
+    def solves_for_some(self) -> bool:
+        """Whether equalities give some variables their values, so that ``expand`` changes a point."""
+        return bool(len(self._derived))
+
     def expand(self, z: Array, clip: bool = True) -> Array:
         """The point for ``z``. If the bounds of a solved variable do not hold, an equality will not."""
         if not len(self._derived):

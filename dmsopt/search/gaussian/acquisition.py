@@ -1,5 +1,7 @@
 """What a point is worth to the global search."""
 
+from typing import Any
+
 import moocore
 import numpy as np
 from scipy.special import log_ndtr
@@ -52,9 +54,8 @@ class Acquisition:
         settled = len(cache) - len(cache.pending)
         if settled >= self._tuned * settings.retune ** (1 + (self._tuned >= settings.sample)):
             self._tuned, self._success, self._columns = settled, None, None
-        if tune := (outputs.columns, outputs.q) != self._columns:
-            self._fitted, self._columns = self._new_model(), (outputs.columns, outputs.q)
-        self._model = self._fitted.fit(V[valued], outputs.Y, tune)
+        self._outputs = outputs
+        self._model = self._fit_model(V[valued], rows[valued])
         if valued.all():
             self._success = None
         else:
@@ -62,7 +63,7 @@ class Acquisition:
             self._success.fit(V, valued)
             # Nothing will ever be learnt at a failed point, so its uncertainty must not attract.
             self._model = self._model.expecting(V[~valued])
-        self._outputs, self._likely = outputs, self._least_chance(own)
+        self._likely = self._least_chance(own)
         self._limited = np.flatnonzero(np.isfinite(outputs.lower) | np.isfinite(outputs.upper))
         if outputs.q:
             self._deviation_factor = settings.least_deviation_factor ** state.rng.random()
@@ -78,6 +79,21 @@ class Acquisition:
             self._gain.add(mean[feasible, : outputs.q])
 
     def __call__(self, V: Array) -> Array:
+        worth, chance = self._gain_and_chance(V)
+        if self._success is not None:
+            chance += self._success.log_chance(V)
+        unlikely = np.minimum(chance - np.log(self._likely), 0)
+        return worth + chance + self._settings.caution * unlikely
+
+    def _fit_model(self, V: Array, rows: Indices) -> Any:
+        """The model of these rows, which have values. It is tuned when ``_columns`` has been reset."""
+        outputs = self._outputs
+        if tune := (outputs.columns, outputs.q) != self._columns:
+            self._fitted, self._columns = self._new_model(), (outputs.columns, outputs.q)
+        return self._fitted.fit(V, outputs.Y, tune)
+
+    def _gain_and_chance(self, V: Array) -> tuple[Array, Array]:
+        """The logarithms of the expected gain and of the chance of being feasible."""
         outputs, limited = self._outputs, self._limited
         mean, std = self._model.posterior(V)
         std += _SUREST
@@ -91,10 +107,7 @@ class Acquisition:
                 (end[limited] - mean[:, limited]) / spread for end in (outputs.lower, outputs.upper)
             )
             chance += log_chance(lower, upper).sum(axis=1)
-        if self._success is not None:
-            chance += self._success.log_chance(V)
-        unlikely = np.minimum(chance - np.log(self._likely), 0)
-        return worth + chance + self._settings.caution * unlikely
+        return worth, chance
 
     def _least_chance(self, own: list[int]) -> float:
         """The chance below which a candidate is marked down. It rises with the search's recent failures.
@@ -131,12 +144,13 @@ class Acquisition:
         self._rows = rows[kept]
         return V[kept]
 
-    def _new_model(self) -> GaussianProcess:
+    def _new_model(self, kind: Any = GaussianProcess) -> Any:
         space, box = self._state.space, self._box
-        return GaussianProcess(
+        return kind(
             levels=space.levels,
             active=lambda V: space.active(box.outward(V)),
             ranges=box.upper - box.lower,
+            properties=space.properties if space.property_tables else None,
             iterations=self._settings.iterations,
         )
 

@@ -41,10 +41,15 @@ class Outputs:
             scale = np.where(extent > 1e-6 * typical, extent, typical)
             # Half of the values stay as they are, so that a smooth function stays smooth.
             self.knee = np.maximum(typical / scale, 1.5)
-            objectives = shrink_outliers((objectives - ideal) / scale, -self.knee, self.knee, self.knee)
+            self._ideal, self._scale = ideal, scale
+            objectives = self.normalized(objectives)
             self.front = (front - ideal) / scale
         rows = np.hstack([objectives, limited])
         self.lower, self.upper, self.Y = rows[0], rows[1], rows[2:]
+
+    def normalized(self, F: Array) -> Array:
+        """Objectives (..., q) in the units of ``Y``."""
+        return shrink_outliers((F - self._ideal) / self._scale, -self.knee, self.knee, self.knee)
 
 
 def _extent(excess: Array) -> Array:

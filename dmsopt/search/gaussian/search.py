@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,14 +28,17 @@ class GlobalSearch:
 
     settings: Settings = field(default_factory=Settings)
 
+    _acquisition: ClassVar[type[Acquisition]] = Acquisition
+    _step: ClassVar[str] = "global search"
+
     def __call__(self, state: State, centre: Centre) -> Attempt:
         if state.space.n > self.settings.variables or len(state.cache) - len(state.cache.pending) < _FEWEST:
             return Gain.NONE
-        maximizer = state.memory(self, lambda: _Maximizer(state, self.settings))
+        maximizer = state.memory(self, lambda: _Maximizer(state, self.settings, self._acquisition))
         for u in state.project(maximizer.best(), centre):
             if state.cache.find(u) is None and state.space.allows(u):
                 maximizer.proposed.add(u.tobytes())
-                reply = yield state.batch(u[None], centre, "global search", expand=False)
+                reply = yield state.batch(u[None], centre, self._step, expand=False)
                 maximizer.own.extend(reply.rows[reply.rows >= 0].tolist())
                 return reply.gain
         return Gain.NONE
@@ -43,10 +47,10 @@ class GlobalSearch:
 class _Maximizer:
     """Keeps the acquisition up to date through a run, and maximizes it by rounds of random variation."""
 
-    def __init__(self, state: State, settings: Settings) -> None:
+    def __init__(self, state: State, settings: Settings, acquisition: type[Acquisition]) -> None:
         self._state, self._settings = state, settings
         self._box = SearchBox(state.space, state.rng)
-        self._acquisition = Acquisition(state, self._box, settings)
+        self._acquisition = acquisition(state, self._box, settings)
         self.proposed: set[bytes] = set()
         self.own: list[int] = []
         """The rows of the proposed points that have been evaluated."""

@@ -1,0 +1,1 @@
+"""Searches that model the raw outputs, and apply the formulas to their predictions."""
