@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 import dmsopt
-from dmsopt.blackbox.program.named import read_outputs
-from dmsopt.blackbox.program.rules import read_rule
+from dmsopt.blackbox.program.reading.named import read_outputs
+from dmsopt.blackbox.program.reading.rules import read_rule
 from dmsopt.core.atomic import write_whole
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.io.problem_file import load_problem

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from dmsopt import Problem
-from dmsopt.blackbox.program.reader import Reader
-from dmsopt.blackbox.program.rules import read_rule
+from dmsopt.blackbox.program.reading.reader import Reader
+from dmsopt.blackbox.program.reading.rules import read_rule
 from dmsopt.blackbox.returned import Failure
 from tests.values import Assessed
 

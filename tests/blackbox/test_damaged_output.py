@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from dmsopt import Problem
-from dmsopt.blackbox.program.reader import Reader
+from dmsopt.blackbox.program.reading.reader import Reader
 from dmsopt.blackbox.returned import Failure
 from tests.blackbox.reading import read
 from tests.values import Assessed

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dmsopt import BlackboxError, Executable, InputError, Problem
 from dmsopt.blackbox.blocks import Task
 from dmsopt.blackbox.call import Caller
-from dmsopt.blackbox.program.executable import NomadProgram
+from dmsopt.blackbox.program.nomad import NomadProgram
 from dmsopt.core.numerals import number
 from tests.executors.helpers import alive, blackbox, noted, point, shell_program
 from tests.values import Assessed, f_of

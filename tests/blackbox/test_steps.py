@@ -13,7 +13,7 @@ import pytest
 from dmsopt import BlackboxError, Executable, InputError, Problem, minimize
 from dmsopt.blackbox.call import Caller
 from dmsopt.blackbox.program import files
-from dmsopt.blackbox.program.executable import NomadProgram
+from dmsopt.blackbox.program.nomad import NomadProgram
 
 
 @pytest.fixture(autouse=True)

@@ -13,11 +13,10 @@ import numpy as np
 
 from dmsopt.blackbox.program import launch
 from dmsopt.blackbox.program.command import Command, shell_syntax, step_name, steps_of
-from dmsopt.blackbox.program.files import mirror
-from dmsopt.blackbox.program.inputs import OURS, Design, Inputs
-from dmsopt.blackbox.program.layout import Layout
-from dmsopt.blackbox.program.reader import Reader
-from dmsopt.blackbox.program.rules import read_rule, sought, warn_of_misspelt
+from dmsopt.blackbox.program.inputs import Design, Inputs
+from dmsopt.blackbox.program.reading.layout import Layout
+from dmsopt.blackbox.program.reading.reader import Reader
+from dmsopt.blackbox.program.reading.rules import read_rule, sought, warn_of_misspelt
 from dmsopt.blackbox.protocol import Blackbox, Call
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core import checks, processes
@@ -338,15 +337,3 @@ def _without_cases(description: Description) -> Description:
         constraints=(),
         limited=(),
     )
-
-
-class NomadProgram(Executable):
-    """A program of a NOMAD parameter file. It finds in its working directory what is in ``directory``."""
-
-    _first_line_counts = True
-
-    def _describe(self, description: Description) -> Description:
-        return replace(super()._describe(description), function=Executable.__name__)  # as in older journals
-
-    def _prepare(self, private: Path) -> None:
-        mirror(self.directory if self.directory.is_dir() else Path.cwd(), private, (*OURS, launch.INPUT))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dmsopt.blackbox.program.command import refuse_shell_syntax
-from dmsopt.blackbox.program.executable import NomadProgram
+from dmsopt.blackbox.program.nomad import NomadProgram
 from dmsopt.core import checks
 from dmsopt.io.naming import default_name
 from dmsopt.io.nomad import each

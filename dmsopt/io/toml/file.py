@@ -12,8 +12,8 @@ from typing import Any
 from dmsopt.blackbox.program.command import steps_of
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.program.files import named_paths
-from dmsopt.blackbox.program.layout import Layout
-from dmsopt.blackbox.program.rules import read_rule
+from dmsopt.blackbox.program.reading.layout import Layout
+from dmsopt.blackbox.program.reading.rules import read_rule
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.io.naming import default_name

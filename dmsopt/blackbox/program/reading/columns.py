@@ -8,8 +8,8 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from dmsopt.blackbox.program.headers import Header, heads, lists_columns
-from dmsopt.blackbox.program.rows import (
+from dmsopt.blackbox.program.reading.headers import Header, heads, lists_columns
+from dmsopt.blackbox.program.reading.rows import (
     COMMENTS,
     TOTAL,
     Shape,
@@ -18,7 +18,7 @@ from dmsopt.blackbox.program.rows import (
     mostly_numeric,
     shape_without_header,
 )
-from dmsopt.blackbox.program.words import form, is_numeric, is_value
+from dmsopt.blackbox.program.reading.words import form, is_numeric, is_value
 from dmsopt.blackbox.returned import Failure
 
 _RULE = " \t\f-=_+|:─━═│┼├┤┬┴┌┐└┘"

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dmsopt.blackbox.program.logs import Found, backwards, in_pieces
-from dmsopt.blackbox.program.words import MISSING, NUMERIC, rest_of_number, value_of, without_unit
+from dmsopt.blackbox.program.reading.words import MISSING, NUMERIC, rest_of_number, value_of, without_unit
 
 _OVERLAP = 1 << 16
 """Characters that a match may span, wherever in a large file it lies."""

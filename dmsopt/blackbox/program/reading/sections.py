@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dmsopt.blackbox.program.logs import lines_of
-from dmsopt.blackbox.program.words import form
+from dmsopt.blackbox.program.reading.words import form
 
 
 class Section(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 
 from dmsopt.blackbox.program.files import local_name
 from dmsopt.blackbox.program.launch import STDOUT
-from dmsopt.blackbox.program.takes import TAKES
+from dmsopt.blackbox.program.reading.takes import TAKES
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.problem.entries import split_entry

@@ -6,7 +6,7 @@ import re
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from dmsopt.blackbox.program.words import (
+from dmsopt.blackbox.program.reading.words import (
     is_numeric,
     is_value,
     rest_of_number,

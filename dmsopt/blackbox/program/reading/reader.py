@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dmsopt.blackbox.program.logs import Found, Value
-from dmsopt.blackbox.program.named import Reading, Search, read_outputs, with_defaults
-from dmsopt.blackbox.program.printed import Line, Row, read_block
-from dmsopt.blackbox.program.rules import Rule, sought
+from dmsopt.blackbox.program.reading.named import Reading, Search, read_outputs, with_defaults
+from dmsopt.blackbox.program.reading.printed import Line, Row, read_block
+from dmsopt.blackbox.program.reading.rules import Rule, sought
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.cells import FAILURE
 from dmsopt.core.names import numbered

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dmsopt.blackbox.program.logs import Found, backwards, ends_of, in_pieces
-from dmsopt.blackbox.program.pairs import Pair, mention_of, pairs_in
-from dmsopt.blackbox.program.words import is_unit, is_value
+from dmsopt.blackbox.program.reading.pairs import Pair, mention_of, pairs_in
+from dmsopt.blackbox.program.reading.words import is_unit, is_value
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import folded, match

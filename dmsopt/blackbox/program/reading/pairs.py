@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmsopt.blackbox.program.logs import Found, Value
-from dmsopt.blackbox.program.words import is_numeric, is_unit, rest_of_number, value_of, without_unit
+from dmsopt.blackbox.program.reading.words import is_numeric, is_unit, rest_of_number, value_of, without_unit
 from dmsopt.core.numerals import number
 from dmsopt.problem.description import Description
 from dmsopt.records.outputs import plain_outputs

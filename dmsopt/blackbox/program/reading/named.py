@@ -7,15 +7,15 @@ from difflib import get_close_matches
 from itertools import chain, islice
 from pathlib import Path
 
-from dmsopt.blackbox.program.columns import Column
-from dmsopt.blackbox.program.labels import Labelled, Mentions, every_mention, last_mentions
 from dmsopt.blackbox.program.launch import STDOUT
 from dmsopt.blackbox.program.logs import Found, Value, ends_of
-from dmsopt.blackbox.program.patterns import Pattern
-from dmsopt.blackbox.program.rules import Rule
-from dmsopt.blackbox.program.sections import Section, count_sections, sections
-from dmsopt.blackbox.program.takes import taken
-from dmsopt.blackbox.program.words import form, value_of
+from dmsopt.blackbox.program.reading.columns import Column
+from dmsopt.blackbox.program.reading.labels import Labelled, Mentions, every_mention, last_mentions
+from dmsopt.blackbox.program.reading.patterns import Pattern
+from dmsopt.blackbox.program.reading.rules import Rule
+from dmsopt.blackbox.program.reading.sections import Section, count_sections, sections
+from dmsopt.blackbox.program.reading.takes import taken
+from dmsopt.blackbox.program.reading.words import form, value_of
 from dmsopt.blackbox.returned import Failure
 
 

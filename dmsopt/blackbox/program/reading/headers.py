@@ -4,8 +4,15 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dmsopt.blackbox.program.rows import COMMENTS, DELIMITERS, Shape, cells_of, is_number, mostly_numeric
-from dmsopt.blackbox.program.words import form, is_numeric
+from dmsopt.blackbox.program.reading.rows import (
+    COMMENTS,
+    DELIMITERS,
+    Shape,
+    cells_of,
+    is_number,
+    mostly_numeric,
+)
+from dmsopt.blackbox.program.reading.words import form, is_numeric
 from dmsopt.blackbox.returned import Failure
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import match

@@ -9,7 +9,14 @@ from itertools import pairwise
 from pathlib import Path
 
 from dmsopt.blackbox.program.logs import ends_of
-from dmsopt.blackbox.program.words import form, is_numeric, is_value, rest_of_number, value_of, words_in
+from dmsopt.blackbox.program.reading.words import (
+    form,
+    is_numeric,
+    is_value,
+    rest_of_number,
+    value_of,
+    words_in,
+)
 from dmsopt.blackbox.returned import CannotRun, Failure
 from dmsopt.core.numerals import number
 
