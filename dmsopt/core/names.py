@@ -29,10 +29,10 @@ def match(names: Sequence[str], labels: Sequence[str], where: str) -> list[int |
     The same spelling goes first; then another case or spacing; then a unit in brackets on one side only.
     """
     found: list[int | None] = [None] * len(names)
-    for key in str, folded, without_unit:
+    for key, label_key in (str, str), (folded, folded), (folded, without_unit), (without_unit, without_unit):
         free: dict[str, list[int]] = {}
         for j in sorted(set(range(len(labels))) - set(found)):
-            free.setdefault(key(labels[j]), []).append(j)
+            free.setdefault(label_key(labels[j]), []).append(j)
         for i, name in enumerate(names):
             fitting = [] if found[i] is not None else free.get(key(name), [])
             if key is without_unit and _UNIT.fullmatch(name.strip()):
@@ -63,7 +63,7 @@ def folded(name: str) -> str:
 
 
 def without_unit(name: str) -> str:
-    parts = _UNIT.fullmatch(name.strip())
+    parts = _UNIT.fullmatch(unicodedata.normalize("NFKC", name).strip())
     return folded(parts[1] if parts else name)
 
 

@@ -6,7 +6,7 @@ that one of them lacks, and is then reported.
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -66,23 +66,31 @@ def is_history(table: Table, claimed: Sequence[int]) -> bool:
 
 
 def locate(
-    table: Table, description: Description, letters: str = "xfg"
+    table: Table,
+    description: Description,
+    letters: str = "xfg",
+    elsewhere: Collection[str] = (),
+    optional: Collection[str] = (),
 ) -> tuple[Description, dict[str, int]]:
-    """The column of each variable (x), objective (f) and constrained output (g) in a table with names.
+    """The column of each variable (x), objective (f) and other needed output (g) in a table with names.
 
     Also ``description`` with the number of objectives that the table shows. A variable that has a ``when``
-    may lack a column.
+    may lack a column, as may the ``optional`` names. Those that are ``elsewhere`` are not looked for.
     """
     labels = table.names or ()
-    groups = {"x": description.variables, "f": description.objectives, "g": description.returned}
+    needed = [name for name in description.needed if name not in elsewhere]
+    groups = {"x": description.variables} | {
+        letter: tuple(name for name in names if name in needed)
+        for letter, names in (("f", description.objectives), ("g", description.returned))
+    }
     groups = {letter: groups[letter] for letter in letters}
-    limited = [side.output for side in description.limited if "g" in letters]
-    wanted = list(dict.fromkeys([*(name for names in groups.values() for name in names), *limited]))
+    wanted = [name for names in groups.values() for name in names] + (needed if "g" in letters else [])
+    wanted = list(dict.fromkeys(wanted))
     found = {n: j for n, j in zip(wanted, match(wanted, labels, table.where), strict=True) if j is not None}
     pools = {letter: _pool(table, letter, found, groups.get(letter, ())) for letter in _KINDS}
     if "f" in letters and not description.objectives:
         q = len(pools["f"]) or len(_spare(table, found.values())) - (len(wanted) - len(found))
-        return locate(table, description.with_objectives(max(q, 1)), letters)
+        return locate(table, description.with_objectives(max(q, 1)), letters, elsewhere, optional)
 
     placed: dict[str, int] = {}
     for letter, names in groups.items():
@@ -105,7 +113,7 @@ def locate(
         if len(spare) == len(nameless):
             placed |= zip(nameless, spare, strict=True)
     found |= placed
-    optional = {description.variables[i] for i in description.conditional}
+    optional = {*optional, *(description.variables[i] for i in description.conditional)}
     if missing := [name for name in wanted if name not in found and name not in optional]:
         raise no_column(table, missing, found.values())
     if placed:
@@ -133,7 +141,7 @@ def _pool(table: Table, letter: str, found: Mapping[str, int], names: Sequence[s
     labels, own = table.names or (), table.description
     if own:
         theirs = {"x": own.variables, "f": own.objectives, "g": own.returned}[letter]
-        offered = [labels.index(name) for name in theirs]
+        offered = [labels.index(name) for name in theirs if name in labels]
     else:
         offered = lettered(labels, letter, bare=True)
     taken = {j for name, j in found.items() if name not in names}
@@ -172,7 +180,7 @@ def _check_count(
 
 
 def failed(table: Table, outputs: Array, claimed: Sequence[int], mark: float | None = FAILURE) -> Mask:
-    """The rows whose ``outputs`` (rows, k) hold an empty cell, NaN, infinity or the ``mark`` of a failure.
+    """The rows whose ``outputs`` (rows, k) hold NaN, infinity or the ``mark`` of a failure.
 
     The usual mark stands for any greater size too, unless a column ``failure`` says what failed. A run's
     own history has no marks. ``claimed`` are the columns that mean something else.

@@ -21,14 +21,13 @@ from dmsopt.io.tables.summaries import without_summaries
 from dmsopt.io.tables.table import Table, read_table
 from dmsopt.problem.description import Description
 from dmsopt.records.history import History, history_columns
+from dmsopt.records.outputs import MAX_ELEMENTS
 
 
 def as_table(source: Any, description: Description, where: str) -> Table | None:
     """``source`` as a table of evaluations of the problem ``description``; None if it is no whole table."""
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        path = path / "journal.jsonl" if path.is_dir() else path
-        if is_journal(path):
+        if is_journal(path := file_of(source)):
             return history_table(History(*read_journal(path)[:2]), str(path))
         return table_for(path, description)
     if isinstance(source, History):
@@ -39,13 +38,19 @@ def as_table(source: Any, description: Description, where: str) -> Table | None:
     return None if table is None else tidied(table, description)
 
 
+def file_of(source: str | os.PathLike[str]) -> Path:
+    """The path itself, or the journal in a run's directory."""
+    path = Path(source).expanduser()
+    return path / "journal.jsonl" if path.is_dir() else path
+
+
 def table_for(path: Path, description: Description | None) -> Table:
     """The table in a file, read with the help of the problem's names."""
     if description is None:
         return tidied(read_table(path), None)
     if looks_like_cache(_start(path).decode(errors="replace")):
         return labelled_table(read_cache(path, description), str(path)) or Table(str(path), None, [])
-    names, n = description.variables + description.needed, len(description.variables)
+    names, n = (*description.variables, *description.needed, "evaluation"), len(description.variables)
     return tidied(
         read_table(path, failures_after=n, expected=names, labels=choice_labels(description)), description
     )
@@ -76,7 +81,12 @@ def _start(path: Path) -> bytes:
 
 
 def history_table(history: History, where: str) -> Table:
+    """The table of ``history.csv``, and in single cells the vectors that are too long for that."""
     columns = history_columns(history)
+    for i, e in enumerate(history.evaluations):
+        for name, value in e.outcome.outputs.items():
+            if isinstance(value, np.ndarray) and len(value) > MAX_ELEMENTS:
+                columns.setdefault(name, [None] * len(history))[i] = value.tolist()
     return Table(where, tuple(columns), list(columns.values()), description=history.description)
 
 
@@ -141,8 +151,8 @@ def _is_column(given: Any) -> bool:
 def _cells(column: Any) -> list[Any]:
     """Python values, with None where pandas has one of its marks for an empty cell."""
     if hasattr(column, "isna"):
-        return [None if empty else v for v, empty in zip(column.tolist(), column.isna(), strict=True)]
-    return [v.item() if isinstance(v, np.generic) else v for v in column]
+        column = [None if empty else v for v, empty in zip(column.tolist(), column.isna(), strict=True)]
+    return [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in column]
 
 
 def check_aligned(parts: Sequence[Any], where: str) -> None:

@@ -52,6 +52,8 @@ class Table:
     index: Sequence[Any] = ()
     inputs: tuple[str, ...] = ()
     counts: Sequence[int] = ()
+    known_decimal: str = ""
+    """The decimal mark of the larger table that this one is a part of."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -85,12 +87,17 @@ class Table:
     def guessed_numbers(self) -> Array:
         """Every column by the likelier decimal mark, with NaN for text. It never raises, but may err."""
         marks = ".," if self.separator != ";" else ",."
-        guesses = [[_number(c, marks[0]) or _number(c, marks[1]) for c in column] for column in self.columns]
+        guesses = [
+            [as_number(c, marks[0]) or as_number(c, marks[1]) for c in column] for column in self.columns
+        ]
         return np.array(guesses, dtype=float).T
 
     def entries(self, j: int) -> Sequence[Any]:
         """A column as Python values: numbers, truth values, texts, and None where it is empty."""
         return [self._entry(cell) for cell in self.columns[j]] if self.separator else self.columns[j]
+
+    def is_empty(self, j: int) -> list[bool]:
+        return [cell is None or cell == "" for cell in self.columns[j]]
 
     def is_text(self, j: int) -> bool:
         """Whether a column holds labels. Numbers with a unit, such as 3 kg or $5, are a mistake instead."""
@@ -115,7 +122,7 @@ class Table:
         if decimal == "." and not any(type(cell) is str and "_" in cell for cell in cells):
             with suppress(TypeError, ValueError, OverflowError):
                 return [math.nan if cell is None or cell == "" else float(cell) for cell in cells]
-        values = [_number(cell, decimal) for cell in cells]
+        values = [as_number(cell, decimal) for cell in cells]
         if None in values and not lenient:
             # A word is the likelier mistake, and may have kept the column from showing its decimal mark.
             bad = [i for i, value in enumerate(values) if value is None]
@@ -131,13 +138,15 @@ class Table:
     def _entry(self, cell: str) -> Any:
         if re.fullmatch(r"-?[0-9]{1,300}", cell):
             return int(cell) if str(int(cell)) == cell else cell  # 007 is a label
-        if truth(cell) is not None or (number := _number(cell, self.decimal)) is None:
+        if truth(cell) is not None or (number := as_number(cell, self.decimal)) is None:
             return _TRUTH.get(cell.lower(), unguard(cell))
         return number if cell else None
 
     @cached_property
     def decimal(self) -> str:
         """The decimal mark of the columns of numbers. Raises where a cell could mean two numbers."""
+        if self.known_decimal:
+            return self.known_decimal
         texts = [[cell for cell in column if type(cell) is str] for column in self.columns]
         if not any("," in "".join(cells) and all(map(numeral, cells)) for cells in texts):
             return "."
@@ -165,7 +174,8 @@ def column_letters(position: int) -> str:
     return (column_letters(more - 1) if more else "") + chr(ord("A") + last)
 
 
-def _number(cell: Any, decimal: str) -> float | None:
+def as_number(cell: Any, decimal: str) -> float | None:
+    """NaN for an empty cell, and None for one that is no number."""
     try:
         if isinstance(cell, str):
             said = truth(cell)
