@@ -43,8 +43,9 @@ def main(arguments: list[str]) -> None:
     if arguments[0] == "--uv":
         command = [uv, *arguments[1:]]
     else:
-        python = [] if (ROOT / ".venv").exists() else ["--python", sys.executable]
-        command = [uv, "run", "--project", str(ROOT), *python, *arguments]
+        command = [uv, "run", "--project", str(ROOT), *arguments]
+        if not (ROOT / ".venv").exists():
+            os.environ.setdefault("UV_PYTHON", sys.executable)
     if os.name == "posix":  # The command takes over this process, and so gets its signals.
         os.execv(uv, command)
     sys.exit(subprocess.call(command))
