@@ -52,9 +52,13 @@ def from_pymoo(problem: Any) -> Problem:
     return Problem(function, bounds, integrality=whole, variable_names=list(ours), **counts)
 
 
+AMPLE_SLACK = -1e10
+"""Stands for G = −∞, which pymoo counts as satisfied. Models need a number, and tables one above −1e20."""
+
+
 def with_equalities(g: Array, h: Array, tolerance: float) -> Array:
     """Each equality as two smooth inequalities; models would miss the kink of |h| − ε."""
-    return np.concatenate([g, h - tolerance, -h - tolerance])
+    return np.concatenate([np.where(g == -np.inf, AMPLE_SLACK, g), h - tolerance, -h - tolerance])
 
 
 def to_pymoo(X: Array, problem: Any) -> np.ndarray:

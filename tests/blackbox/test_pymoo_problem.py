@@ -141,3 +141,17 @@ def test_what_pymoo_leaves_out_of_a_pickle_still_works_in_another_process():
             ours = from_pymoo(theirs).fun
             for fun in ours, shipping.unpack(shipping.pack(ours)):
                 assert np.ravel(fun(np.array([3.0]))[0]).tolist() == [f]
+
+
+def test_a_constraint_of_minus_infinity_holds_as_it_does_in_pymoo():
+    from pymoo.optimize import minimize
+
+    class Unloaded(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            out.update(F=((x - [0.2, 0.6]) ** 2).sum(), G=-np.inf if x[0] < 0.3 else x[0] - 0.5)
+
+    problem = Unloaded(n_var=2, n_ieq_constr=1, xl=0, xu=1)
+    result = dmsopt.minimize(problem, max_evals=50)
+    assert not result.history.failed.any() and np.allclose(result.x, [0.2, 0.6], atol=1e-2)
+    inside = minimize(problem, dmsopt.interop.PymooAlgorithm(), ("n_eval", 50), seed=1)
+    assert np.isneginf(inside.G) and np.allclose(inside.X, [0.2, 0.6], atol=1e-2)
