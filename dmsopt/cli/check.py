@@ -1,9 +1,9 @@
 """``dmsopt check``: evaluate a problem's start once, and show all that happened."""
 
-import shutil
+import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,10 +13,9 @@ from typer import Option
 
 from dmsopt.analysis.text_table import printable
 from dmsopt.api.ask_tell.optimizer import Optimizer
-from dmsopt.blackbox.program import launch
-from dmsopt.blackbox.program.executable import Executable
-from dmsopt.blackbox.program.logs import ends_of
-from dmsopt.blackbox.returned import Failure
+from dmsopt.blackbox.program.executable import KEPT, Executable
+from dmsopt.blackbox.program.files import remove_tree
+from dmsopt.cli.check_runs import show, show_runs
 from dmsopt.cli.settings import SetOption, with_settings
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.arrays import Array
@@ -24,13 +23,15 @@ from dmsopt.core.errors import BlackboxError
 from dmsopt.core.names import did_you_mean
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.problem.description import Description
+from dmsopt.problem.entries import find_output, split_case
+from dmsopt.problem.parameters import Variant
 from dmsopt.problem.problem import Problem
 from dmsopt.records.assessment import assess
-from dmsopt.records.named_values import cells_of
+from dmsopt.records.named_values import goal_values, named_values
 from dmsopt.records.outcome import Evaluation, FailureKind, Outcome
 
-_SHOWN = 30
-"""The most lines of one list, which then fits a screen."""
+_FEW = 4
+"""Entries of a vector that are shown one by one."""
 
 
 def check(
@@ -46,24 +47,18 @@ def check(
     problem = with_settings(settings, problem)
     program = problem.fun if isinstance(problem.fun, Executable) else None
     x = _start(problem, options)
-    _show("Start", [f"{name} = {v}" for name, v in problem.description.design(x, labels=True).items()])
+    _show_inputs(problem.description, x)
     with ExitStack() as stack:
         blackbox = GuardedBlackbox(problem, timeout=options.get("timeout") if timeout is None else timeout)
         if program:
-            program.keep = parent = (
-                Path(keep or tempfile.mkdtemp(prefix="dmsopt-check-")).expanduser().absolute()
-            )
-            earlier = set(parent.glob("*"))
+            program.keep = Path(keep or tempfile.mkdtemp(prefix="dmsopt-check-")).expanduser().absolute()
             if not keep:
-                stack.callback(shutil.rmtree, parent, ignore_errors=True)
-        e = assess(x, stack.enter_context(closing(blackbox))(x, 0), problem.description)
-        outcome, description, sources = e.outcome, problem.description.with_objectives(len(e.f)), {}
-        for private in set(parent.glob("*")) - earlier if program else ():
-            assert program
-            sources = _show_run(program, private, problem.description, x)
-            if keep:
-                print(printable(f"Working directory: {private}"))
-    _show("Outputs", list(_outputs(e, description, sources)), keep=len(description.needed))
+                stack.callback(remove_tree, program.keep)
+        outcome = stack.enter_context(closing(blackbox))(x, 0)
+        sources = show_runs(program, outcome, problem.description, bool(keep)) if program else {}
+    e = assess(x, outcome, problem.description)
+    outcome, description = e.outcome, problem.description.with_objectives(len(e.f))
+    _show_outputs(e, description, sources)
     for warning in outcome.warnings:
         print(printable(f"Warning: {warning}"))
     print(f"Time: {outcome.finished - outcome.started:.3g} s")
@@ -90,77 +85,66 @@ def _start(problem: Problem, options: dict[str, Any]) -> Array:
     return problem.description.point(first) if isinstance(first, dict) else np.asarray(first)
 
 
-def _show(title: str, lines: list[str], keep: int = 0) -> None:
-    shown = max(_SHOWN, keep)
-    more = [f"... and {len(lines) - shown} more"] * (len(lines) > shown)
-    for line in [f"{title}:", *(f"  {line}" for line in lines[:shown] + more)] if lines else ():
-        print(printable(line.expandtabs()[:300]), flush=True)
+def _show_inputs(description: Description, x: Array) -> None:
+    def assignments(values: Iterable[tuple[str, Any]]) -> list[str]:
+        return [f"{name} = {_short(value)}" for name, value in values]
+
+    show("Start", [f"{name} = {value}" for name, value in description.design(x, labels=True).items()])
+    show("Parameters", assignments(description.parameters))
+    show("Cases", [f"{case}: {', '.join(assignments(values))}" for case, values in description.cases])
 
 
-def _ends(lines: list[str]) -> list[str]:
-    """The first and the last lines of a list that is too long to show."""
-    half = _SHOWN // 2 - 1
-    return lines if len(lines) <= _SHOWN else [*lines[:half], "...", *lines[-half:]]
+def _short(value: Any) -> str:
+    """A number, a text or a vector in a few words."""
+    if not isinstance(value, np.ndarray | tuple | list):
+        return f"{value:.7g}" if isinstance(value, float) else str(value)[:40]
+    if len(value) > _FEW and not any(isinstance(entry, str) for entry in value):
+        return f"{len(value)} values, {np.min(value):.4g} to {np.max(value):.4g}"
+    return f"[{', '.join(map(_short, value[:_FEW]))}{', ...' * (len(value) > _FEW)}]"
 
 
-def _show_run(program: Executable, private: Path, description: Description, x: Array) -> dict[str, str]:
-    """Show the files and the command. Returns where each output was found."""
-    written = program._inputs.names()
-    for name, template in written.items():
-        if (private / name).is_file():
-            lines, fixed = ends_of(private / name, 1 << 20)[0].split("\n"), set(template.splitlines())
-            filled = [f"{i:>4}  {line}" for i, line in enumerate(lines, 1) if line and line not in fixed]
-            _show(
-                f"Wrote {name}" + ", with these lines filled in" * bool(template and filled),
-                filled or ["(as it is)"],
-            )
-    _show("Files present", program._inputs.data_names())
-    if (private / launch.COMMAND).is_file():
-        lines = ends_of(private / launch.COMMAND, 1 << 14)[0].splitlines()
-        _show("Steps" if len(program.steps) > 1 else "Command", lines, keep=len(lines))
-    ours = {*written, *program._inputs.data_names(), launch.COMMAND}
-    made = sorted(path for path in private.iterdir() if path.is_file() and path.name not in ours)
-    _show("Afterwards", [f"{path.name} ({size:,} bytes)" for path in made if (size := path.stat().st_size)])
-    with suppress(Failure):
-        (reading,) = program._reader.read(private, description)
-        for name, mentions in program._reader.mentions(private, description).items():
-            _show(f"{name} is mentioned {len(mentions)} times", _ends([one.source for one in mentions]))
-        return {name: one.source for name, one in reading.found.items()}
-    return {}
-
-
-def _outputs(e: Evaluation, description: Description, sources: dict[str, str]) -> Iterator[str]:
-    outputs = cells_of(e, description)
-    senses = dict(zip(description.objectives, description.maximize, strict=True))
+def _show_outputs(e: Evaluation, description: Description, sources: dict[str, str]) -> None:
+    """The goals, the formulas, what they need, and then the other outputs."""
+    values: dict[str, Any] = goal_values(e, description) if e.f else {}
+    values |= {name: value for name, value in named_values(e, description).items() if name not in values}
+    if not (outputs := [name for name in values if split_case(name, description.case_names)[0] != KEPT]):
+        return
+    worst = {f"{'max' if side.sign > 0 else 'min'}({side.output})": side for side in description.sides}
+    goals = [name for name in description.goal_names if name in values or not e.f]
+    first = [*goals, *(name for name in worst if name in values), *e.formulas, *description.needed]
     rows = []
-    for name in dict.fromkeys([*description.goal_names, *outputs]) if outputs else ():
-        roles = ["maximize" if senses[name] else "minimize"] if name in senses else []
-        roles += [
-            f"{'<=' if sign > 0 else '>='} {bound:g}" for one, sign, bound in description.sides if one == name
-        ]
-        value = outputs.get(name, "missing")
-        shown = f"{value:.7g}" if isinstance(value, float) else str(value)[:40]
-        rows.append([name, shown, ", ".join(roles), " ".join(sources.get(name, "").split())])
+    for name in dict.fromkeys([*first, *outputs]):
+        sides = [worst[name]] if name in worst else [s for s in description.sides if s.output == name]
+        senses = zip(description.objectives, description.maximize, strict=True)
+        roles = ["maximize" if maximize else "minimize" for one, maximize in senses if one == name]
+        roles += [f"{'<=' if side.sign > 0 else '>='} {side.bound:g}" for side in sides]
+        formula = description.formula.get(split_case(name, description.case_names)[0])
+        source = f"= {formula.text or 'a Python function'}" if formula else sources.get(name, "")
+        value = values[name] if name in values else find_output(e.outcome.outputs, name)
+        shown = _short(value) if value is not None else "missing" if not formula else "no value"
+        rows.append([name, shown, ", ".join(roles), " ".join(source.split())])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    show("Outputs", ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows], keep=len(set(first)))
 
 
 def _explained(outcome: Outcome, description: Description, program: bool, kept: bool) -> BlackboxError:
-    failure = str(outcome.failure)
-    detail = [line for line in outcome.detail.splitlines() if not line.startswith("working directory: ")]
-    absent = [name for name in description.needed if name not in outcome.outputs]
-    if failure.startswith("exit status"):
-        fix = f"If the program worked all the same, set success = [0, {failure.split()[2]}]"
+    """The error for a failed evaluation, with the likely fix for the run that failed."""
+    run = next((run for run in outcome.runs if run.failure), outcome)
+    failure, description = str(run.failure), description.under(Variant(run.variant.case))
+    detail = [line for line in outcome.detail.splitlines() if not line.startswith(f"{KEPT}: ")]
+    absent = [name for name in description.needed if find_output(run.outputs, name) is None]
+    if status := re.match(r"exit status (\d+)", failure):
+        fix = f"If the program worked all the same, set success = [0, {status[1]}]"
     elif failure.startswith("printed") and "instead of" in failure:
         fix = "List in `outputs` (NOMAD's BB_OUTPUT_TYPE) just what the program prints"
     elif outcome.kind is FailureKind.TIMEOUT:
         fix = "Allow more with --timeout, and see that the program waits for no input"
-    elif absent and detail and detail[0].startswith(f"{absent[0]}: "):
-        fix = f"The cause: {detail[0].removeprefix(f'{absent[0]}: ')}"
-    elif absent and outcome.outputs and not program:
-        fix = f"Of what the function returns, {did_you_mean(absent[0], outcome.outputs)}"
+    elif program and detail and detail[0].startswith(tuple(f"{name}: " for name in description.needed)):
+        fix = f"The cause: {detail[0].partition(': ')[2]}"
+    elif absent and run.outputs and not program:
+        fix = f"Of what the function returns, {did_you_mean(absent[0], run.outputs)}"
     else:
         fix = "Fix that, or give a start where it works"
     look = " --keep DIR keeps the working directory." * (program and not kept)
-    summary = f"the evaluation failed: {failure}. {fix}{'.' * (not fix.endswith('?'))}{look}"
+    summary = f"the evaluation failed: {outcome.failure}. {fix}{'.' * (not fix.endswith('?'))}{look}"
     return BlackboxError("\n\n".join([summary, "\n".join(detail)]))

@@ -17,7 +17,7 @@ def cells_of(e: Evaluation, description: Description) -> dict[str, Any]:
     A short vector has a cell for each entry. A limit on a vector has one for its worst entry.
     """
     cells = goal_values(e, description) if e.f else {}
-    for name, value in _values(e, description).items():
+    for name, value in named_values(e, description).items():
         if not isinstance(value, np.ndarray):
             cells.setdefault(name, value)
         elif len(value) == 1:
@@ -33,7 +33,7 @@ def cells_of(e: Evaluation, description: Description) -> dict[str, Any]:
 def values_of(e: Evaluation, description: Description) -> dict[str, Any]:
     """``cells_of``, and besides each vector as a list, and what differs by case as a ``ByCase``."""
     cells, by_case = cells_of(e, description), dict[str, dict[str, Any]]()
-    for name, value in _values(e, description).items():
+    for name, value in named_values(e, description).items():
         if isinstance(value, np.ndarray):
             cells[f"{name}[0]" if len(value) == 1 else name] = (
                 value.item() if len(value) == 1 else value.tolist()
@@ -47,7 +47,8 @@ def values_of(e: Evaluation, description: Description) -> dict[str, Any]:
     return cells
 
 
-def _values(e: Evaluation, description: Description) -> dict[str, Any]:
+def named_values(e: Evaluation, description: Description) -> dict[str, Any]:
+    """The formulas and the outputs, with each vector whole."""
     values = dict(e.formulas)
     for name, value in e.outcome.outputs.items():
         plain = split_case(name, description.case_names)[0]

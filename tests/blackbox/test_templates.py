@@ -291,3 +291,48 @@ def test_formulas_that_say_what_they_mean_are_filled_in():
 def test_rounding_a_part_of_a_formula_is_announced():
     with pytest.warns(UserWarning, match=r"`\| round` applies to w alone"):
         deck("{{ 1000 * w | round(6) }}")
+
+
+def stated(text, **statement):
+    Path("deck").write_text(text)
+    variables = {"h": Real(1, 3, size=2), "alloy": Choice({"steel": {"price": 1.5}, "oak": {"price": 0.25}})}
+    program = Executable("echo f = 1", templates=["deck"], keep="runs")
+    return Problem(program, variables=variables, objectives=["f"], **statement)
+
+
+def test_a_template_gets_vectors_properties_parameters_and_formulas():
+    text = (
+        "{{ h[0] }} {% for one in h %}{{ one | field(4) }};{% endfor %} {{ (2 * h) | join(',') }} "
+        "{{ h | list }} {{ h | tojson }} {{ alloy }} {{ alloy.price }} {{ n }} {{ area }}"
+    )
+    problem = stated(text, parameters={"n": 3}, formulas={"area": "n * sum(h)"})
+    expected = b"1.5 1.50;2.00; 3.0,4.0 [1.5, 2.0] [1.5, 2.0] oak 0.25 3 10.5"
+    assert written(problem, h=[1.5, 2], alloy="oak") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{{ h }}", "cannot be written whole"),
+        ("{{ h[2] }}", "no element 2"),
+        ("{{ 2 * h | join(' ') }}", "would repeat it"),
+        ("\n{{ alloy.prise }}", "line 2: a choice has no property 'prise'; did you mean 'price'"),
+        ("{{ alloy.title }}", "no property 'title'"),
+    ],
+)
+def test_a_wrong_use_of_a_vector_or_a_property_is_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        stated(text)
+
+
+def test_an_entry_or_a_case_that_no_template_uses_is_announced():
+    with pytest.warns(UserWarning, match=r"no template uses h\[1\], load, so"):
+        stated("{{ h[0] }} {{ alloy }}", cases={"a": {"load": 1}, "b": {"load": 2}}, formulas={"f": "max(y)"})
+
+
+def test_a_formula_without_a_value_is_never_written_into_a_field():
+    problem = stated(
+        "{{ gap | field(8) }} {{ alloy }} {{ 1 / (h[1] - 2.5) }}", formulas={"gap": "sqrt(h[0] - 2)"}
+    )
+    assert "a formula gives nan" in run(problem, h=[1, 2], alloy="oak").failure
+    assert "divide by zero" in run(problem, h=[3, 2.5], alloy="oak").failure

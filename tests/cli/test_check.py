@@ -102,4 +102,47 @@ def test_it_shows_every_mention_of_an_output_and_suggests_take(cli):
     Path("deck.sh").write_text("echo peak 4 > out.log\nfor m in 7 9 {{ width }}; do echo mass = $m; done\n")
     status, out, _ = cli("check beam.toml")
     assert 'take = "last", or another such as "max"' in out
-    assert status == 0 and "mass is mentioned 3 times:\n  mass = 7\n  mass = 9\n  mass = 2.0\n" in out
+    assert status == 0 and "mass is mentioned 3 times" in out
+    assert ":\n  mass = 7\n  mass = 9\n  mass = 2.0\n" in out
+
+
+CHAIN = """
+steps = [["sh", "mesh.sh"], ["sh", "solve.sh"]]
+templates = ["mesh.sh", "solve.sh"]
+[variables]
+height = { lower = 1, upper = 3, size = 2 }
+[parameters]
+cells = 6
+[cases]
+snow = { load = 3 }
+wind = { load = 1 }
+[read]
+stress = { column = 1, take = "all" }
+[formulas]
+area = "sum(height)"
+[objectives]
+area = "minimize"
+[limits]
+stress = { upper = 20 }
+"""
+
+
+def test_it_shows_steps_cases_formulas_and_vectors(cli):
+    Path("chain.toml").write_text(CHAIN)
+    Path("mesh.sh").write_text("echo {{ cells }} > mesh # {{ height | join(' ') }}\n")
+    Path("solve.sh").write_text("seq {{ load }} {{ load }} $(( {{ load }} * $(cat mesh) ))\n")
+    status, out, _ = cli("check chain.toml --set cells=7")
+    for shown in (
+        r"Parameters:\n  cells = 7\nCases:\n  snow: load = 3\n",
+        r"Case snow.*\nWrote mesh.sh.*\n +1  echo 7 > mesh # 2.0 2.0\n",
+        r"Case wind.*\nWrote solve.sh.*\n +1  seq 1 1 ",
+        r"sh solve.sh\n  # step 2 of 2: exit status 0 after",
+        r"area +4 +minimize += sum\(height\)",
+        r"max\(stress\) +21 +<= 20\n",
+        r"stress\[wind\] +7 values, 1 to 7 +stdout: column 1, all of 7 rows",
+    ):
+        assert re.search(shown, out), shown
+    assert status == 0
+    Path("solve.sh").write_text("echo 1; exit {{ 3 - load }}\n")
+    status, _, err = cli("check chain.toml")
+    assert status == 1 and "in the case wind: exit status 2 in step 2 (sh solve.sh). If the program" in err

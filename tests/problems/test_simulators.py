@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from dmsopt import Result
+from dmsopt import Result, minimize
 from dmsopt.blackbox.call import Caller
 from dmsopt.cli.main import main
 from dmsopt.io.problem_file import load_problem
@@ -37,6 +37,17 @@ def test_the_amplifier_follows_the_textbook():
     assert bandwidth == pytest.approx(transconductance / (2 * math.pi * 8e-12) / 1e6, rel=0.15)
     starved = outcome("amplifier", bias=200, output_current=20, output_width=2, load_width=1, input_width=1)
     assert starved.failure == "gave no 'bandwidth', 'phase_margin'"
+
+
+@needs_ngspice
+def test_the_amplifier_with_corners_is_slowest_when_hot():
+    result = minimize(HOME / "amplifier-corners.toml", max_evals=1, method="mads")
+    (e,) = result.history.evaluations
+    cold, room, hot = (e.outcome.outputs[f"bandwidth[{case}]"] for case in ("cold", "room", "hot"))
+    assert room == outcome("amplifier", **result.history.description.design(e.x)).f[1]
+    # The mobility falls as T^-1.5, and the transconductance with its root.
+    assert hot / cold == pytest.approx((398.15 / 233.15) ** -0.75, rel=0.03)
+    assert e.f[1] == hot
 
 
 @needs_ngspice

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from string import Formatter
 from typing import Any
 
@@ -63,7 +64,7 @@ def _replaced(pattern: str, arguments: tuple[Any, ...], keywords: Mapping[str, A
     for _, name, spec, conversion in Formatter().parse(pattern):
         value = None if name is None else given.get(name) if name else next(rest)
         spec = re.sub(r"\{(\w*)\}", lambda m: str(given[m[1]] if m[1] else next(rest)), spec or "")
-        if isinstance(value, int | float | str) and not conversion:
+        if isinstance(value, Real | str) and not conversion:
             yield value, spec
 
 

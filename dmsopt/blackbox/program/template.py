@@ -4,8 +4,10 @@ import math
 import traceback
 from collections.abc import Mapping
 from functools import cache, cached_property
+from types import BuiltinFunctionType
 from typing import Any
 
+import numpy as np
 from jinja2 import StrictUndefined, TemplateSyntaxError, Undefined, meta, nodes
 from jinja2.sandbox import SandboxedEnvironment
 
@@ -26,7 +28,7 @@ class RenderError(Exception):
 
     def __init__(self, where: str, cause: Exception) -> None:
         super().__init__(f"{where}: {cause}")
-        self.cause = cause
+        self.where, self.cause = where, cause
         self.of_the_point = isinstance(cause, ArithmeticError | fields.Overflow) or "domain" in str(cause)
 
 
@@ -38,8 +40,8 @@ class _Sandbox(SandboxedEnvironment):
     def call_binop(self, context: Any, operator: str, left: Any, right: Any) -> Any:
         if operator == "%":
             return _percent(left, right) if isinstance(left, str) else left % right
-        for text in (one for one in (left, right) if isinstance(one, str) and one.strip("0 ")):
-            if number(text.strip()) is not None:
+        for text in (one for one in (left, right) if isinstance(one, str) and one.strip("0,. \n\t")):
+            if all(number(word) is not None for word in text.replace(",", " ").split() or "?"):
                 raise TypeError(
                     f"the text {text.strip()!r} is multiplied, which would repeat it. A filter takes only "
                     "the value next to it, so put the formula in brackets, as in {{ (2 * w) | field(8) }}"
@@ -61,10 +63,11 @@ class _Sandbox(SandboxedEnvironment):
 
 
 def _defined(*values: Any) -> None:
-    """Raise the error of an undefined value, which formatting would turn into an obscure one."""
+    """Raise for an undefined value, which formatting would make obscure, and for one that is not finite."""
     for value in values:
         if isinstance(value, Undefined):
             str(value)
+        _finite(value)
 
 
 def _percent(pattern: Any, values: Any) -> str:
@@ -78,11 +81,34 @@ def _finite(value: Any) -> Any:
     return value
 
 
+def _written(value: Any) -> Any:
+    """What may stand between ``{{`` and ``}}``. NumPy would print a vector with few digits, and cut it."""
+    if isinstance(value, np.ndarray):
+        raise TypeError('a vector cannot be written whole; write an entry, or {{ name | join(" ") }}')
+    if isinstance(value, BuiltinFunctionType):  # a method of a choice's text, such as alloy.title
+        raise TypeError(f"the value has no attribute {value.__name__!r}")
+    if isinstance(value, list):
+        return [_finite(one.item() if isinstance(one, np.generic) else one) for one in value]
+    return _finite(value)
+
+
+def _field(value: Any, width: int) -> str:
+    _defined(value)
+    return fields.field(_written(value), width)
+
+
+def _as_json(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | np.generic):
+        raise TypeError(f"{value!r} cannot be written as JSON")
+    return value.tolist()
+
+
 @cache
 def _environment() -> _Sandbox:
-    environment = _Sandbox(undefined=StrictUndefined, keep_trailing_newline=True, finalize=_finite)
+    environment = _Sandbox(undefined=StrictUndefined, keep_trailing_newline=True, finalize=_written)
     environment.filters["format"] = lambda pattern, *values, **named: _percent(pattern, named or values)
-    environment.filters["field"] = fields.field
+    environment.filters["field"] = _field
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": True, "default": _as_json}
     return environment
 
 
@@ -133,7 +159,8 @@ class Template:
         context = {**MATHEMATICS, "variables": dict(design), "seed": seed}
         context = {name: value for name, value in context.items() if name not in variables} | dict(design)
         try:
-            return str(self._compiled.render(context)).replace(self._return, "\r")
+            with np.errstate(divide="raise", invalid="raise", over="raise"):
+                return str(self._compiled.render(context)).replace(self._return, "\r")
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f", line {frame.lineno}" for frame in frames if frame.filename == "<template>"]

@@ -41,16 +41,8 @@ def check_templates(templates: Sequence[Template], description: Description) -> 
     texts = [
         (x, text) for x in _probes(description) if (text := _rendered(templates, description, x)) is not None
     ]
-    used = {name for template in templates for name in template.lines}
-    used |= {use.name.partition(".")[0] for f in description.formulas_behind(used) for use in f.uses}
-    used |= {use.name.partition(".")[0] for f in description.goal_formulas for use in f.uses} | set(
-        description.goal_names
-    )
-    used |= {entry for name in used & description.vector.keys() for entry in description.vector[name]}
     free = [i for i in range(len(description.variables)) if description.lower[i] < description.upper[i]]
-    if unused := [
-        description.variables[i] for i in free if not used & {description.variables[i], "variables"}
-    ]:
+    if unused := _unused(templates, description, free, texts):
         _refuse_other_placeholders(templates, unused)
         warnings.warn(f"no template uses {', '.join(unused)}, so the program never sees it", stacklevel=2)
     numeric = [i for i in free if not description.choices[i]]
@@ -66,6 +58,50 @@ def check_templates(templates: Sequence[Template], description: Description) -> 
                 "`| field(8)` does in 8 characters, or give the variable a step",
                 stacklevel=2,
             )
+
+
+def _unused(
+    templates: Sequence[Template],
+    description: Description,
+    free: list[int],
+    texts: list[tuple[Array, list[bytes]]],
+) -> list[str]:
+    """The free variables and the cases' parameters that reach neither a template nor a goal."""
+    written = {name for template in templates for name in template.lines}
+    if "variables" in written:
+        return []
+    written |= {use.name.partition(".")[0] for f in description.formulas_behind(written) for use in f.uses}
+    of_goals = {use.name.partition(".")[0] for f in description.goal_formulas for use in f.uses}
+    of_goals |= set(description.goal_names)
+    owners = {entry: name for name, entries in description.vector.items() for entry in entries}
+
+    def is_used(i: int) -> bool:
+        name = description.variables[i]
+        if name not in owners or of_goals & {name, owners[name]}:
+            return name in written or name in of_goals or owners.get(name) in of_goals
+        # The name of a vector in a template does not tell which of its entries are written.
+        return owners[name] in written and (len(owners) > _MOST or _shows(templates, description, i, texts))
+
+    # A formula that is a Python function may read any parameter.
+    may_read_any = any(formula.tree is None for formula in description.formulas)
+    known = written | of_goals | {use.name for formula in description.formulas for use in formula.uses}
+    parameters = [name for name in description.case_parameters if not (may_read_any or name in known)]
+    return [description.variables[i] for i in free if not is_used(i)] + sorted(parameters)
+
+
+def _shows(
+    templates: Sequence[Template], description: Description, i: int, texts: list[tuple[Array, list[bytes]]]
+) -> bool:
+    """Whether the text changes with variable ``i`` at any of the probes."""
+    low, high = _range(description, i)
+    with suppress(InputError):  # A mixed corner may be no design at all.
+        moved = ((_with(x, i, low if x[i] == high else high), text) for x, text in texts)
+        return not texts or any(_rendered(templates, description, x) != text for x, text in moved)
+    return True
+
+
+def _with(x: Array, i: int, value: float) -> Array:
+    return np.where(np.arange(len(x)) == i, value, x)
 
 
 def _refuse_other_placeholders(templates: Sequence[Template], unused: Sequence[str]) -> None:
@@ -127,6 +163,11 @@ def _rendered(templates: Sequence[Template], description: Description, x: Array)
                 f"{error} where its `when` does not hold; put it inside {{% if {name} is defined %}} ... "
                 f"{{% endif %}}, or write {{{{ {name} | default(0) }}}}"
             ) from None
+        if description.property_names and (absent := re.search(r"has no attribute '(\w+)'", str(error))):
+            known = dict.fromkeys(name for _, name in description.property_names.values())
+            raise InputError(
+                f"{error.where}: a choice has no property {absent[1]!r}; {did_you_mean(absent[1], known)}"
+            ) from None
         raise InputError(str(error)) from None
 
 
@@ -144,7 +185,7 @@ def _alike(
         near = x[i] + math.copysign(RESOLUTION * (high - low), far - x[i])
 
     def same(value: float) -> bool:
-        return _rendered(templates, description, np.where(np.arange(len(x)) == i, value, x)) == text
+        return _rendered(templates, description, _with(x, i, value)) == text
 
     with suppress(InputError):  # A mixed corner may be no design at all.
         if same(near) and not same(far):
