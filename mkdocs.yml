@@ -58,6 +58,7 @@ nav:
   - How-to guides:
       - The problem:
           - constraints-and-variables.md
+          - formulas.md
           - noise.md
           - simulators.md
           - templates.md

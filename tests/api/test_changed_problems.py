@@ -87,6 +87,54 @@ def test_the_result_is_the_front_of_all_stored_evaluations_under_todays_problem(
                 assert all(acceptable(d) for d in one.designs)
 
 
+def strut(p):
+    """It reads the parameter ``load`` and the formula ``area``, and never ``price``."""
+    return {"mass": p["area"] * p["length"], "stress": p["load"] / p["area"] * np.array([1, p["length"]])}
+
+
+AREAS = {"width**2": lambda w: w**2, "width * width": lambda w: w * w, "2 * width": lambda w: 2 * w}
+AREAS |= {lambda p: p["width"] + 1: lambda w: w + 1, lambda p: p["width"] + 2: lambda w: w + 2}
+COSTS = {
+    "price * mass": lambda d, price: price * d["mass"],
+    "mass / sqrt(sum(stress))": lambda d, price: d["mass"] / d["stress"].sum() ** 0.5,
+    "sqrt(mass - price)": lambda d, price: (d["mass"] - price) ** 0.5 if d["mass"] >= price else np.nan,
+    lambda p: p["price"] / p["mass"]: lambda d, price: price / d["mass"],
+    lambda p: p["stress"][1] + p["price"]: lambda d, price: d["stress"][1] + price,
+}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_formulas_and_parameters_are_a_view_of_the_runs_that_had_todays_inputs(tmp_path, seed):
+    rng, runs = np.random.default_rng(seed), []
+
+    def f(p):
+        runs.append({name: p[name] for name in ("width", "length", "area", "load")} | strut(p))
+        return strut(p)
+
+    for sitting in range(1, 9):
+        area, cost = (list(options)[rng.integers(len(options))] for options in (AREAS, COSTS))
+        load, price, most = rng.choice([1.0, 2.0], p=[0.7, 0.3]), rng.choice([0.5, 2]), rng.choice([1, 3])
+        result = dmsopt.minimize(
+            f,
+            variables={"width": (0.5, 3), "length": (1, 2)},
+            parameters={"load": load, "price": price},
+            formulas={"area": area, "cost": cost},
+            objectives={"cost": "minimize", "length": "maximize"},
+            limits={"stress": (None, most)},
+            journal=tmp_path / "j",
+            max_evals=5 * sitting,
+            method="dms",
+        )
+        today = [d for d in runs if d["load"] == load and d["area"] == pytest.approx(AREAS[area](d["width"]))]
+        values = [(COSTS[cost](d, price), -d["length"]) for d in today if d["stress"].max() <= most]
+        values = {v for v in values if not np.isnan(v[0])}
+        front = sorted(v for v in values if not any(w != v and all(np.less_equal(w, v)) for w in values))
+        assert len({(d["width"], d["length"], d["area"], d["load"]) for d in runs}) == len(runs)
+        for one in result, dmsopt.Result.load(tmp_path / "j"):
+            assert (one.nfev, one.success) == (len(today), bool(front))
+            assert not front or pytest.approx(np.array(front)) == one.F * [1, -1]
+
+
 def bowl(x):
     return (x[0] - 2) ** 2 + x[1] ** 2
 

@@ -94,7 +94,7 @@ def test_deaths_of_the_process_are_told_apart(tmp_path):
         with pytest.raises(InputError, match="returned 'text'"):
             box(point(6), 6)
     assert "exit status 0" in outcomes[0].failure and "SIGKILL" in outcomes[1].failure
-    assert (outcomes[2].f, outcomes[3].f) == ((-0.5,), (-1,))
+    assert (f_of(outcomes[2]), f_of(outcomes[3])) == ((-0.5,), (-1,))
     assert __file__ in outcomes[4].detail and "1 / int(x[0] - 5)" in outcomes[4].detail
     assert noted(tmp_path / "calls") == [1, 2, 2, 2, 3, 3, 4, 4, 5, 6]
 

@@ -69,4 +69,4 @@ def test_finished_points_are_returned_before_an_error():
 
 def test_extra_outputs_are_kept():
     cluster = SimulatedCluster(blackbox(lambda x: {"f1": x[0], "cells": 12}, n_obj=1), workers=1, duration=1)
-    assert evaluate_all(cluster, [3])[0].outputs == {"cells": 12}
+    assert evaluate_all(cluster, [3])[0].outputs == {"f1": 3, "cells": 12}

@@ -39,6 +39,9 @@ def test_it_gives_the_result_of_minimize_and_spends_exactly_n_eval(name, method)
     found = minimize(problem, algorithm, ("n_eval", 57), seed=2, return_least_infeasible=True)
     expected = dmsopt.minimize(problem, method=method, batch_size=4, max_evals=57, seed=2)
     assert found.algorithm.evaluator.n_eval == 57
+    if not expected.success:  # pymoo has its own measure of violation, which is the sum in the given units.
+        assert found.CV[0] == pytest.approx(np.maximum(expected.history.G, 0).sum(axis=1).min())
+        return
     assert np.array_equal(np.atleast_2d(found.X), expected.X)
 
 

@@ -3,11 +3,11 @@
 import importlib
 import re
 import runpy
-import tomllib
 from pathlib import Path
 
 import pytest
 
+import dmsopt
 from docs.tools.tutorials import TUTORIALS, follow, pictures, with_share
 
 ROOT = Path(__file__).parents[2]
@@ -95,6 +95,6 @@ def test_the_bibliography_has_everything_that_is_cited():
 
 
 def test_the_version_is_the_same_everywhere():
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    version = dmsopt.__version__
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
     assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")

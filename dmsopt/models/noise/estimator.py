@@ -6,6 +6,7 @@ from scipy.special import stdtrit
 
 from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.models.gp.process import GaussianProcess
+from dmsopt.models.noise.bias import NoiseBias
 from dmsopt.models.noise.scale import Scale
 from dmsopt.models.noise.smoother import Prior, Smoother, posterior
 from dmsopt.problem.description import Description
@@ -112,6 +113,8 @@ class Estimator:
         deviation[:] = np.hypot(deviation, 2 * gap * np.sqrt(1 - 1 / np.maximum(number, 1)))
         self.evaluations, self.repeats = self.evaluations + 1, self.repeats + (row < count)
         self._changed[row] = None
+        if self._bias:
+            self._bias.add(row, e)
         return row
 
     def update(self, final: bool = False) -> Indices:
@@ -137,6 +140,10 @@ class Estimator:
         self._table[_ERROR, rows] = 0 if self.repeats else np.nan
         for j in columns:
             self._estimate(j, rows)
+        if self._bias and self.noisy.any() and rows.size:
+            bias, doubt = self._bias.estimate(rows)
+            self._table[_VALUE, rows] -= bias
+            self._table[_ERROR, rows] = np.hypot(self._table[_ERROR, rows], doubt)
         return rows
 
     def objectives(self, values: Array) -> Array:
@@ -170,6 +177,10 @@ class Estimator:
         worse = np.bincount(self.limited, self._signs[: len(limited)], k).astype(float)
         worse[: len(description.objectives)] += description.signs[:k] if k else 0
         self._worse = np.sign(worse)
+        self._bias: NoiseBias | None = None
+        if k and (description.goal_formulas or set(self.names) - set(description.goal_names)):
+            columns = [(objectives + limited).index(name) for name in self.names]
+            self._bias = NoiseBias(description, np.array(columns))
 
     def _new_process(self, ranges: Array) -> GaussianProcess:
         encoding = Encoding(self.description)

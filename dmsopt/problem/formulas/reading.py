@@ -1,7 +1,7 @@
 """From ``formulas`` as users write them to checked formulas, before any evaluation is spent."""
 
 import reprlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -12,13 +12,14 @@ import numpy as np
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean
 from dmsopt.problem.description import Description
-from dmsopt.problem.entries import ArrayByCase, split_case
+from dmsopt.problem.entries import split_case
 from dmsopt.problem.formulas.formula import Formula
+from dmsopt.problem.formulas.probing import names_read
 from dmsopt.problem.formulas.syntax import parse_formula
 from dmsopt.problem.formulas.tree import Call, Constant, Name, Node, names_in, unreduced, walk
 from dmsopt.problem.formulas.values import Mismatch, numeric
 from dmsopt.problem.goals import several_values
-from dmsopt.problem.scope import Absent, PointView, Scope
+from dmsopt.problem.scope import Absent, Scope
 
 MAX_FORMULAS = 2000
 """Each is computed and kept for every evaluation."""
@@ -67,7 +68,7 @@ def _read(name: str, given: Any, description: Description, known: set[str]) -> F
     if isinstance(given, Formula):  # from a journal
         return given
     if callable(given):
-        return Formula(name, uses=_probed(given, description), function=given)
+        return Formula(name, uses=names_read(given, description), function=given)
     if not isinstance(given, str):
         fix = "; a fixed number belongs in parameters" * isinstance(given, int | float)
         raise FormulaError(f"the formula {name} must be text or a function, not {given!r}{fix}", name)
@@ -161,50 +162,3 @@ def _check_reduced(description: Description) -> None:
     for name in description.objectives:
         if differs(name) and split_case(name, description.case_names)[1] is None:
             raise InputError(several_values(name, "has a value in each case"))
-
-
-def _probed(function: Callable[[Any], Any], description: Description) -> tuple[Name, ...]:
-    """The names that a function reads whatever the outputs are, as far as some made-up outputs show.
-
-    There are none if it cannot be told whether the function needs an output.
-    """
-    found, returned = [], True
-    for number in 1.0, 0.0, -1.0:
-        for size in None, 100:  # The second try is for a function that takes entries of a vector.
-            probe = _Probe(description, number, size)
-            with suppress(Exception), np.errstate(all="ignore"):
-                function(probe)
-                break
-        else:
-            returned = False
-        found.append(probe.read)
-    always = [name for name in found[0] if all(name in other for other in found)]
-    if not (returned or any(map(description.is_output, always))):
-        return ()
-    return tuple(Name(*split_case(name, description.case_names)) for name in always)
-
-
-class _Probe(PointView):
-    """Notes the names that are read, and makes up a value for each that is no input."""
-
-    def __init__(self, description: Description, number: float, size: int | None) -> None:
-        super().__init__(Scope(description, description.resting, {}), description.resting, {}, None)
-        self._made_up: Any = np.float64(number) if size is None else np.full(size, number)
-        if cases := description.case_names:
-            self._made_up = np.array([self._made_up] * len(cases)).view(ArrayByCase)
-            self._made_up.cases = cases
-        self.read: dict[str, None] = {}
-
-    def __getitem__(self, name: str) -> Any:
-        self.read[name] = None
-        return self._made_up if self._scope.description.is_output(name) else super().__getitem__(name)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        if self._scope.description.is_output(name):
-            raise LookupError(
-                "an output that may be missing is not needed, but makes the formula wait for it"
-            )
-        return super().get(name, default)
-
-    def __iter__(self) -> Iterator[str]:
-        raise LookupError("a function that goes through all the names may read any output")
