@@ -1,25 +1,32 @@
 """The limits and bounds that a front rests on."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dmsopt.core.arrays import Array, Mask
+from dmsopt.problem.description import Description
+from dmsopt.problem.entries import in_case
+from dmsopt.problem.goals import Goals
 from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation
 
 NEAR_LIMIT = 0.02
 """A design rests on a limit within this share of the limit's size. Few simulators are more accurate."""
 NEAR_BOUND = 0.01
-"""A design rests on a bound within this share of the variable's range."""
+"""A design rests on a bound within this share of the range that the run has tried."""
 _TOUCHING = 1e-4
-"""The share of a variable's range within which two designs are equally near to a bound."""
+"""The share of that range within which two designs are equally near to a bound."""
 _ERRORS = 3.0
 """A noisy front keeps 1.645 standard errors from its limits, and scatters by about one more."""
 _FIRST = 10
 """The first evaluations show how large an output is before the search gathers at its limit."""
+_ENTRIES_NAMED = 3
+"""The worst entry of a long vector wanders along the front, so only the commonest are named."""
 
 
 @dataclass(frozen=True)
@@ -31,39 +38,82 @@ class Binding:
     relation: str
     value: float | str
     resting: Mask
+    cases: dict[str, float] = field(default_factory=dict)
+    """For a limit that holds in each case, the share of the front that rests on it in such as "sag[snow]"."""
+    entries: dict[str, float] = field(default_factory=dict)
+    """For a limit on a vector, the share of the front that rests on it with such as "modes[0]" the worst."""
 
     @property
     def share(self) -> float:
         return float(self.resting.mean())
 
-    def __str__(self) -> str:
-        return self.text(self.relation)
-
-    def text(self, sign: str) -> str:
-        return (
-            f"{self.name} {sign} {self.value if isinstance(self.value, str) else format(self.value, '.12g')}"
-        )
+    def text(self, name: str | None = None) -> str:
+        """The condition, or the same for one case or entry."""
+        value = self.value if isinstance(self.value, str) else format(self.value, ".12g")
+        return f"{name or self.name} {self.relation} {value}"
 
 
 def bindings(history: History) -> list[Binding]:
     """What the front rests on: limits, then bounds, each by falling share. Empty if nothing is feasible."""
     if not history.estimated.feasible.any():
         return []
-    found = [one for one in (*limits(history), *_bounds(history)) if one.resting.any()]
+    with np.errstate(over="ignore"):
+        found = [one for one in (*limits(history), *_bounds(history)) if one.resting.any()]
     return sorted(found, key=lambda one: (one.kind != "limit", -one.share))
 
 
 def shares(history: History) -> dict[str, float]:
     """What ``Result.binding`` returns."""
-    return {str(one): one.share for one in bindings(history)}
+    return {
+        one.text(name): share
+        for one in bindings(history)
+        for name, share in ({one.name: one.share} | one.cases | one.entries).items()
+    }
 
 
 def limits(history: History) -> Iterator[Binding]:
     """One for each column of G, whether or not the front rests on it."""
     estimated, front, near = history.estimated, history.front, nearness(history)
     at_limit = -estimated.G[front] <= near + _ERRORS * np.nan_to_num(estimated.G_std[front])
-    for side, resting in zip(history.description.sides, at_limit.T, strict=True):
-        yield Binding("limit", side.output, "<=" if side.sign > 0 else ">=", side.bound, resting)
+    for side, resting, margin in zip(history.description.sides, at_limit.T, near.tolist(), strict=True):
+        limit = Binding("limit", side.output, "<=" if side.sign > 0 else ">=", side.bound, resting)
+        cases, entries = Counter[str](), Counter[str]()
+        for row in front[resting].tolist():
+            peaks = extremes(estimated._record(row), history.description, side.output, side.sign)
+            worst = max(peak.value * side.sign for peak in peaks)
+            for peak in peaks:
+                if peak.value * side.sign >= min(worst, side.bound * side.sign - margin):
+                    cases.update([in_case(side.output, peak.case)] if peak.case else [])
+                    entries.update([peak.name(side.output)] if peak.entry is not None else [])
+        yield replace(
+            limit,
+            cases={name: count / len(front) for name, count in cases.most_common()},
+            entries={name: count / len(front) for name, count in entries.most_common(_ENTRIES_NAMED)},
+        )
+
+
+class Extreme(NamedTuple):
+    """The greatest or the least value in one case, and the entry that has it if it is of a vector."""
+
+    value: float
+    case: str | None
+    entry: int | None
+
+    def name(self, of: str) -> str:
+        """Such as "stress[snow][12]"."""
+        name = in_case(of, self.case) if self.case else of
+        return name if self.entry is None else f"{name}[{self.entry}]"
+
+
+def extremes(e: Evaluation, description: Description, name: str, sign: float) -> list[Extreme]:
+    """For each case, the worst value of ``name`` for an upper limit (``sign`` +1) or a lower one (−1)."""
+    with np.errstate(all="ignore"):
+        value = Goals(description).scope(e.x, e.outcome.outputs).goal(name)
+    found = []
+    for case, part in zip(description.case_names if value.by_case else [None], value.parts, strict=True):
+        entry = int((sign * part).argmax())
+        found.append(Extreme(float(part[entry]), case, entry if len(part) > 1 else None))
+    return found
 
 
 def nearness(history: History) -> Array:
@@ -92,8 +142,8 @@ def _size_about_zero(g: Array) -> float:
     A constraint such as 1 − strength / load has huge margins but violations below 1, so the size is at
     most five times the worst violation. The floor is for violations that are only rounding errors.
     """
-    typical = max(np.median(np.abs(g)), np.median(np.abs(g[:_FIRST])))
-    return float(np.clip(5 * g.max(), 0.005 * typical, typical))
+    typical = max(float(np.quantile(np.abs(part), 0.5, method="lower")) for part in (g, g[:_FIRST]))
+    return min(max(5 * float(g.max()), 0.005 * typical), typical)
 
 
 def _bounds(history: History) -> Iterator[Binding]:
@@ -112,8 +162,7 @@ def _bounds(history: History) -> Iterator[Binding]:
         tried, front = scale(X[history.allowed & ~history.failed, i]), scale(X[history.front, i])
         if np.isnan(front).all():
             continue
-        width = np.ptp(scale(ends))
-        width = width if math.isfinite(width) else np.nanmax(tried) - np.nanmin(tried)
+        width = np.nanmax(tried) - np.nanmin(tried)
         for end, relation in zip(ends, (">=", "<="), strict=True):
             gaps = np.abs(front - scale(end))
             if np.nanmin(gaps) <= np.nanmin(np.abs(tried - scale(end))) + _TOUCHING * width:

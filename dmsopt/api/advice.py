@@ -1,9 +1,12 @@
 """What a finished run shows about how to state or run the problem better."""
 
+import textwrap
 from collections.abc import Iterator
 
 import numpy as np
 
+from dmsopt.analysis.binding import Binding, bindings
+from dmsopt.analysis.failures import failure_groups
 from dmsopt.api.gains import Gains
 from dmsopt.engine.space import Space
 from dmsopt.records.history import History
@@ -13,13 +16,63 @@ _NEAR_THE_BOTTOM = 0.02
 _IDLE = 0.25  # Asynchronous runs choose points on older values, which costs about a tenth.
 _SLOW = 0.02  # Seconds. Quicker evaluations wait for the solver, not for each other.
 _NUDGES = 200
+_POLLS = 2
+"""A search needs a few polls, of two points for each variable, before its lack of gain means anything."""
+_FEW_EVALUATIONS = 20
+"""With few variables, a search may go this long between gains by chance."""
+_NAMED = 3
+"""The limits, and the bounds, that a message names. ``Result.binding`` has them all."""
+_RECURRING = 3
+"""Fewer failures with one reason are no pattern."""
 
 
-def last_gain(history: History) -> str:
-    gains = Gains.of(history)
+def has_stalled(gains: Gains, variables: int) -> bool:
+    """Whether most of the run, and more than a few polls, have passed without a meaningful gain."""
+    return gains.since >= max(gains.last, _POLLS * 2 * variables, _FEW_EVALUATIONS)
+
+
+def last_gain(history: History, gains: Gains, stalled: bool) -> str:
     if gains.last:
-        return f"The last meaningful gain was at evaluation {gains.number:,} of {history.number[-1]:,}."
-    return "No evaluation gained on the warm start." if gains.count and history.feasible.any() else ""
+        when = f"The last meaningful gain was at evaluation {gains.number:,} of {history.number[-1]:,}"
+    elif gains.count and history.feasible.any():
+        when = "No evaluation gained on the warm start"
+    else:
+        return ""
+    if stalled:
+        return f"{when}, so more are unlikely to help; try wider limits or bounds, or another method."
+    return f"{when}."
+
+
+def what_binds(history: History) -> str:
+    """The limits and bounds that the front rests on."""
+    found, several = bindings(history), len(history.front) > 1
+    clauses = []
+    for kind in "limit", "bound":
+        if ones := [one for one in found if one.kind == kind]:
+            texts = [_binding_text(one, several, one is found[0]) for one in ones[:_NAMED]]
+            more = f" and {len(ones) - _NAMED} more" * (len(ones) > _NAMED)
+            clauses.append(f"the {kind}{'s' * (len(ones) > 1)} {', '.join(texts)}{more}")
+    subject = "The front" if several else "The best design"
+    return f"{subject} rests on {', and on '.join(clauses)}." if clauses else ""
+
+
+def _binding_text(one: Binding, with_share: bool, is_first: bool) -> str:
+    remarks = [f"{max(one.share, 0.01):.0%}{' of its designs' * is_first}"] if with_share else []
+    if places := one.cases or one.entries:
+        remarks.append(f"{'most often ' * (len(places) > 1)}at {next(iter(places))}")
+    return one.text() + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def commonest_failure(history: History) -> str:
+    """Said only of a reason that recurs, in a run in which something has also succeeded."""
+    groups = failure_groups(
+        reason for reason, paid in zip(history.failure, history.paid, strict=True) if paid
+    )
+    if not groups or len(groups[0].rows) < _RECURRING or history.failed[history.allowed].all():
+        return ""
+    reason, rows = groups[0]
+    reason = textwrap.shorten(reason, 160, placeholder=" …")
+    return f"{len(rows):,} evaluations failed with: {reason}{'.' * (not reason.endswith(('.', '…')))}"
 
 
 def suggestions(history: History, asynchronous: bool) -> Iterator[str]:

@@ -2,22 +2,24 @@
 
 import logging
 import math
-from collections import Counter
 
 import numpy as np
 
+from dmsopt.analysis.choose import compromise
 from dmsopt.analysis.estimates import Estimates, with_estimates
+from dmsopt.analysis.failures import failure_groups
 from dmsopt.api import advice
+from dmsopt.api.gains import Gains
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup
 from dmsopt.engine.driver import Driver
 from dmsopt.models.noise.estimator import CONFIDENCE
 from dmsopt.records.history import History, total_cost
+from dmsopt.records.named_values import limited_value
 from dmsopt.records.outcome import PROMOTION
 
 _MESSAGES = {
     Status.RUNNING: "The run is under way.",
-    Status.MAX_TIME: "Stopped at the time limit; raise max_time to go on.",
     Status.CONVERGED: "Converged: every step size is below the method's tolerance.",
     Status.EXHAUSTED: "Every allowed point of the finite space has been evaluated.",
     Status.TARGET: "Reached the target value.",
@@ -26,6 +28,7 @@ _MESSAGES = {
     Status.INTERRUPTED: "Interrupted; the result holds what had finished.",
     Status.ERROR: "Stopped by an error; the result holds what had finished.",
 }
+_BROKEN_NAMED = 3
 _NO_ROOM = (
     "The cheap constraints left the search no room to move, so the result may be far from optimal. "
     "If they amount to a linear equality, write it as text or as a LinearConstraint."
@@ -47,21 +50,19 @@ def result_of(
     status = stopped or (
         Status.EXHAUSTED if driver.exhausted else Status.MAX_EVALS if spent > budget - 1 else Status.CONVERGED
     )
-    message = reason or _MESSAGES.get(
-        status, f"Used the budget of {budget} evaluations; raise max_evals to go on."
-    )
-    if status is Status.MAX_EVALS and setup.default_budget:
-        message = f"Stopped at the default budget of {budget} evaluations; set max_evals to go on."
-    elif status is Status.MAX_EVALS and spent > budget:
-        message = f"The journal already holds more than max_evals={budget}; raise it to go on."
+    gains = None if status is Status.ERROR else Gains.of(history)
+    ran_out = status in (Status.MAX_EVALS, Status.MAX_TIME) and spent <= budget
+    stalled = ran_out and gains is not None and advice.has_stalled(gains, len(history.description.variables))
+    message = reason or _MESSAGES.get(status) or _at_a_limit(status, setup, spent, stalled)
     if not history.estimated.feasible.any() and (len(history) or not stopped):
         status, message = (
             stopped or Status.INFEASIBLE,
             f"{_why_infeasible(history)} {message * bool(len(history))}",
         )
     notes = [message.strip(), changed, _about_surrogate(history), _about_noise(history.estimated)]
-    if status is not Status.ERROR:
-        notes += [advice.last_gain(history), *advice.suggestions(history, driver.asynchronous)]
+    if gains is not None:
+        notes += [advice.last_gain(history, gains, stalled), advice.what_binds(history)]
+        notes += [*advice.suggestions(history, driver.asynchronous), advice.commonest_failure(history)]
         if not advice.has_room(history, driver.space):
             notes[0] = _NO_ROOM if status is Status.CONVERGED else f"{notes[0]} {_NO_ROOM}"
             logging.getLogger("dmsopt").warning(_NO_ROOM)
@@ -88,7 +89,21 @@ def _about_surrogate(history: History) -> str:
 
 def _commonest(history: History) -> str:
     """The most frequent reason for a failure."""
-    return Counter(filter(None, history.failure)).most_common(1)[0][0]
+    return failure_groups(history.failure)[0].reason
+
+
+def _at_a_limit(status: Status, setup: Setup, spent: float, stalled: bool) -> str:
+    """The way to go on is left out for a run that has ``stalled``."""
+    budget = setup.max_evals or math.inf
+    if status is Status.MAX_TIME:
+        what, way = "Stopped at the time limit", "raise max_time"
+    elif setup.default_budget:
+        what, way = f"Stopped at the default budget of {budget} evaluations", "set max_evals"
+    elif spent > budget:
+        what, way = f"The journal already holds more than max_evals={budget}", "raise it"
+    else:
+        what, way = f"Used the budget of {budget} evaluations", "raise max_evals"
+    return f"{what}." if stalled else f"{what}; {way} to go on."
 
 
 def _about_noise(history: History) -> str:
@@ -117,5 +132,19 @@ def _why_infeasible(history: History) -> str:
     if history.failed[history.allowed].all():
         return f"Every evaluation failed, most often with: {_commonest(history)}."
     if (history.estimated.G[history.front] <= 0).all():
-        return f"No point meets its limits with {CONFIDENCE:.0%} confidence; X holds the nearest to it."
-    return "No feasible point was found; X holds the least infeasible."
+        return f"No point meets its limits with {CONFIDENCE:.0%} confidence; the result holds the nearest."
+    return f"No feasible point was found; the result holds the closest, with {_broken_limits(history)}."
+
+
+def _broken_limits(history: History) -> str:
+    """Those of the design that the report suggests, as in "stress 100, limit 50"."""
+    estimated, description = history.estimated, history.description
+    closest = estimated._record(history.front[compromise(estimated.F[history.front] * description.signs)])
+    broken = []
+    for side, g in zip(description.sides, closest.g, strict=True):
+        if g > 0:
+            name, value = limited_value(closest, description, side)
+            digits = 6 if f"{value:.6g}" != f"{side.bound:.6g}" else 17
+            broken.append(f"{name} {value:.{digits}g}, limit {side.bound:.12g}")
+    more = len(broken) - _BROKEN_NAMED
+    return "; ".join(broken[:_BROKEN_NAMED] + [f"and {more} more"] * (more > 0))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmsopt.analysis import choose
+from dmsopt.analysis import binding, choose
 from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.text_table import printable
 from dmsopt.analysis.usage import utilization
@@ -157,6 +157,15 @@ class Result:
         A larger weight asks for a better value of that objective.
         """
         return choose.compromise(self.F * self.description.signs, weights)
+
+    def binding(self) -> dict[str, float]:
+        """The limits and bounds that the front rests on, each with the share of its designs that do.
+
+        For example ``{"stress <= 250": 0.62, "width >= 8": 0.3}``. A design rests on a limit within about
+        2% of it, and on a bound within 1% of the range. A limit on a vector or over cases is followed by
+        the cases and the commonest entries at it, as in "sag[snow] <= 2". Empty if nothing is feasible.
+        """
+        return binding.shares(self.history)
 
     def plot(self, path: str | os.PathLike[str] | None = None, ax: Any = None) -> Any:
         """Plot the front, on ``ax`` if given, and save it if ``path`` is given. Returns the figure."""

@@ -43,9 +43,15 @@ class OutDirectory:
         return [name for name in self._files if self._one(name, result)]
 
     def write_or_warn(self, result: Result) -> None:
-        """For a run that ends on an error, which must stay the one that the user sees."""
+        """For a run that ends on an error, which must stay the one that the user sees.
+
+        Without a front, only the report is written, to tell what happened.
+        """
         try:
-            self.write(result)
+            if len(result.X):
+                self.write(result)
+            elif "report.html" in self._files and len(result.history):
+                self._one("report.html", result)
         except DmsoptError as error:
             warnings.warn(str(error), stacklevel=1)
 
@@ -67,9 +73,6 @@ def _plot(result: Result, path: Path) -> None:
 
 
 def _report(result: Result, path: Path) -> None:
-    from dmsopt.analysis.report.page import write_page, write_report
+    from dmsopt.analysis.report.page import write_report
 
-    if result.status is Status.RUNNING:
-        write_page(path, result.history, ending=None)
-    else:
-        write_report(path.parent)
+    write_report(path.parent, under_way=result.status is Status.RUNNING)

@@ -119,9 +119,9 @@ def run(
     options["progress"] = watchers
     try:
         result = dmsopt.minimize(problem, journal=journal, **options)
-    except DmsoptError as error:
-        if error.result is not None and len(error.result.X):
-            directory.write_or_warn(error.result)  # On a full disk, the first error is the one to act on.
+    except Exception as error:  # The user's own code may raise any, as in a cheap constraint.
+        if isinstance(result_so_far := getattr(error, "result", None), dmsopt.Result):
+            directory.write_or_warn(result_so_far)
         raise
     written = directory.write(result)
     if not quiet:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dmsopt import Choice, Integer, Problem, Real
+from dmsopt import Choice, Integer, Problem, Real, Result, minimize
 from dmsopt.analysis.binding import shares
 from tests.analysis.histories import evaluated
 
@@ -56,7 +56,7 @@ def test_a_flag_a_limit_never_met_and_a_far_one_do_not_bind(stress):
 
 def test_bounds_of_every_kind_of_variable():
     cases = {
-        "width": (Real(8, 40), [8] * 5 + [8.2] + [20] * 16),
+        "width": (Real(8, 40), [8] * 5 + [8.1] + [20] * 16),
         "small": (Real(0, 1000), [5] * 11 + [0] * 11),
         "damping": (Real(1e-6, 1, log=True), [1e-6] + [1e-4] * 21),
         "open": (Real(0, None), [0] * 2 + [3] * 20),
@@ -76,3 +76,38 @@ def test_bounds_of_every_kind_of_variable():
         ("open >= 0", 2 / 11),
         ("damping >= 1e-06", 1 / 11),
     ]
+
+
+def test_a_run_and_its_journal_name_the_limit_and_the_bound(tmp_path):
+    """The front has y = 0, and would go on to x = 1 but for the limit. Its 11 designs have x = 0 to 0.5."""
+    result = minimize(
+        lambda p: {"a": p["x"] + p["y"], "b": 1 - p["x"] + p["y"], "stress": 500 * p["x"], "sag": p["y"]},
+        variables={"x": Real(0, 1, step=0.05), "y": Integer(0, 2)},
+        objectives=["a", "b"],
+        limits={"stress": (None, 250), "sag": (None, 9)},
+        journal=tmp_path / "journal.jsonl",
+    )
+    expected = {"stress <= 250": 1 / 11, "y >= 0": 1, "x >= 0": 1 / 11}
+    assert result.binding() == Result.load(tmp_path).binding() == expected
+    assert (
+        "The front rests on the limit stress <= 250 (9% of its designs), "
+        "and on the bounds y >= 0 (100%), x >= 0 (9%)."
+    ) in result.message
+
+
+def test_the_case_and_the_entry_at_a_limit_are_named(tmp_path):
+    def arm(p):
+        return {"stress": np.array([1, p["load"], 2]) * 100 / p["width"], "modes": [p["width"] * 5, 900]}
+
+    result = minimize(
+        arm,
+        variables={"width": Integer(1, 20)},
+        cases={"wind": {"load": 3}, "snow": {"load": 10}},
+        formulas={"first": "min(modes)"},
+        objectives="width",
+        limits={"stress": (None, 100), "first": (20, None)},
+        journal=tmp_path / "journal.jsonl",
+    )
+    expected = {"stress <= 100": 1, "stress[snow] <= 100": 1, "stress[snow][1] <= 100": 1}
+    assert result.binding() == Result.load(tmp_path).binding() == expected
+    assert "The best design rests on the limit stress <= 100 (at stress[snow])." in result.message

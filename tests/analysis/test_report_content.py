@@ -4,13 +4,14 @@ from pymoo.problems import get_problem
 
 import dmsopt
 from dmsopt.analysis.report import content as module
+from dmsopt.analysis.report.subject import Subject
 from dmsopt.records.history import History
 from dmsopt.records.outcome import Evaluation, Outcome
 from tests.analysis.histories import make_history, sphere_history
 
 
 def content(history):
-    return module.content(history, None, "run")
+    return module.content(Subject(history), "run")
 
 
 def test_progress_is_the_volume_in_the_box_of_the_last_front():
@@ -58,4 +59,4 @@ def test_a_serial_run_of_a_vectorized_problem_has_one_lane():
     history = dmsopt.minimize(get_problem("carside"), max_evals=30, method="dms").history
     timeline = content(history)["timeline"]
     assert len(set(history.started)) < 20
-    assert timeline["lanes"] == ["worker"] and len(timeline["number"]) == 30
+    assert timeline["lanes"] == ["worker"] and len(timeline["name"]) == 30

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from playwright.sync_api import expect
 
 import dmsopt
 from dmsopt import Problem, Real
+from dmsopt.io.journal.file import Journal
+from dmsopt.problem.parameters import Variant
+from dmsopt.records.outcome import Evaluation, Outcome
 from tests.analysis.browser import download, drag, settle
 from tests.analysis.histories import evaluated, named_history
 
@@ -233,10 +237,89 @@ def test_a_noisy_design_has_one_row_with_its_errors(show):
     page.select_option("#population", "all")
     expect(page.locator("#count")).to_have_text("6 of 6")
     expect(page.locator("#facts")).to_contain_text("30evaluations6distinct designs6feasible")
-    expect(page.locator("#table th")).to_have_text(
-        ["evaluation", "cost", "risk", "a", "evaluations", "proposed by"]
-    )
+    expect(page.locator("#table th")).to_have_text(["evaluation", "cost", "risk", "a", "evaluations", "from"])
     value, error = map(float, table_row(page, 3).locator("td").nth(1).inner_text().split(" ± "))
     assert 0.002 < error < 0.02 and abs(value - 0.4) < 3 * error
     row = read_csv(download(page))[2]
     assert float(row["cost std error"]) == pytest.approx(error, rel=0.05) and row["evaluations"] == "5"
+
+
+def test_formulas_cases_and_vectors_of_the_pinned_designs(show, tmp_path):
+    def arm(p):
+        stress = np.ones(1000)
+        stress[617] = p["load"] * 12 / p["width"]
+        return {"stress": stress, "sag": p["load"] / p["width"], "shape": [0, p["width"], 1]}
+
+    dmsopt.minimize(
+        arm,
+        variables={"width": dmsopt.Integer(1, 4), "alloy": dmsopt.Choice({"<i>tin": {"price": 2.5}})},
+        parameters={"measured": [0, 2, 1], "=mesh": "@fine"},
+        cases={"<b>wind": {"load": 1}, "snow": {"load": 4}},
+        formulas={"cost": "alloy.price * width", "worst": "max(sag)", "misfit": "sum((shape - measured)**2)"},
+        objectives=["cost", "worst"],
+        limits={"stress": (None, 30), "sag": (None, 2)},
+        journal=tmp_path / "journal.jsonl",
+    )
+    page = show()
+    table_row(page, page.locator("#table td").first.inner_text()).click()
+    settle(page)
+    expect(sheet_row(page, "width")).to_have_text(["3", "2"])
+    expect(sheet_row(page, "max(stress)").first).to_have_text("16margin 14 (47%) in snow at [617]")
+    expect(sheet_row(page, "snow").last).to_have_text("2at the limit")
+    expect(sheet_row(page, "<b>wind").last).to_have_text("0.5margin 1.5 (75%)")
+    expect(sheet_row(page, "alloy").first).to_have_text("<i>tinprice 2.5")
+    expect(page.locator("#sheets")).to_contain_text("= alloy.price * width")
+    expect(page.locator("#settings")).to_contain_text("=mesh = @fine. Cases: <b>wind (load = 1); snow")
+    expect(page.locator("#binding")).to_contain_text("sag ≤ 2limit, at sag[snow] (33%)")
+    expect(page.locator("figcaption")).to_have_text(
+        ["sag, by case≤ 2", "shape, with measured dotted", "stress, <b>wind≤ 30", "stress, snow≤ 30"]
+    )
+    bars, shape, _, snow = page.locator("#curves .plot").evaluate_all("plots => plots.map(p => p.data)")
+    assert [trace["y"] for trace in bars] == [[1 / 3, 4 / 3], [0.5, 2]]
+    assert [trace["y"] for trace in shape] == [[0, 2, 1], [0, 3, 1], [0, 2, 1]]
+    assert [trace["y"][trace["x"].index(617)] for trace in snow] == [16, 24] and len(snow[0]["y"]) < 500
+    expect(page.locator("#curves .xtick").first).to_have_text("<b>wind")
+    assert page.locator("b, i").count() == 0
+    assert page.evaluate("pinnedAsText()").splitlines()[-3] == "'=mesh\tparameter\t'@fine\t'@fine"
+
+
+@pytest.mark.parametrize("successes", [0, 12])
+def test_a_run_that_stopped_on_crashes_or_an_outage_says_so(show, tmp_path, successes):
+    calls = itertools.count()
+
+    def f(x):
+        if next(calls) >= successes:
+            raise RuntimeError("no <licence>")
+        return float(x @ x)
+
+    with pytest.raises(dmsopt.BlackboxError):
+        dmsopt.minimize(f, [(0, 1)] * 9, method="mads", journal=tmp_path / "journal.jsonl")
+    page, crashes = show(), 10 if successes else 29
+    expect(page.locator(".alert")).to_contain_text(f"The run stopped after {crashes} evaluations crashed")
+    expect(page.locator(".alert pre")).to_contain_text('raise RuntimeError("no <licence>")')
+    expect(page.locator("#facts")).to_contain_text(f"{successes}feasible{crashes}failed")
+    expect(page.locator("#failures summary")).to_have_text(f"{crashes} × RuntimeError: no <licence>")
+
+
+def test_runs_of_the_coarse_model_are_their_own_kind(show, tmp_path):
+    known = Problem(dict, variables={"x": (0, 1)}, objectives=["a", "b"], surrogate=dict, surrogate_cost=0.25)
+    coarse = Variant(surrogate="coarse")
+    outcomes = [Outcome({"a": k - 9.0, "b": -k}, variant=coarse) for k in range(3)]
+    outcomes += [
+        Outcome(failure="no mesh", variant=coarse),
+        Outcome({"a": 1, "b": 2}),
+        Outcome({"a": 2, "b": 1}),
+    ]
+    with Journal(tmp_path / "journal.jsonl", known.description) as journal:
+        for k, outcome in enumerate(outcomes):
+            timed = replace(outcome, started=1e9 + k, finished=1e9 + k + 1)
+            journal.append(Evaluation(k, np.array([k / 9]), timed, "poll", k + 1))
+    page = show()
+    expect(page.locator("#facts")).to_contain_text("2evaluations4runs of the coarse model2feasible0failed")
+    expect(page.locator("#failures summary")).to_have_text("1 × coarse model: no mesh")
+    expect(page.locator("#table td:first-child")).to_have_text(["5", "6"])
+    diamonds, _, designs, *_ = page.locator("#front").evaluate("p => p.data")
+    assert (diamonds["x"], designs["x"]) == ([-9, -8, -7], [1, 2])
+    assert page.locator("#progress").evaluate("p => p.data[0].x") == [2, 3]
+    tints = page.locator("#timeline").evaluate("p => p.data[0].marker.color")
+    assert [tints.index(tint) for tint in tints] == [0, 0, 0, 3, 4, 4]

@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from dmsopt.analysis.usage import utilization
+from dmsopt.analysis.usage import timed_runs, utilization
+from dmsopt.records.cases import combined
+from dmsopt.records.outcome import Evaluation, Outcome
 from tests.analysis.histories import make_history
 
 
@@ -27,3 +29,15 @@ def test_utilization(times, batch_size, expected):
 def test_unknown_without_times():
     assert math.isnan(utilization(make_history(np.empty((0, 1)))))
     assert math.isnan(utilization(make_history([[1]], times=[(5, 5)])))
+
+
+def test_each_case_keeps_its_own_worker_busy():
+    """One design at a time on two workers. Its cases take 1 s and 3 s, so 4 of 6 slot seconds are busy."""
+
+    def design(id):
+        runs = {
+            case: Outcome(started=1 + 3 * id, finished=1 + 3 * id + s) for case, s in (("a", 1), ("b", 3))
+        }
+        return Evaluation(id, np.zeros(1), combined(runs), "poll", id + 1)
+
+    assert timed_runs(map(design, range(3))).utilization == pytest.approx(4 / 6)

@@ -100,3 +100,33 @@ def test_functions_that_amount_to_an_equality_do_not_pass_for_convergence(constr
         max_evals=60,
     )
     assert ("no room" in result.message) == ("no room" in caplog.text) == stuck
+
+
+def test_more_budget_is_advised_only_while_the_run_gains():
+    options = {"bounds": [(-9, 9)] * 2, "x0": [3, 3], "method": "mads"}
+    flat = dmsopt.minimize(lambda x: float(x[0] > 2), max_evals=60, **options).message
+    assert flat.startswith("Used the budget of 60 evaluations. The last meaningful gain")
+    assert "unlikely to help" in flat and "max_evals" not in flat
+    gaining = dmsopt.minimize(lambda x: (x[0], x[1] ** 2 - x[0]), max_evals=60, **options).message
+    assert "raise max_evals to go on" in gaining and "unlikely" not in gaining
+
+
+def test_failures_that_differ_in_a_figure_are_counted_together():
+    def f(p):
+        if p["node"] > 10:
+            raise RuntimeError(f"mesh failed at node {p['node']}")
+        return p["node"]
+
+    result = dmsopt.minimize(f, variables={"node": dmsopt.Integer(1, 20)}, objectives="y")
+    assert result.message.endswith("10 evaluations failed with: RuntimeError: mesh failed at node …")
+
+
+def test_with_nothing_feasible_the_broken_limit_is_named():
+    result = dmsopt.minimize(
+        lambda p: {"stress": [1, 200 - 100 * p["a"]], "sag": 1},
+        variables={"a": dmsopt.Integer(0, 1)},
+        objectives="a",
+        limits={"stress": (None, 50), "sag": (None, 2)},
+    )
+    assert "the result holds the closest, with max(stress) 100, limit 50." in result.message
+    assert result.binding() == {}

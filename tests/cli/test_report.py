@@ -1,8 +1,10 @@
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from dmsopt.cli.main import main
 from dmsopt.cli.report import report
 from dmsopt.core.errors import DmsoptError
 from dmsopt.io.journal.file import Journal
@@ -34,3 +36,12 @@ def test_mistakes(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
     with pytest.raises(DmsoptError, match="pip install plotly"):
         report(tmp_path)
+
+
+def test_a_run_that_only_crashed_leaves_a_page_that_says_so(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("broken_model.py").write_text("import dmsopt\nproblem = dmsopt.Problem(lambda x: 1 / 0, [(0, 1)])")
+    with pytest.raises(SystemExit, match="1"):
+        main(["run", "broken_model.py:problem", "--out", "out", "--quiet"])
+    del sys.modules["broken_model"]
+    assert "stopped after 21 evaluations crashed" in Path("out/report.html").read_text(encoding="utf-8")

@@ -6,51 +6,52 @@ from typing import Any
 import numpy as np
 
 from dmsopt.analysis.choose import compromise
-from dmsopt.analysis.estimates import Estimates
 from dmsopt.analysis.report import course, insight, summary
-from dmsopt.analysis.report.columns import numbering, page_columns
+from dmsopt.analysis.report.columns import case_groups, numbering, page_columns
+from dmsopt.analysis.report.subject import Subject
+from dmsopt.analysis.report.vectors import vectors
 from dmsopt.core.arrays import Indices
-from dmsopt.io.journal.contents import Ending
 from dmsopt.records.history import History
+from dmsopt.records.outputs import MAX_ELEMENTS
 
 MAX_VALUES = 2_000_000
 """About 40 MB of page. Past it, only a sample of the designs off the front is included."""
 
 
-def content(history: History, ending: Ending | None, directory: str) -> dict[str, Any]:
-    """``history`` has the values that are taken for true."""
-    designs = _designs(history)
-    rows = _included(history, designs)
+def content(subject: Subject, directory: str) -> dict[str, Any]:
+    history = subject.history
+    rows = _included(history, subject.designs)
     columns = page_columns(history, rows)
+    points = _points(history, rows)
     return {
         "title": history.description.name or directory,
-        "alerts": summary.alerts(history, ending),
-        "notes": summary.notes(history, ending, len(rows), len(designs)),
-        "facts": summary.facts(history, designs),
+        "alerts": summary.alerts(subject),
+        "notes": summary.notes(subject, included=len(rows)),
+        "facts": summary.facts(subject),
+        "settings": summary.settings(history.description),
         "objectives": history.description.objectives,
         "numbering": numbering(columns),
         "columns": columns,
+        "cases": case_groups(columns, history.description),
+        "vectors": vectors(history, rows, points["suggested"]),
         "confidenceErrors": summary.CONFIDENCE_ERRORS,
-        "points": _points(history, rows),
-        "binding": insight.binding(history, designs),
+        "points": points,
+        "coarseFront": _coarse_front(history.surrogate),
+        "binding": insight.binding(subject),
         "progress": course.progress(history),
-        "failures": course.failures(history),
-        "timeline": course.timeline(history),
+        "failures": course.failures(subject),
+        "timeline": course.timeline(subject),
     }
-
-
-def _designs(history: History) -> Indices:
-    """The rows that have values. Of the repeats of a noisy design, the first stands for all."""
-    rows = np.flatnonzero(~history.failed)
-    if not isinstance(history, Estimates):
-        return rows
-    first = {history.X[row].tobytes(): row for row in rows[::-1].tolist()}
-    return np.union1d(np.array(list(first.values()), int), history.front)
 
 
 def _included(history: History, rows: Indices) -> Indices:
     values = len(rows) * (history.X.shape[1] + history.F.shape[1] + history.G.shape[1])
-    values += sum(len(history.evaluations[i].outcome.outputs) for i in rows)
+    for e in (history.evaluations[i] for i in rows):
+        sizes = (
+            v.size if isinstance(v, np.ndarray) else 1
+            for v in (*e.outcome.outputs.values(), *e.formulas.values())
+        )
+        values += sum(size for size in sizes if size <= MAX_ELEMENTS)
     return np.union1d(rows[:: math.ceil(values / MAX_VALUES) or 1], history.front)
 
 
@@ -60,9 +61,16 @@ def _points(history: History, rows: Indices) -> dict[str, Any]:
     F = history.F[history.front] * history.description.signs
     return {
         "number": history.number[rows].tolist(),
-        "step": [history.step[i] for i in rows],
+        "origin": [history.source[i] or history.step[i] for i in rows],
         "feasible": history.feasible[rows].astype(int).tolist(),
         "allowed": history.allowed[rows].astype(int).tolist(),
         "front": front.tolist(),
         "suggested": int(front[compromise(F)]) if len(front) else None,
     }
+
+
+def _coarse_front(runs: History) -> dict[str, list[float]]:
+    """The values of each objective on the coarse model's own front. They are drawn, but are no designs."""
+    if not runs.feasible.any():
+        return {}
+    return dict(zip(runs.description.objectives, runs.F[runs.front].T.tolist(), strict=True))

@@ -7,10 +7,11 @@ import numpy as np
 
 from dmsopt.analysis.failures import FailureGroup, failure_groups
 from dmsopt.analysis.indicators import unit_box
-from dmsopt.analysis.usage import running_times
+from dmsopt.analysis.report.subject import Subject, name_of
 from dmsopt.analysis.volume import MOST_EXACT, running_volume
 from dmsopt.core.arrays import Array
 from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation
 
 MAX_REASONS = 30
 CHECKPOINTS = 150
@@ -20,10 +21,10 @@ SAME_CALL = 0.5
 
 
 def progress(history: History) -> dict[str, Any] | None:
-    """The best value or the hypervolume against the evaluations paid for; None if nothing is feasible."""
+    """The best value or the hypervolume against the budget spent; None if nothing is feasible."""
     if not history.feasible.any():
         return None
-    signs, spent = history.description.signs, np.cumsum(history.paid)
+    signs, spent = history.description.signs, history.cost.round(2)
     F = np.where(history.feasible[:, None], history.F * signs, np.nan)
     if len(signs) == 1:
         best = np.fmin.accumulate(np.nan_to_num(F[:, 0], nan=np.inf))
@@ -40,24 +41,26 @@ def progress(history: History) -> dict[str, Any] | None:
     return {"x": spent[counts - 1].tolist(), "y": volumes.tolist(), "estimated": len(signs) > MOST_EXACT}
 
 
-def failures(history: History) -> list[dict[str, Any]]:
-    """The commonest reasons first, each with its first case."""
-    groups = failure_groups(history.failure)
+def failures(subject: Subject) -> list[dict[str, Any]]:
+    """The commonest reasons first, each with its first example."""
+    failed = [e for e in subject.made if e.outcome.failure]
+    groups = failure_groups(
+        f"{'coarse model: ' * bool(e.outcome.variant.surrogate)}{e.outcome.failure}" for e in failed
+    )
     if len(groups) > MAX_REASONS:
         rest = groups[MAX_REASONS - 1 :]
         rows = [row for group in rest for row in group.rows]
         groups[MAX_REASONS - 1 :] = [FailureGroup(f"{len(rest):,} other reasons", rows)]
     return [
-        {"reason": reason, "count": len(rows), "example": _example(history, rows[0])}
+        {"reason": reason, "count": len(rows), "example": _example(subject, failed[rows[0]])}
         for reason, rows in groups
     ]
 
 
-def _example(history: History, row: int) -> str:
-    e = history.evaluations[row]
-    point = (e.inputs or history.description.design(e.x, labels=True)).items()
-    place = f"Evaluation {e.number}, at {', '.join(f'{name} = {value}' for name, value in point)}"
-    return f"{place}\n{history.failure[row]}\n{history.detail[row]}".rstrip()
+def _example(subject: Subject, e: Evaluation) -> str:
+    point = (e.inputs or subject.history.description.design(e.x, labels=True)).items()
+    place = f"{name_of(e)}, at {', '.join(f'{name} = {value}' for name, value in point)}"
+    return f"{place}\n{e.outcome.failure}\n{e.outcome.detail}".rstrip()
 
 
 def time_unit(seconds: float) -> tuple[str, int]:
@@ -77,30 +80,36 @@ def _one_after_another(workers: list[str], started: Array, finished: Array) -> t
     return started, finished
 
 
-def timeline(history: History) -> dict[str, Any] | None:
-    """A worker that ran several evaluations at once gets as many lanes."""
-    rows, started, finished = running_times(history)
-    if not len(rows):
+def timeline(subject: Subject) -> dict[str, Any] | None:
+    """One bar for each run. A worker that ran several at once gets as many lanes."""
+    runs = subject.runs
+    if not runs.outcomes:
         return None
-    paused = bool(np.ptp(history.started[rows] - started) > 1)
-    started, finished = _one_after_another([history.worker[i] for i in rows], started, finished)
+    workers = [outcome.worker for outcome in runs.outcomes]
+    started, finished = _one_after_another(workers, runs.started, runs.finished)
     free_at: dict[str, list[float]] = defaultdict(list)
     places = []
-    for i, start, end in zip(rows.tolist(), started.tolist(), finished.tolist(), strict=True):
-        ends = free_at[history.worker[i]]
+    for worker, start, end in zip(workers, started.tolist(), finished.tolist(), strict=True):
+        ends = free_at[worker]
         slot = next((k for k, free in enumerate(ends) if free <= start), len(ends))
         ends[slot : slot + 1] = [end]
-        places.append((history.worker[i], slot))
+        places.append((worker, slot))
     lanes = {place: lane for lane, place in enumerate(sorted(set(places), key=lambda p: (len(p[0]), p)))}
     unit, length = time_unit(finished.max())
+    pairs = list(zip(runs.evaluations, runs.outcomes, strict=True))
+    # A design also fails if its runs went well but gave an output that cannot be used.
+    reasons = [
+        run.failure if any(r.failure for r in e.outcome.runs) else e.outcome.failure for e, run in pairs
+    ]
     return {
         "unit": unit,
         "unitSeconds": length,
-        "paused": paused,
+        "paused": bool(np.ptp([outcome.started for outcome in runs.outcomes] - runs.started) > 1),
         "lanes": [(worker or "worker") + (f" ({slot + 1})" if slot else "") for worker, slot in lanes],
         "lane": [lanes[place] for place in places],
-        "number": history.number[rows].tolist(),
+        "name": [name_of(e) + (f", {run.variant.case}" if run.variant.case else "") for e, run in pairs],
+        "coarse": [int(bool(outcome.variant.surrogate)) for outcome in runs.outcomes],
         "start": (started / length).round(9).tolist(),
         "end": (finished / length).round(9).tolist(),
-        "failure": [None if history.failure[i] is None else str(history.failure[i])[:200] for i in rows],
+        "failure": [reason and reason[:200] for reason in reasons],
     }

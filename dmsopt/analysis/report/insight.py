@@ -1,16 +1,20 @@
 """Why the front is where it is, as plain values for JSON."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dmsopt.analysis.binding import Binding, bindings, limits
-from dmsopt.core.arrays import Indices
-from dmsopt.records.history import History
+from dmsopt.analysis.report.subject import Subject
+
+_PLACES = 4
+"""The cases or entries that are named under a limit."""
 
 
-def binding(history: History, designs: Indices) -> dict[str, Any] | None:
+def binding(subject: Subject) -> dict[str, Any] | None:
     """What the front rests on; or, with nothing feasible, how often each limit is broken."""
+    history, designs = subject.history, subject.designs
     if not len(history.front):
         return None
     if not history.feasible.any():
@@ -19,7 +23,13 @@ def binding(history: History, designs: Indices) -> dict[str, Any] | None:
         return {"broken": [{"text": text, "share": share} for share, text in broken]}
     return {
         "resting": [
-            {"text": _text(one), "kind": one.kind, "share": one.share, "spans": _spans(one)}
+            {
+                "text": _text(one),
+                "kind": one.kind,
+                "share": one.share,
+                "spans": _spans(one),
+                "places": list((one.cases or one.entries).items())[:_PLACES],
+            }
             for one in bindings(history)
         ],
         "slack": [_text(one) for one in limits(history) if not one.resting.any()],
@@ -27,7 +37,7 @@ def binding(history: History, designs: Indices) -> dict[str, Any] | None:
 
 
 def _text(one: Binding) -> str:
-    return one.text("≤" if one.relation == "<=" else "≥")
+    return replace(one, relation="≤" if one.relation == "<=" else "≥").text()
 
 
 def _spans(one: Binding) -> list[list[int]]:

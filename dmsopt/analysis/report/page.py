@@ -5,23 +5,24 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from dmsopt.analysis.estimates import with_estimates
 from dmsopt.analysis.report.content import content
+from dmsopt.analysis.report.subject import Subject
 from dmsopt.core.errors import DmsoptError, InputError
-from dmsopt.io.journal.contents import Ending
 from dmsopt.io.journal.file import read_contents
 from dmsopt.records.export import write_file
-from dmsopt.records.history import History
 
 SCRIPTS = (
-    "common", "plots", "colours", "filters", "selection", "margins", "pinned", "export", "front", "parallel",
-    "table", "binding", "importance", "run", "view", "paper", "main",
+    "common", "plots", "colours", "filters", "selection", "margins", "pinned", "curves", "export", "front",
+    "parallel", "table", "binding", "importance", "run", "view", "paper", "main",
 )  # fmt: skip
 """In the order in which they run."""
 
 
-def write_report(source: Path) -> Path:
-    """Write report.html in a run's directory, or NAME.html beside the journal NAME.jsonl; return its path."""
+def write_report(source: Path, under_way: bool = False) -> Path:
+    """Write report.html in a run's directory, or NAME.html beside the journal NAME.jsonl; return its path.
+
+    A page that is refreshed while its run is ``under_way`` leaves out what needs a model to be fitted.
+    """
     source = source.expanduser()
     journal = source if source.is_file() else source / "journal.jsonl"
     if not journal.is_file():
@@ -29,15 +30,8 @@ def write_report(source: Path) -> Path:
     path = journal.with_name("report.html" if journal.stem == "journal" else f"{journal.stem}.html")
     if path == journal:
         raise InputError(f"{journal} is a page, not a journal; give the directory of the run")
-    contents = read_contents(journal)
-    write_page(path, contents.history, contents.ending)
-    return path
-
-
-def write_page(path: Path, history: History, ending: Ending | None) -> None:
-    """``ending`` is None for a run that is under way."""
     plotly = _plotly_script()
-    data = content(with_estimates(history).estimated, ending, path.resolve().parent.name)
+    data = content(Subject.of(read_contents(journal), under_way), journal.resolve().parent.name)
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
         plotly=plotly,
@@ -46,6 +40,7 @@ def write_page(path: Path, history: History, ending: Ending | None) -> None:
         script="\n".join(_asset(f"scripts/{name}.js") for name in SCRIPTS),
     )
     write_file(path, page)
+    return path
 
 
 def _asset(name: str) -> str:

@@ -4,32 +4,43 @@ import math
 from statistics import NormalDist
 
 from dmsopt.analysis.estimates import Estimates
+from dmsopt.analysis.report.columns import brief
 from dmsopt.analysis.report.course import time_unit
-from dmsopt.analysis.usage import running_times, utilization
-from dmsopt.core.arrays import Indices
-from dmsopt.io.journal.contents import Ending
+from dmsopt.analysis.report.subject import Subject
+from dmsopt.core.cells import guard
 from dmsopt.models.noise.estimator import CONFIDENCE
+from dmsopt.problem.description import Description
+from dmsopt.records.export import cell
 from dmsopt.records.history import History
 
 CONFIDENCE_ERRORS = NormalDist().inv_cdf(CONFIDENCE)
 """The margin, in standard errors, that a noisy design needs to count as feasible."""
 
 
-def alerts(history: History, ending: Ending | None) -> list[dict[str, str]]:
+def alerts(subject: Subject) -> list[dict[str, str]]:
     """What is set apart in colour. Its ``kind`` is "waiting" or "problem"."""
-    found = []
+    history, ending, found = subject.history, subject.ending, []
     if ending is None:
         text = "Reload this page, or run dmsopt report again, for the latest."
         found.append({"kind": "waiting", "heading": "Still running, or killed.", "text": text})
+    elif ending.status == "error":
+        text, _, detail = ending.message.removeprefix("Stopped by an error: ").partition("\n")
+        count = len(subject.cancelled)
+        how = "crashed" if all(e.outcome.crashed for e in subject.cancelled) else "failed"
+        heading = (
+            f"The run stopped after {count:,} evaluations {how}:" if count else "The run stopped on an error:"
+        )
+        found.append({"kind": "problem", "heading": heading, "text": text, "detail": detail.strip("\n")})
     if history.front.size and not history.feasible.any():
         text = "The design below is the one that comes closest to the limits."
         found.append({"kind": "problem", "heading": "No design is feasible.", "text": text})
     return found
 
 
-def notes(history: History, ending: Ending | None, included: int, designs: int) -> list[str]:
-    """``included`` of the run's ``designs`` are in the page."""
-    found = [ending.message] if ending else []
+def notes(subject: Subject, included: int) -> list[str]:
+    """The page has room for ``included`` of the run's designs."""
+    history, ending, designs = subject.history, subject.ending, len(subject.designs)
+    found = [ending.message] if ending and ending.status != "error" else []
     if (history.F_std > 0).any() or (history.G_std > 0).any():
         found.append(
             "Each design has one row, with estimates of its true values ± their standard errors. It counts "
@@ -41,6 +52,8 @@ def notes(history: History, ending: Ending | None, included: int, designs: int) 
             f"Stored designs that the present bounds, choices or cheap constraints rule out ({ruled_out:,}) "
             "show only under Designs: ruled out."
         )
+    if subject.aside:
+        found.append(f"The journal's runs with other parameter values ({subject.aside:,}) are left out.")
     if included < designs:
         found.append(
             f"To limit its size, this page holds {included:,} of {designs:,} designs, with all the front."
@@ -48,20 +61,43 @@ def notes(history: History, ending: Ending | None, included: int, designs: int) 
     return found
 
 
-def facts(history: History, designs: Indices) -> list[tuple[str, str]]:
-    found = [("evaluations", f"{history.paid.sum():,}")]
+def facts(subject: Subject) -> list[tuple[str, str]]:
+    history, designs, cancelled = subject.history, subject.designs, len(subject.cancelled)
+    found = [("evaluations", f"{history.paid.sum() + cancelled:,}")]
+    if len(history.surrogate):
+        found.append(("runs of the coarse model", f"{len(history.surrogate):,}"))
     if warm := (~history.paid).sum():
         found.append(("known beforehand", f"{warm:,}"))
     if isinstance(history, Estimates):
         found.append(("distinct designs", f"{len(designs):,}"))
-    found += [("feasible", f"{history.feasible[designs].sum():,}"), ("failed", f"{history.failed.sum():,}")]
+    found.append(("feasible", f"{history.feasible[designs].sum():,}"))
+    found.append(("failed", f"{history.failed.sum() + cancelled:,}"))
     if history.feasible.any():
         found.append(_best(history))
-    if not math.isnan(busy := utilization(history)):
-        seconds = running_times(history)[2].max()
+    if not math.isnan(busy := subject.runs.utilization):
+        seconds = subject.runs.finished.max()
         unit, length = time_unit(seconds)
         found += [(f"{unit} of running", f"{seconds / length:.3g}"), ("of slot time busy", f"{busy:.0%}")]
     return found
+
+
+def settings(description: Description) -> list[dict[str, str]]:
+    """The parameters and the cases, which all designs share. ``header`` and ``cell`` are for copying."""
+    found = [("parameter", name, value) for name, value in description.parameters]
+    found += [
+        ("case", case, ", ".join(f"{name} = {brief(value)}" for name, value in values))
+        for case, values in description.cases
+    ]
+    return [
+        {
+            "kind": kind,
+            "name": name,
+            "text": brief(value),
+            "header": guard(name),
+            "cell": cell(brief(value) if isinstance(value, tuple) else value),
+        }
+        for kind, name, value in found
+    ]
 
 
 def _best(history: History) -> tuple[str, str]:

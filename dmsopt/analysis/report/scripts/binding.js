@@ -21,9 +21,10 @@ function barTable(headings, rows) {
   return element("table", { className: "chart bars" }, head(), element("tbody", {}, ...rows));
 }
 
-function restingRow({ text, kind, share, spans, where }, withStrip) {
+function restingRow({ text, kind, share, spans, places }, withStrip) {
   const tint = kind === "limit" ? ORANGE : BLUE;
-  const name = element("th", { scope: "row" }, ...breakable(text), element("small", {}, where ? `${kind}, ${where}` : kind));
+  const where = places.map(([place, part]) => (withStrip ? `${place} (${percent(part)})` : place)).join(", ");
+  const name = element("th", { scope: "row" }, ...breakable(text), element("small", {}, where ? `${kind}, at ${where}` : kind));
   const cells = [bar(share, tint), ...(withStrip ? [strip(spans, tint)] : [])];
   return element("tr", {}, name, ...cells.map((content) => element("td", {}, content)));
 }

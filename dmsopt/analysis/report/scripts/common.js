@@ -12,6 +12,7 @@ const named = (name) => columns.find((column) => column.name === name);
 const objectives = data.objectives.map((name) => data.columns.find((column) => column.name === name));
 const limited = data.columns.filter((column) => column.limit);
 const columns = [...new Set([...objectives, ...ofKind("variable"), ...limited, ...data.columns, numbers])];
+const onlyAsCurve = (column) => column.inLongVector && column.kind !== "variable" && !column.limit && !objectives.includes(column);
 const anyFeasible = points.feasible.includes(1);
 
 // Where each value lies on a linear axis; null if it has no place, as for an inactive variable.

@@ -39,11 +39,12 @@ function pinnedAsText() {
   const rows = [[numbers.header, "", ...designs.map((i) => points.number[i])]];
   for (const [group, { columns, asked }] of Object.entries(sheetGroups())) {
     for (const column of columns) {
-      fieldsOf(column, group === "limits").forEach(([header, cell], k) => {
+      fieldsOf(column, group === "limits" && !column.part).forEach(([header, cell], k) => {
         rows.push([header, k ? "" : asked(column)?.replace(/^-/, "from -"), ...designs.map(cell)]);
       });
     }
   }
+  rows.push(...data.settings.map(({ header, kind, cell }) => [header, kind, ...designs.map(() => cell)]));
   const cell = (value) => (/["\t\r\n]/.test(value) ? quoted(value) : value);
   return rows.map((cells) => cells.map(cell).join("\t") + "\n").join("");
 }

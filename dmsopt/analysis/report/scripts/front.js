@@ -43,6 +43,14 @@ function pinLabel(i, x, y) {
   return { x, y, text: String(points.number[i]), bgcolor: tint, font: { color: "white" }, borderpad: 2, showarrow: false };
 }
 
+function coarseTrace(across, up) {
+  const [x, y] = [across, up].map((column) => objectives.includes(column) && !column.labels && data.coarseFront[column.name]);
+  if (!Array.isArray(x) || !Array.isArray(y)) return null;
+  const marker = { size: 6, symbol: "diamond-open", color: DARK_GREY };
+  const [some, others] = [x, y].map((values) => sample(values, MAX_MARKERS / 3));
+  return { mode: "markers", x: some, y: others, hoverinfo: "skip", marker, unselected: { marker: { opacity: 1 } } };
+}
+
 function drawFront() {
   const [across, up, colour] = MENUS.map(chosen);
   const width = byId("front").clientWidth;
@@ -76,6 +84,8 @@ function drawFront() {
     designs(scaled, scaled.length ? colourBar(colour, scaled, width) : {}),
     markers(pinned, { size: 16, symbol: "circle-open", color: pinned.map((i) => state.pinned.get(i)), line: { width: 3 } }),
   ];
+  const coarse = coarseTrace(across, up);
+  if (coarse) traces.unshift(coarse);
   // A zoom lasts until one of these changes.
   const uirevision = ["across", "up", "population"].map((id) => byId(id).value).join();
   const absent = state.selected.length - selected.length;
@@ -83,6 +93,7 @@ function drawFront() {
   byId("front-note").textContent = sentences(
     (across.errors || up.errors) && "Bars are 95% intervals.",
     drawn.some((i) => standing(i) === "infeasible") && "Crosses are infeasible.",
+    coarse && "Open diamonds are the coarse model's own front, which holds no design.",
     rest.length && "Light grey designs are outside the filter.",
     drawnNote(drawn.length, selected.length),
     absent && `Not drawn, for lack of a value on an axis: ${count(absent)}.`,

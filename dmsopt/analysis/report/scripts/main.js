@@ -38,7 +38,7 @@ function pinsChanged() {
   drawDesigns();
   markPinnedRows();
   rememberView();
-  drawSoon(drawFront, drawParallel);
+  drawSoon(drawCurves, drawFront, drawParallel);
 }
 
 function pin(i) {
@@ -64,6 +64,8 @@ function setUpDesigns() {
   choosePopulation();
   refilter();
   drawBinding();
+  setUpImportance();
+  setUpCurves(() => drawNow(drawCurves));
   byId("digits").onchange = pinsChanged;
   byId("copy").onclick = copyPinned;
   byId("download-picked").onclick = downloadPinned;
@@ -96,7 +98,7 @@ drawNow(async () => {
   drawFailures();
   if (hasDesigns) {
     setUpDesigns();
-    drawings.unshift(drawDesigns, drawImportance, drawFront, drawParallel);
+    drawings.unshift(drawDesigns, drawCurves, drawImportance, drawFront, drawParallel);
   }
   await Promise.all(drawings.map((drawing) => drawing()));
   if (hasDesigns) listenToPlots(filtersChanged, pin);

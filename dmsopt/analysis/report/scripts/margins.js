@@ -9,8 +9,13 @@ function marginOf(column, i) {
   return { room: rooms[side], end: column.limit[side], side, error: column.errors?.[i] ?? 0 };
 }
 
-// The margin in words, and its class: "good", "tight" or "bad".
+// The margin in words, with the case or the entry that has it, and its class: "good", "tight" or "bad".
 function marginRemark(column, i) {
+  const remark = marginWords(column, i);
+  return remark && { ...remark, text: sentences(remark.text, column.where?.[i]) };
+}
+
+function marginWords(column, i) {
   const margin = marginOf(column, i);
   if (!margin) return null;
   const { room, end, side, error } = margin;

@@ -3,6 +3,7 @@
 const CELLS_ON_PAPER = 6000; // about ten sheets
 const LETTERS_ON_PAPER = 112; // across a sheet, in the table's type
 const LONGEST_LINE = 24; // Longer names and texts wrap.
+const paperColumns = tableColumns.filter((column) => !onlyAsCurve(column));
 
 function columnBlocks(rows) {
   const letters = (column) => {
@@ -11,7 +12,7 @@ function columnBlocks(rows) {
   };
   const blocks = [];
   let room = 0;
-  for (const column of tableColumns.slice(1)) {
+  for (const column of paperColumns.slice(1)) {
     if (letters(column) > room) {
       blocks.push([numbers]);
       room = LETTERS_ON_PAPER - letters(numbers);
@@ -23,10 +24,11 @@ function columnBlocks(rows) {
 }
 
 function paperTables() {
-  const rows = sample(table.rows, Math.max(PAGE_ROWS, Math.floor(CELLS_ON_PAPER / tableColumns.length)));
+  const rows = sample(table.rows, Math.max(PAGE_ROWS, Math.floor(CELLS_ON_PAPER / paperColumns.length)));
   const note = sentences(
     byId("filters").textContent,
     `Sorted by ${table.by.name}.`,
+    paperColumns.length < tableColumns.length && "The entries of long vectors are left out.",
     rows.length < table.rows.length && `${count(rows.length)} evenly spaced rows are printed; the page's CSV file has all.`,
   );
   const tables = columnBlocks(rows).map((block) => {

@@ -7,23 +7,38 @@ const badge = (i, word) => element("span", { className: "badge", "--pin": state.
 
 // Each group is a heading, its columns, and what to say beside a name and beside a value.
 function sheetGroups() {
-  const rest = data.columns.filter((column) => !objectives.includes(column) && !column.limit);
+  const limits = withCases(limited);
+  const listed = new Set([...objectives, ...limits].map((column) => column.name));
+  const rest = data.columns.filter((column) => !listed.has(column.name));
   const others = (kind) => rest.filter((column) => column.kind === kind);
   const nothing = () => null;
   return {
     objectives: { heading: "Objectives", columns: objectives, asked: sense, remark: objectiveRemark },
-    limits: { heading: "Limits", columns: limited, asked: (column) => rangeText(column.limit), remark: marginRemark },
+    limits: { heading: "Limits", columns: limits, asked: limitText, remark: marginRemark },
     variables: { heading: "Variables", columns: ofKind("variable"), asked: boundsText, remark: variableRemark },
     formulas: { heading: "Formulas", columns: others("formula"), asked: nothing, remark: nothing },
     outputs: { heading: "Other outputs", columns: others("output"), asked: nothing, remark: nothing },
   };
 }
 
+// Each limit that holds in several cases is followed by its value in each, after the last of its two ends.
+function withCases(limits) {
+  return limits.flatMap((column, k) => {
+    const group = data.cases.find(({ name }) => name === column.limited);
+    if (!group || limits[k + 1]?.limited === column.limited) return [column];
+    const ends = limits.filter((other) => other.limited === column.limited);
+    const near = [0, 1].map((side) => Math.max(...ends.map((end) => end.near[side] ?? -1)));
+    return [column, ...group.cases.map(([part, name]) => ({ ...named(name), part, limit: group.limit, near }))];
+  });
+}
+
+const limitText = (column) => (column.part ? "" : rangeText(column.limit));
 const sense = (column) => (column.maximized ? "maximize" : "minimize");
 const boundsText = (column) => (column.bounds ? rangeText(column.bounds) : "");
 
 // Against the first design; and where the value lies within the front, from its least to its greatest.
 function objectiveRemark(column, i) {
+  if (column.labels) return null;
   const [first] = state.pinned.keys();
   const [value, base] = [column.values[i], column.values[first]];
   const [low, high] = extent(column.values, points.front);
@@ -37,6 +52,7 @@ function objectiveRemark(column, i) {
 function variableRemark(column, i) {
   if (!hasValue(column, i)) return { text: "inactive" };
   const value = column.values[i];
+  if (column.properties[value]) return { text: column.properties[value] };
   if (!column.bounds || value === null || column.bounds[0] === column.bounds[1]) return null;
   const [low, high] = column.bounds;
   if (value < (low ?? -Infinity) || value > (high ?? Infinity)) return { text: "out of bounds", className: "bad" };
@@ -71,7 +87,7 @@ function sheet(groups, designs, unpin) {
   const bodies = groups.filter((group) => group.columns.length).map(({ heading, columns, asked, remark }, k) => {
     const rows = columns.filter((column) => designs.some((i) => hasValue(column, i))).map((column) => {
       const cells = designs.map((i) => sheetCell(column, i, remark));
-      return element("tr", {}, rowHeading(column.name, asked(column), column.formula), ...cells);
+      return element("tr", { className: column.part ? "part" : "" }, rowHeading(column.part ?? column.name, asked(column), column.formula), ...cells);
     });
     const title = element("tr", {}, element("th", { scope: "rowgroup", colSpan: designs.length + 1 }, heading));
     return { heading, body: element("tbody", {}, k > 0 && title, ...rows) };
@@ -85,6 +101,7 @@ function sheet(groups, designs, unpin) {
 
 function sheets(designs, unpin) {
   const { objectives, limits, variables, formulas, outputs } = sheetGroups();
+  for (const group of [formulas, outputs]) group.columns = group.columns.filter((column) => !onlyAsCurve(column));
   const folded = outputs.columns.length > OPEN_ROWS && !onPaper();
   const results = sheet([objectives, limits, formulas, ...(folded ? [] : [outputs])], designs, unpin);
   if (!folded) return [results, sheet([variables], designs)];
@@ -104,6 +121,13 @@ function suggestionText() {
   );
 }
 
+function settingsText() {
+  const listed = (kind, write) => data.settings.filter((setting) => setting.kind === kind).map(write).join("; ");
+  const parameters = listed("parameter", ({ name, text }) => `${name} = ${text}`);
+  const cases = listed("case", ({ name, text }) => (text ? `${name} (${text})` : name));
+  return sentences(parameters && `Parameters: ${parameters}.`, cases && `Cases: ${cases}.`);
+}
+
 function drawPinned(unpin) {
   const designs = [...state.pinned.keys()];
   const first = designs.length && points.number[designs[0]];
@@ -116,6 +140,7 @@ function drawPinned(unpin) {
         : ["No design is pinned", "Pin one in the plot or the table below."];
   byId("picked-title").textContent = title;
   byId("picked-note").textContent = note;
+  byId("settings").textContent = settingsText();
   byId("copied").textContent = "";
   byId("suggest").hidden = onlySuggested() || points.suggested === null;
   byId("copy").hidden = byId("download-picked").hidden = !designs.length;

@@ -2,6 +2,7 @@
 
 const INK = "#1c2530";
 const BLUE = "#0072b2";
+const LIGHT_BLUE = "#9ccbe8";
 const ORANGE = "#d55e00";
 const GREY = "#c4c8cd";
 const DARK_GREY = "#7d858e";

@@ -35,7 +35,7 @@ function drawProgress() {
   return draw(byId("progress"), [{ x, y, text, mode, hoverinfo: "text", line: { color: BLUE, shape: "hv" } }], {
     height: onPaper() ? 220 : 300,
     hovermode: "x",
-    xaxis: { title: { text: "evaluations" }, exponentformat: "none" },
+    xaxis: { title: { text: data.timeline?.coarse.includes(1) ? "evaluations, with the cost of coarse runs" : "evaluations" }, exponentformat: "none" },
     yaxis: {
       title: { text: single ? axisTitle(objectives[0], 220) : "hypervolume", standoff: 8 },
       ...(single && low > 0 && high > 100 * low ? logAxis(Math.log10(high / low), 400) : {}),
@@ -54,14 +54,15 @@ function drawFailures() {
 }
 
 function timelineText(i) {
-  const { number, lanes, lane, start, end, unitSeconds, failure } = data.timeline;
+  const { name, lanes, lane, start, end, unitSeconds, failure } = data.timeline;
   const duration = `${format((end[i] - start[i]) * unitSeconds, 3)} s`;
-  const lines = [`<b>Evaluation ${number[i]}</b>`, plain(lanes[lane[i]]), duration];
+  const lines = [`<b>${plain(name[i])}</b>`, plain(lanes[lane[i]]), duration];
   return [...lines, ...(failure[i] === null ? [] : [plain(failure[i], 100)])].join("<br>");
 }
 
 function timelineBars(rows) {
-  const { lane, start, end, failure } = data.timeline;
+  const { lane, start, end, failure, coarse } = data.timeline;
+  const tint = (i) => (failure[i] !== null ? ORANGE : coarse[i] ? LIGHT_BLUE : BLUE);
   return {
     type: "bar",
     orientation: "h",
@@ -71,7 +72,7 @@ function timelineBars(rows) {
     width: 0.7,
     hovertext: rows.map(timelineText),
     hoverinfo: "text",
-    marker: { color: rows.map((i) => (failure[i] === null ? BLUE : ORANGE)), line: { width: 0 } },
+    marker: { color: rows.map(tint), line: { width: 0 } },
   };
 }
 
@@ -100,9 +101,10 @@ function timelineShades(rows, from, to) {
 
 function drawTimeline(range) {
   if (!data.timeline) return withoutPlot("timeline", "No evaluation has a recorded time.");
-  const { lanes, lane, start, end, unit, failure, paused } = data.timeline;
+  const { lanes, lane, start, end, unit, failure, paused, coarse } = data.timeline;
   const [from, to] = range ?? [0, extent(end, end.keys())[1] || 1];
   const rows = [...start.keys()].filter((i) => end[i] >= from && start[i] <= to);
+  const eachBar = data.settings.some(({ kind }) => kind === "case") ? "one case of an evaluation" : "an evaluation";
   const crowded = rows.length > MAX_BARS;
   const failed = rows.filter((i) => failure[i] !== null);
   const marked = sample(failed, MAX_BARS / 2);
@@ -115,7 +117,8 @@ function drawTimeline(range) {
     marker: { symbol: "x", size: 7, color: ORANGE, line: { color: "white", width: 0.5 } },
   };
   byId("timeline-note").textContent =
-    (crowded ? "Shade shows how busy each worker was; drag to zoom in on single evaluations." : "Each bar is an evaluation.") +
+    (crowded ? "Shade shows how busy each worker was; drag to zoom in on single evaluations." : `Each bar is ${eachBar}.`) +
+    (!crowded && coarse.includes(1) ? " Light bars are runs of the coarse model." : "") +
     (failed.length ? ` Crosses mark ${marked.length < failed.length ? "a sample of the " : ""}failures.` : "") +
     (paused ? " Long pauses with nothing running are cut out." : "");
   const ticks = sample([...lanes.keys()], 32);

@@ -39,7 +39,7 @@ function markPinnedRows() {
 function drawTable() {
   const rows = rowsOnPage().map((i, k) => {
     const row = tableRow(i, tableColumns);
-    row.append(element("td", {}, points.step[i]));
+    row.append(element("td", {}, points.origin[i]));
     row.tabIndex = k ? -1 : 0;
     return row;
   });
@@ -99,7 +99,7 @@ function setUpTable(pin) {
     };
     return element("button", { onclick, onkeydown, tabIndex: k ? -1 : 0 }, column.name);
   });
-  const headings = [...buttons, "proposed by"].map((content) => element("th", {}, content));
+  const headings = [...buttons, "from"].map((content) => element("th", {}, content));
   byId("table").tHead.append(element("tr", {}, ...headings));
   listenToRows(pin);
   byId("previous").onclick = () => turnTo(table.page - 1);
