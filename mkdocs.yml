@@ -59,6 +59,7 @@ nav:
       - The problem:
           - constraints-and-variables.md
           - formulas.md
+          - coarse-model.md
           - noise.md
           - simulators.md
           - templates.md
@@ -111,6 +112,7 @@ nav:
           - Overview: benchmarks/index.md
           - benchmarks/fronts.md
           - benchmarks/one-objective.md
+          - benchmarks/coarse-model.md
           - benchmarks/noise.md
           - benchmarks/simulators.md
           - benchmarks/styrene.md

@@ -66,7 +66,7 @@ def running_times(history: History) -> tuple[Indices, Array, Array]:
 
 
 def utilization(history: History) -> float:
-    return timed_runs(history.evaluations).utilization
+    return timed_runs(history.evaluations + history.surrogate.evaluations).utilization
 
 
 def _without_pauses(started: Array, finished: Array, block: Array | Indices) -> tuple[Array, Array]:

@@ -206,7 +206,7 @@ class Driver:
         """The next points: those of the coarse model while the solver wants any, and then the full one's."""
         if (runs := self._context.surrogate_runs) is not None:
             # However small the budget, the coarse model leaves room for one full evaluation.
-            begun = len(self._context.cache) or self._replay
+            begun = self.nfev or self._context.cache.pending or self._replay
             fits = begun or self.budget_left - room * self._surrogate_cost >= 1
             if self._surrogate and fits and (taken := runs.take(room)):
                 return runs, self._surrogate, taken

@@ -27,6 +27,7 @@ from dmsopt.search.local.mutation import MutationSearch
 from dmsopt.search.local.restarts import RestartSearch
 from dmsopt.search.mads.coarse import CoarseMads
 from dmsopt.search.mads.model_order import model_order
+from dmsopt.search.multifidelity import MultifidelitySolver
 from dmsopt.search.pareto.search import MOVES, front_portfolio, most_tries
 from dmsopt.search.portfolio import Portfolio, Prior, fading, phase, power_law
 from dmsopt.search.progress import filling
@@ -204,6 +205,7 @@ def recipe(one: Searches, several: Searches) -> DirectSearch:
         mesh=Mesh(initial=0.25, largest=1, fineness=2**36, dynamic=False),
         barrier="relaxed",
         scale=True,
+        multifidelity=MultifidelitySolver,
     )
 
 

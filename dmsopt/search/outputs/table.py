@@ -26,6 +26,8 @@ class OutputTable:
         self._rows: dict[int, tuple[Outputs, Array]] = {}
         self._seen, self._waiting = 0, list[int]()
         self._plain = False
+        self.true_to_goals = True
+        """False once the cache's outputs no longer give its F and G, so that no search may follow them."""
 
     @staticmethod
     def of(state: State) -> "OutputTable":
@@ -36,7 +38,7 @@ class OutputTable:
         """Whether the goals are formulas, or rest on vectors or cases, as far as the evaluations show."""
         if not self._plain:
             self._refresh()
-        return self._layout is not None and not self._plain
+        return self.true_to_goals and self._layout is not None and not self._plain
 
     @property
     def layout(self) -> OutputLayout:
