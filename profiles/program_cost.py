@@ -12,6 +12,7 @@ import tracemalloc
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import dmsopt
@@ -26,6 +27,7 @@ HERE = Path(__file__).parent
 RESULTS = HERE / "results" / "program_cost.json"
 EVALUATIONS = 200
 LOG_MEGABYTES = 300
+ROWS = 10_000
 
 
 def milliseconds(problem: dmsopt.Problem) -> float:
@@ -59,6 +61,50 @@ def deck(directory: Path) -> dmsopt.Problem:
     return dmsopt.Problem(program, variables=dict.fromkeys(names, (1, 2)), objectives=["mass", "stress"])
 
 
+def chain(directory: Path) -> dmsopt.Problem:
+    """Three small programs, of which the last writes a short table."""
+    (directory / "input").write_text("{{ width }}\n")
+    steps = [
+        ["cp", "input", "mesh"],
+        ["cp", "mesh", "result"],
+        ["sh", "-c", "echo node sag; seq -f '%g 0.5' 100"],
+    ]
+    read = {"mass": {"file": "result"}, "sag": {"column": "sag", "take": "absmax"}}
+    program = dmsopt.Executable(steps=steps, templates="input", read=read, directory=directory)
+    return dmsopt.Problem(program, variables={"width": (1, 2)}, objectives=["mass", "sag"])
+
+
+def long_columns(directory: Path) -> dict[str, float]:
+    """CPU milliseconds to read a column as a vector, as the median of 11 readings."""
+    rows = np.random.default_rng(0).normal(scale=100, size=(ROWS, 6))
+    sentence = " stresses (elem, integ.pnt.,sxx,syy,szz,sxy,sxz,syz) for set EALL and time 1\n\n"
+    aligned = [f"{i:10d}   1" + "".join(f"{value:14.6E}" for value in row) for i, row in enumerate(rows)]
+    separated = [f"{i}," + ",".join(map(repr, row)) for i, row in enumerate(rows.tolist())]
+    names = "node,sxx,syy,szz,sxy,sxz,syz\n"
+    found = {}
+    for label, text, rule in (
+        ("CalculiX's stresses, by name", sentence + "\n".join(aligned), {"column": "sxx"}),
+        ("The same by number, in a block", sentence + "\n".join(aligned), {"after": "stresses", "column": 3}),
+        ("With Fortran's D exponents", sentence + "\n".join(aligned).replace("E", "D"), {"column": "sxx"}),
+        ("CSV", names + "\n".join(separated), {"column": "sxx"}),
+        ("CSV with a label in each row", names + "n" + "\nn".join(separated), {"column": "sxx"}),
+        (
+            "CSV with decimal commas",
+            (names + "\n".join(separated)).replace(",", ";").replace(".", ","),
+            {"column": "sxx"},
+        ),
+    ):
+        (directory / "table").write_text(text + "\n")
+        rules, times = {"sxx": read_rule("sxx", {"file": "table", "take": "all", **rule})}, []
+        for _ in range(11):
+            start = time.process_time()
+            column = read_outputs(directory, rules, ["sxx"], "stdout.txt").found["sxx"].value
+            times.append(time.process_time() - start)
+        assert np.allclose(column, rows[:, 0], rtol=1e-6)
+        found[label] = round(1e3 * float(np.median(times)), 1)
+    return found
+
+
 def long_log(directory: Path) -> dict[str, list[float]]:
     """CPU seconds and peak megabytes to read a value from the start or the end of a log."""
     with (directory / "log").open("w") as log:
@@ -86,10 +132,12 @@ def measure() -> None:
     with tempfile.TemporaryDirectory() as directory:
         problems = {
             "The amplifier": load_problem(HERE.parent / "problems" / "simulators" / "amplifier.toml")[0],
+            "Three steps, and a table of 100 rows": chain(Path(directory)),
             "A deck of 5,000 lines with 30 fields, ten small files and one of 100 MB": deck(Path(directory)),
         }
         costs = {label: milliseconds(problem) for label, problem in problems.items()}
-        write_whole(RESULTS, json.dumps({"costs": costs, "log": long_log(Path(directory))}, indent=1) + "\n")
+        results = {"costs": costs, "columns": long_columns(Path(directory)), "log": long_log(Path(directory))}
+        write_whole(RESULTS, json.dumps(results, indent=1) + "\n")
 
 
 if __name__ == "__main__":
@@ -98,9 +146,10 @@ if __name__ == "__main__":
     if parser.parse_args().rerun or not RESULTS.exists():
         measure()
     stored = json.loads(RESULTS.read_text("utf-8"))
-    print(
-        markdown([["Program", "CPU ms"], *([label, str(ms)] for label, ms in stored["costs"].items())]),
-        end="\n\n",
-    )
+    for title, key in ("Program", "costs"), (f"A column of {ROWS:,} rows", "columns"):
+        print(
+            markdown([[title, "CPU ms"], *([label, str(ms)] for label, ms in stored[key].items())]),
+            end="\n\n",
+        )
     head = [f"From a log of {LOG_MEGABYTES} MB", "CPU s", "Peak MB"]
     print(markdown([head, *([label, *map(str, row)] for label, row in stored["log"].items())]))

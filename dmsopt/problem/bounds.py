@@ -141,7 +141,9 @@ def fit_starts(starts: Array, lower: Array, upper: Array, steps: Array, labels: 
         raise InputError(f"x0 has {starts.shape[1]} coordinates but bounds has {len(lower)} pairs")
     for point in starts:
         for i in np.flatnonzero(steps).tolist():
-            exact = multiple(round(point[i] / steps[i]), steps[i])
+            if not math.isfinite(count := float(point[i]) / float(steps[i])):
+                raise InputError(f"the step {steps[i]:g} of {labels[i]} is too small for x0; drop the step")
+            exact = multiple(round(count), steps[i])
             if abs(exact - point[i]) > 1e-6 * steps[i]:
                 raise InputError(
                     f"x0 has {labels[i]} = {point[i]:g}, which is not a multiple of {steps[i]:g}; "

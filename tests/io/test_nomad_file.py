@@ -239,6 +239,7 @@ def test_there_is_no_shell(load, command):
         ("SOLUTION_FILE bb.sh\nADD_SEED_TO_FILE_NAMES no", "would overwrite"),
         ("CACHE_FILE ..", "is a directory"),
         ("GRANULARITY * -1", "not negative"),
+        ("X0 * 1\nGRANULARITY * 1e-320", "too small"),
         ("X0 * 2\nUPPER_BOUND * 1", "outside its bounds"),
         ("X0 ( 1 - 3 )", "index 1 has no value"),
         ("X0 absent.txt", "cannot find the file"),

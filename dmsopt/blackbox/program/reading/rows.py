@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Callable
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
@@ -29,7 +30,6 @@ _DATE_OR_TIME = re.compile(
     r"(?:[\sT]*(?:\d+[-/]\d+[-/]\d+|\d+:\d\d(?::\d\d)?(?:\.\d+)?|[\d.]++(?:m?s|%)))++\s*"
 )
 _VECTOR = re.compile(r"\([^()\s]+\s+[^()]*\)")
-_PLAIN = "0123456789.+-eE \t"
 
 
 class Shape(NamedTuple):
@@ -49,10 +49,14 @@ def cells_of(line: str, delimiter: str | None) -> list[str]:
         return words_in(re.sub("[()]", " ", line) if "(" in line and _VECTOR.search(line) else line)
     line = line.rstrip("\t ") if delimiter == "\t" else line  # ngspice ends its rows with one
     if delimiter == "|":
-        line = line.strip().removeprefix("|").removesuffix("|")
+        return [cell.strip() for cell in _between_bars(line)]
     if '"' in line and len(line) < csv.field_size_limit() and "\0" not in line:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     return [cell.strip() for cell in line.split(delimiter)]
+
+
+def _between_bars(line: str) -> list[str]:
+    return line.strip().removeprefix("|").removesuffix("|").split("|")
 
 
 def is_number(cell: str) -> bool:
@@ -96,16 +100,21 @@ class Table:
         self._kinds = list(map(is_value, cells))
         self.is_labelled = not is_number(cells[0])
         self._decimal: str | None = None
-        self._plain = _PLAIN + (shape.delimiter or "")
+        self._is_plain = _plain_row(shape, self.is_labelled)
         self.first_cells = cells
 
     def plain_value(self, line: str) -> float | None:
         """The value in a row of ordinary numbers, which most are. It is much faster than ``cells``."""
         delimiter, width, column, _ = self.shape
-        if line.strip(self._plain) or len(cells := line.split(delimiter)) != width or self._decimal == ",":
+        if not self._is_plain(line):
             return None
+        if len(cells := (line.split(delimiter) if delimiter != "|" else _between_bars(line))) != width:
+            return None
+        cell = cells[column]
+        if self._decimal == ",":
+            cell = "" if "." in cell else cell.replace(",", ".")
         try:
-            value = float(cells[column])
+            value = float(cell.replace("D", "E") if "_" not in cell else "")
         except ValueError:
             return None
         self._before_last, self.last = self.last, line
@@ -224,6 +233,15 @@ class Table:
         numerals = [text for cell in cells if (text := spelling(cell))]
         marks = [mark for mark in ".," if any(proves_decimal(text, mark) for text in numerals)]
         return marks[0] if len(marks) == 1 else None
+
+
+def _plain_row(shape: Shape, is_labelled: bool) -> Callable[[str], object]:
+    """Tells the lines that need no closer look: no comment, total, quote or word where numbers belong."""
+    start = rf"(?!\s*[{''.join(COMMENTS)}])(?!(?i:{TOTAL.pattern}))"
+    if shape.delimiter:
+        begins_well = re.compile(start).match
+        return lambda line: '"' not in line and (line[:1].isdigit() or begins_well(line))
+    return re.compile((start + r"\s*+[^\s:]++\s") * is_labelled + r"[-+.,0-9eED \t]*+").fullmatch
 
 
 def _size(cell: str) -> float:
