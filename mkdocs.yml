@@ -62,6 +62,7 @@ nav:
           - coarse-model.md
           - noise.md
           - simulators.md
+          - load-cases.md
           - templates.md
           - reading-outputs.md
       - The run:
