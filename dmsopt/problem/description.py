@@ -100,7 +100,9 @@ class Description:
         """The description once an evaluation has shown that there are ``q`` objectives."""
         if self.objectives:
             return self
-        return replace(self, objectives=numbered("f", q), maximize=(False,) * q)
+        if q not in self._derived:
+            self._derived[q] = replace(self, objectives=numbered("f", q), maximize=(False,) * q)
+        return self._derived[q]
 
     @cached_property
     def returned(self) -> tuple[str, ...]:
@@ -225,15 +227,16 @@ class Description:
         """The description of the runs of one variant. Its parameters also replace those of the cases."""
         if variant == PLAIN:
             return self
-        if variant not in self._variants:
+        if variant not in self._derived:
             new = dict(variant.parameters)
             parameters = tuple((dict(self.parameters) | new).items())
             cases = tuple((case, tuple(p for p in values if p[0] not in new)) for case, values in self.cases)
-            self._variants[variant] = replace(self, parameters=parameters, cases=cases, case=variant.case)
-        return self._variants[variant]
+            self._derived[variant] = replace(self, parameters=parameters, cases=cases, case=variant.case)
+        return self._derived[variant]
 
     @cached_property
-    def _variants(self) -> dict[Variant, "Description"]:
+    def _derived(self) -> dict[Variant | int, "Description"]:
+        """Those made from this one are kept, so that their own cached properties serve every evaluation."""
         return {}
 
     @cached_property

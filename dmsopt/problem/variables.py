@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
 from itertools import islice
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -83,8 +84,9 @@ class Choice:
     ----------
     values
         A list; or a catalogue, whose properties formulas and templates can use, as in ``alloy.price``.
-        That is a dict such as ``{"steel": {"price": 1.2}, "oak": {"price": 3}}``, or a DataFrame with a
-        row for each choice, named by its index or its first column. The function gets the name.
+        That is a dict such as ``{"steel": {"price": 1.2}, "oak": {"price": 3}}``, or a DataFrame or the
+        path of a table with a row for each choice, named by its first column or the DataFrame's index.
+        The function gets the name.
     ordered
         True if values that are neighbours in the list behave alike, as the sizes in a catalogue do.
     when, size
@@ -99,7 +101,11 @@ class Choice:
     _properties: Properties = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        given = self.values
+        given: Any = self.values
+        if isinstance(given, str | PathLike) and Path(given).suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            from dmsopt.io.tables.catalogue import read_catalogue
+
+            given = read_catalogue(Path(given).expanduser())
         if rows := _catalogue(given):
             given = [key for key, _ in rows]
             object.__setattr__(self, "_properties", _properties(rows))

@@ -81,6 +81,8 @@ def test_only_what_a_template_reads_makes_a_run_out_of_date():
 
 def test_python_takes_the_file_with_its_options():
     assert Problem.load("arm.toml").description.variables == ("height[0]", "height[1]", "alloy")
+    catalogue = Problem(dict, variables={"alloy": dmsopt.Choice("alloys.csv")}).description
+    assert catalogue.properties == ((("price", (1.5, 3)), ("density", (8, 0.5))),)
     assert dmsopt.minimize("arm.toml", parameters={"load": 4}).F.tolist() == [[7.5, 2]]
     optimizer = Optimizer(Path("arm.toml"))
     optimizer.tell(point := optimizer.ask(), {"mass": 1, "sag": [1, 3]})

@@ -1,4 +1,4 @@
-"""The values that a problem file takes from tables: the arrays of parameters, and catalogues of choices."""
+"""The parameters of a problem file, whose arrays may come from tables."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean, match
-from dmsopt.io.tables.table import Table, read_table
+from dmsopt.io.tables.table import read_table
 from dmsopt.io.toml import values
 from dmsopt.problem.parameters import read_parameters
 
@@ -16,7 +16,7 @@ def read_parameter(directory: Path, name: str, given: Any) -> Any:
     """A number, a text or a list as it stands, or the column of ``{ file = "lab.csv", column = "y" }``."""
     if isinstance(given, dict):
         values.check_keys(given, ("file", "column"))
-        path = _path(directory, values.text(f"file of {name}", given.get("file")))
+        path = directory / Path(values.text(f"file of {name}", given.get("file"))).expanduser()
         given = _column(path, given.get("column"))
     return dict(read_parameters({name: given}))[name]
 
@@ -43,33 +43,3 @@ def _column(path: Path, column: Any) -> list[float]:
     for i in np.flatnonzero(~np.isfinite(numbers)).tolist():
         raise InputError(f"{path}, {table.cell(i, j)} is no finite number; fill it in, or delete the row")
     return numbers.tolist()
-
-
-def read_catalogue(directory: Path, file: str) -> dict[Any, dict[str, Any]]:
-    """A table with a header and a row for each choice, whose first column has the names."""
-    table = read_table(path := _path(directory, file))
-    if table.names is None or not len(table):
-        raise InputError(f"{path} needs a header such as 'name,price', and below it a row for each choice")
-    first = 0 if table.index else 1  # pandas writes the names under an empty header.
-    keys = table.index or table.entries(0)
-    columns = {table.names[j]: _property(table, j) for j in range(first, len(table.names)) if table.names[j]}
-    if len(columns) < sum(map(bool, table.names[first:])):
-        raise InputError(f"{path} has two columns of the same name; keep one")
-    catalogue: dict[Any, dict[str, Any]] = {}
-    for i, key in enumerate(keys):
-        if key in (None, "") or key in catalogue:
-            what = f"repeats the name {key!r}" if key in catalogue else "has no name in its first column"
-            raise InputError(f"{path}, {table.row(i)} {what}; give each choice a name of its own")
-        catalogue[key] = {name: column[i] for name, column in columns.items()}
-    return catalogue
-
-
-def _property(table: Table, j: int) -> Any:
-    """A column that is mostly numbers must hold numbers, so that a typo does not turn it into text."""
-    entries = [entry for entry in table.entries(j) if entry is not None]
-    texts = sum(isinstance(entry, str) for entry in entries)
-    return table.numbers([j])[:, 0].tolist() if 0 < texts <= len(entries) / 2 else table.entries(j)
-
-
-def _path(directory: Path, file: str) -> Path:
-    return directory / Path(file).expanduser()

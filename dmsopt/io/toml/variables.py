@@ -7,7 +7,7 @@ from typing import Any
 
 from dmsopt.core import checks
 from dmsopt.core.errors import InputError
-from dmsopt.io.toml.data import read_catalogue
+from dmsopt.io.tables.catalogue import read_catalogue
 from dmsopt.io.toml.values import Misplaced, at, check_keys, entries, flag, number
 from dmsopt.problem.bounds import read_variables
 from dmsopt.problem.description import Description
@@ -81,7 +81,7 @@ def _variable(directory: Path, name: str, given: Any) -> Variable:
 def _choice(directory: Path, name: str, given: dict[str, Any]) -> Choice:
     values: Any = given.get("choices")
     if isinstance(values, str) and Path(values).suffix:
-        values = read_catalogue(directory, values)
+        values = read_catalogue(directory / Path(values).expanduser())
     is_catalogue = isinstance(values, dict) and all(isinstance(row, dict) for row in values.values())
     if not (
         is_catalogue or (isinstance(values, list) and all(isinstance(v, str | int | float) for v in values))
