@@ -4,6 +4,7 @@ Each table is printed and written to ``results/raw_outputs/``.
 """
 
 import math
+import resource
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -12,7 +13,6 @@ from typing import Any
 
 import moocore
 import numpy as np
-import psutil
 
 import dmsopt
 import problems
@@ -28,11 +28,16 @@ SEEDS = (1, 2, 3)
 BUDGETS = (5, 10, 30)
 
 
+def _run(problem: dmsopt.Problem, **options: Any) -> dmsopt.Result:
+    result = dmsopt.minimize(problem, progress=False, **options)
+    if result.status is dmsopt.Status.INTERRUPTED:  # A run cut short must not be scored.
+        raise KeyboardInterrupt
+    return result
+
+
 def _feasible_values(problem: dmsopt.Problem, seed: int) -> Array:
     """The objectives (N, q) of a run, which are infinite where a point is not feasible."""
-    history = dmsopt.minimize(
-        problem, max_evals=BUDGETS[-1] * (problem.n_var + 1), seed=seed, progress=False
-    ).history
+    history = _run(problem, max_evals=BUDGETS[-1] * (problem.n_var + 1), seed=seed).history
     return np.where(scoring.feasible(history)[:, None], history.F, np.inf)
 
 
@@ -94,11 +99,8 @@ def more_wild() -> Rows:
     for seed in SEEDS:
         for name, budget in budgets.items():
             best = problems.best_value(name) or 0.0
-            options: dict[str, Any] = {"target": best + 0.999e-5 / scoring.error(name, [best + 1])}
-            result = dmsopt.minimize(
-                as_residuals(name), max_evals=budget, seed=seed, progress=False, **options
-            )
-            runs[name] = result.history.F[:, 0]
+            target = best + 0.999e-5 / scoring.error(name, [best + 1])
+            runs[name] = _run(as_residuals(name), max_evals=budget, seed=seed, target=target).history.F[:, 0]
         yield [f"auto, seed {seed}", *_solved_row(runs)]
     for name, budget in budgets.items():
         start = np.ravel(np.asarray(problems.get(name).x0))
@@ -126,13 +128,25 @@ def _field(outputs: int, objectives: list[str], clock: list[float]) -> dmsopt.Pr
 
 def cpu() -> Rows:
     """CPU time per point at n = 10, with the recording of the outputs, early and late in a run."""
-    yield ["Outputs", "Objectives", "Points 1 to 110, ms", "111 to 330, ms", "331 to 660, ms", "Memory, MB"]
+    yield [
+        "Outputs",
+        "Objectives",
+        "Points 1 to 110, ms",
+        "111 to 220, ms",
+        "221 to 330, ms",
+        "Peak memory, MB",
+    ]
     for outputs in 300, 10_000:
         for objectives in ["misfit"], ["mass"], ["mass", "worst"]:
             clock: list[float] = []
-            dmsopt.minimize(_field(outputs, objectives, clock), max_evals=661, seed=1, progress=False)
-            costs = [f"{1e3 * part.mean():.0f}" for part in np.split(np.diff(clock), [110, 330])]
-            yield [outputs, ", ".join(objectives), *costs, f"{psutil.Process().memory_info().rss / 1e6:.0f}"]
+            _run(_field(outputs, objectives, clock), max_evals=331, seed=1)
+            costs = [f"{1e3 * part.mean():.0f}" for part in np.split(np.diff(clock), [110, 220])]
+            yield [
+                outputs,
+                ", ".join(objectives),
+                *costs,
+                f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f}",
+            ]
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The searches that "auto" adds where goals are formulas of raw outputs, and how much it expects of them."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -28,6 +29,9 @@ class Settings(NamedTuple):
     """The same on a front, where it finds the early points, and the steps along the front refine them."""
     steps_prior: tuple[float, int] = (0.5, 4)
     """The prior of the steps along a front, and the length after which it fades."""
+    steps_growth: float = 3.0
+    """The steps get at most this many times n + 1 turns whenever the run grows by a factor of e: a third of
+    the first 30 (n + 1) points. The models of the goals fill small gaps as well, for far less CPU time."""
     length_variables: int = 10
     """In the global search's lengths, n counts for at most this. With more, local models learn faster."""
     most_variables: int = 100
@@ -47,8 +51,10 @@ def _restart_prior(state: State, turns: int) -> float:
 
 
 def _steps_prior(state: State, turns: int) -> float:
-    gain, length = SETTINGS.steps_prior
-    return power_law(turns, gain, length * (state.space.n + 1), 2)
+    (gain, length), unit = SETTINGS.steps_prior, state.space.n + 1
+    if turns > SETTINGS.steps_growth * unit * math.log1p(len(state.cache) / unit):
+        return 0
+    return power_law(turns, gain, length * unit, 2)
 
 
 def _global_prior(state: State, turns: int) -> float:

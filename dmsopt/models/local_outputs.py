@@ -44,14 +44,20 @@ class LocalOutputs:
         self.design = design = min(designs, key=lambda design: design.misfit(some))
         rest, slopes = design.to_rest @ changes, design.slope_errors @ (design.to_slopes @ changes)
         self._weights = np.vstack([slopes, design.to_rest.T @ rest])
-        self.deviations: Array = rest * np.where(self._logarithmic, y, 1) / np.sqrt(max(p - n, 1))
+        self._factors = np.where(self._logarithmic, y, 1)
+        self.deviations: Array = rest * self._factors / np.sqrt(max(p - n, 1))
         """D (p, k), where DᵀD is the covariance among the outputs at a step whose ``uncertainty`` is 1."""
 
     def __call__(self, S: Array) -> Array:
         """The outputs (m, k) after the steps (m, n)."""
         changes = np.hstack([S, self.design.covariances(S)]) @ self._weights
         if self._logarithmic.any():
-            changes = np.where(self._logarithmic, self._y * np.expm1(np.minimum(changes, 50)), changes)
+            logarithmic = (
+                bool(self._logarithmic.all()) or self._logarithmic
+            )  # NumPy is faster without a mask.
+            np.minimum(changes, 50, out=changes, where=logarithmic)
+            np.expm1(changes, out=changes, where=logarithmic)
+            changes *= self._factors
         changes += self._y
         return changes
 

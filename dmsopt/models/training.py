@@ -26,8 +26,14 @@ def restore_outliers(
     shrunk: Array, lower: Array | float = 0.0, upper: Array | float = 0.0, width: Array | float = 1.0
 ) -> Array:
     """The inverse of ``shrink_outliers``, for predictions. It saturates instead of overflowing."""
-    above, below = (np.clip(excess / width, 0, 200) for excess in (shrunk - upper, lower - shrunk))
-    return np.clip(shrunk, lower, upper) + width * (np.sinh(above - below))
+    inside = np.minimum(np.maximum(shrunk, lower), upper)
+    # The rest is done in place, since samples of many outputs are megabytes.
+    values = np.asarray(shrunk - inside, dtype=float)
+    values /= width
+    np.sinh(np.clip(values, -200, 200, out=values), out=values)
+    values *= width
+    values += inside
+    return values
 
 
 def typical_size(values: Array) -> Array:

@@ -96,7 +96,9 @@ class SharedProcess(GaussianProcess):
         One row of ``errors`` serves all the points, so that they can be compared on few samples.
         """
         mean, spread = self._latent(X)
-        return self._restored(mean + spread[:, None] * errors[:, None])
+        samples = spread[:, None] * errors[:, None]
+        samples += mean
+        return self._restored(samples)
 
     def left_out(self) -> Array:
         """The prediction (p, k) of each value that it was fitted to, from all the others."""
@@ -117,7 +119,11 @@ class SharedProcess(GaussianProcess):
         return self._mean + V @ self._whitened, spread
 
     def _restored(self, Z: Array) -> Array:
-        return Z if self._transform is None else restore_outliers(np.clip(Z, *self._range), *self._transform)
+        """From the scale of the transform to that of the outputs. ``Z`` is overwritten."""
+        if self._transform is None:
+            return Z
+        np.minimum(np.maximum(Z, self._range[0], out=Z), self._range[1], out=Z)
+        return restore_outliers(Z, *self._transform)
 
     def _tune(self, Y: Array) -> None:
         """Choose the transform, with the length scales that suit it best."""

@@ -20,10 +20,10 @@ Functions = Callable[[Array], Array]
 _SLOPE_STEP = 1e-7  # Of the central differences for slopes; far below the offset, so it crosses no kink.
 _OFFSET = 1e-4  # Slopes are taken this far from a point, because the steps end exactly on kinks.
 _CURVATURE_STEP = 2e-3  # Of the second differences. Rounding errors grow with its inverse square.
-_CURVATURES = 6  # The most Hessians in one solution: each takes n²/2 values.
+_CURVATURES = 4  # The most Hessians, of n²/2 values each. One is renewed when a step breaks its promise.
 _LENGTHS = np.array([1.0, 2.0, 0.7, 0.45, 0.25, 0.1, 0.03, 0.005])  # The multiples of a step that are tried.
 _PENALTY = 100.0  # The price of a violation, where the objective and each constraint have slopes of 1.
-_TOLERANCE = 2e-3  # The iterations end when one promises less than this share of the decrease so far.
+_TOLERANCE = 6e-3  # The iterations end when one promises less than this share of the decrease so far.
 _FLAT = 1e4  # A linear term enters the least-distance problem as a parabola that is this many times wider.
 
 
@@ -91,7 +91,7 @@ class _Solver:
             cuts = cuts.take(np.lexsort((-reached, multipliers == 0))[: 6 * n + 20])
             if gains[best] > 0:
                 z, values, gained = trials[best], found[best], gained + gains[best]
-                if curvatures < _CURVATURES:
+                if curvatures < _CURVATURES and not 0.8 * promised < gains[best] < 1.25 * promised:
                     hessian, curvatures = self._hessian(z, weights), curvatures + 1
                 cuts = cuts.join(self._tangents(z, hessian))
             if best > 1 or not gains[best] > 0:  # The plane of whatever stopped the step is missing.

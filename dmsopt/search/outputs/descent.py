@@ -79,6 +79,7 @@ class Descent:
         self._subproblem: Subproblem | None = None
         self._settled = self._in_flight = 0
         self._steps: list[Array] = []
+        self._stepped_from = row
 
     def turn(self) -> Attempt:
         """Evaluate one new point, unless it is done or has to wait for the points in flight."""
@@ -91,6 +92,7 @@ class Descent:
                 step = "output sample" if trial.promised is None else "output step"
                 reply = yield Batch(trial.u[None], step, self.state.offer_jump)
                 self._in_flight -= 1
+                self._subproblem = None  # It lacks the new values, and may hold megabytes.
                 self._learn(trial, int(reply.rows[0]))
                 return reply.gain
             if self._in_flight:
@@ -131,8 +133,8 @@ class Descent:
         settled = len(cache) - len(cache.pending)
         if last and (last.row, last.radius, self._settled) == (self.row, self.radius, settled):
             return last
-        if last is None or last.row != self.row or not self._in_flight:
-            self._steps = []
+        if self._stepped_from != self.row or not self._in_flight:
+            self._steps, self._stepped_from = [], self.row
         restoring, self._settled = bool(cache.h[self.best] > 0), settled
         self._subproblem = Subproblem(self.state, self.aim, self.row, self.radius, restoring)
         return self._subproblem

@@ -22,6 +22,7 @@ _APART = (
 _LOOKED_AT = 300  # The most points that a restart, or a gap of the front, is chosen from.
 _FRESH = 0.3  # The share of restarts that begin at a new random point, whatever points there are.
 _END = 0.15  # An end of the front is tried as early as a gap of this size, in units of the front's range.
+_REMEMBERED = 10  # Descents on a front that are kept, for when their gap or end is tried again.
 _MISS = 0.6  # Each try in vain multiplies the size that a gap or an end counts as by this.
 
 
@@ -140,7 +141,7 @@ class _FrontSteps:
             if (descent := self._descents.pop(target, None)) is None or descent.best != row:
                 descent = Descent(state, aim, row, self._radii.get(row))
             self._descents[target] = descent
-            if len(self._descents) > 20:  # Each holds a model.
+            if len(self._descents) > _REMEMBERED:
                 del self._descents[next(iter(self._descents))]
             self._misses[target] += 1
             gain = yield from descent.turn()

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, logsumexp
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.state import State
 from dmsopt.models.gp.shared import GroupedProcess, SharedProcess
-from dmsopt.models.training import shrink_outliers, typical_size
+from dmsopt.models.training import evenly_spaced, shrink_outliers, typical_size
 from dmsopt.search.gaussian.acquisition import Acquisition
 from dmsopt.search.gaussian.box import SearchBox
 from dmsopt.search.gaussian.search import GlobalSearch
@@ -16,14 +16,15 @@ from dmsopt.search.gaussian.settings import Settings
 from dmsopt.search.outputs.table import OutputTable
 
 _SAMPLES = 8  # Of the outputs at each candidate. They come in opposite pairs, and all candidates share them.
-_VALUES = 400_000
-"""The most sampled numbers in a round of candidates. With many outputs, only the candidates that their mean
-predictions rate highest are sampled."""
-_LEAST_SAMPLED = 8  # Candidates that are sampled however many outputs there are: the next round's parents.
+_VALUES = 120_000
+"""The most predicted numbers in a round of candidates, and the most sampled ones. With many outputs, only the
+candidates whose predictions are rated highest are sampled, and with thousands only some are predicted."""
+_LEAST_SAMPLED = 4  # Candidates that are sampled however many outputs there are: the next round's parents.
 _SMOOTHING = 0.4
 """Each sample stands for a normal distribution with this share of the samples' deviation. So a candidate has
 a worth, and a slope, even where none of its few samples is feasible or gains."""
 _SUREST = 1e-4  # The least such deviation, in goals of order 1: a formula of inputs has none.
+_ROUGH = 0.05  # The deviation that predictions are rated with before there are samples.
 _TINY = 1e-300  # Keeps logarithms finite.
 
 
@@ -57,10 +58,10 @@ class SampledAcquisition(Acquisition):
     def _gain_and_chance(self, V: Array) -> tuple[Array, Array]:
         most = max(_VALUES // max(self._errors.size, 1), _LEAST_SAMPLED)
         worth, chance = np.full(len(V), -np.inf), np.zeros(len(V))
-        chosen = np.arange(len(V))
-        if len(V) > most:
-            rough = self._rated(V, self._model.predict(V)[None], 0.05)
-            chosen = np.argsort(-np.add(*rough), kind="stable")[:most]
+        chosen = evenly_spaced(np.arange(len(V)), most * _SAMPLES)
+        if len(chosen) > most:
+            rough = self._rated(V[chosen], self._model.predict(V[chosen])[None], _ROUGH)
+            chosen = chosen[np.argsort(-np.add(*rough), kind="stable")[:most]]
         errors = self._errors * (self._deviation_factor if self._outputs.q else 1)
         worth[chosen], chance[chosen] = self._rated(V[chosen], self._model.sample(V[chosen], errors), _SUREST)
         return worth, chance

@@ -1,6 +1,5 @@
 """The trust-region subproblem around one point, with the formulas applied to local models of the outputs."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from dmsopt.engine.space import Space
 from dmsopt.engine.state import State
 from dmsopt.engine.violation import HUGE
 from dmsopt.models.local_outputs import Design, LocalOutputs
-from dmsopt.models.subproblems.composite import composite_step
+from dmsopt.models.subproblems.composite import Functions, composite_step
 from dmsopt.search.local.ellipsoid import halfspaces
 from dmsopt.search.outputs.table import OutputTable
 
@@ -111,16 +110,17 @@ class Subproblem:
 
     def step(self, reach: float = 1.0) -> Array:
         """The best step of at most about ``reach``. It is whole where variables are granular."""
+        cheap = _CheapModel(self._state.space, self)
         for _ in range(_CORRECTIONS):
-            z = self._solved(np.zeros(len(self.free)), self.free, reach)
+            z = self._solved(np.zeros(len(self.free)), self.free, reach, cheap)
             if (whole := self.free & (self._granule > 0)).any():
                 z = self.local(self._state.space.round(self.points(z[None])[0]))
-                z = self._solved(z * whole, self.free & ~whole, reach)
-            if self._cheap.accepts(z):
+                z = self._solved(z * whole, self.free & ~whole, reach, cheap)
+            if cheap.accepts(z):
                 return z
-        return self._cheap.shortened(z)
+        return cheap.shortened(z)
 
-    def _solved(self, origin: Array, free: Mask, reach: float) -> Array:
+    def _solved(self, origin: Array, free: Mask, reach: float, cheap: Functions) -> Array:
         """The best step from ``origin`` in the ``free`` variables. Feasibility comes before the aim."""
         if not free.any():
             return origin
@@ -133,11 +133,11 @@ class Subproblem:
             if errors.any():
                 entries += np.outer(self.design.uncertainty(Z), errors)
             entries += _ROUNDING * self._slopes
-            return np.hstack([self._aim.terms(F), entries, self._cheap(Z)])
+            return np.hstack([self._aim.terms(F), entries, cheap(Z)])
 
         def violation(W: Array) -> Array:
             Z = origin + W @ axes
-            return np.column_stack([self.predicted(Z), self._cheap(Z)])
+            return np.column_stack([self.predicted(Z), cheap(Z)])
 
         A, b = halfspaces(state.space, self.points(origin[None])[0], self._variables[free])
         lengths = np.linalg.norm(A, axis=1)
@@ -149,10 +149,6 @@ class Subproblem:
             if not after < before / 2:
                 w = composite_step(violation, 1, A, b, state.rng)
         return origin + w @ axes
-
-    @cached_property
-    def _cheap(self) -> "_CheapModel":
-        return _CheapModel(self._state.space, self)
 
     @np.errstate(all="ignore")
     def _linearize(self) -> None:
