@@ -109,6 +109,25 @@ def test_a_mistake_is_named_with_its_place(file, old, new, match):
         Problem.load("arm.toml")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name\tprice\nsteel\t1.5\nAl 6061\t3\n",
+        "name, price\nsteel, 1.5\nAl 6061, 3\n",
+        "price,Name\n1.5,steel\n3,Al 6061\n",
+        ",price\nsteel,1.5\nAl 6061,3\n",
+        "Prices\n\nalloy;price\nsteel;1,5\nAl 6061;3\nTotal;4,5\n",
+    ],
+)
+def test_a_catalogue_is_read_as_people_save_it(text):
+    Path("alloys.csv").write_text(text)
+    description = Problem(dict, variables={"alloy": dmsopt.Choice("alloys.csv")}).description
+    assert (description.choices, description.properties) == (
+        (("steel", "Al 6061"),),
+        ((("price", (1.5, 3)),),),
+    )
+
+
 @pytest.mark.parametrize("setting", ["lod=3", "load", "load=heavy", "load=1,5", "load=nan"])
 def test_a_wrong_setting_is_refused(setting, capsys):
     with pytest.raises(SystemExit):

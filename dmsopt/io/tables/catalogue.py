@@ -4,23 +4,28 @@ from pathlib import Path
 from typing import Any
 
 from dmsopt.core.errors import InputError
+from dmsopt.core.names import folded
+from dmsopt.io.tables.summaries import without_summaries
 from dmsopt.io.tables.table import Table, read_table
 
 
 def read_catalogue(path: Path) -> dict[Any, dict[str, Any]]:
-    """A table with a header and a row for each choice, whose first column has the names."""
-    table = read_table(path)
+    """A table with a header and a row for each choice. The names are in the column "name", or the first."""
+    table = without_summaries(read_table(path))
+    table = table.take([i for i in range(len(table)) if not str(table.columns[0][i]).startswith("```")])
     if table.names is None or not len(table):
         raise InputError(f"{path} needs a header such as 'name,price', and below it a row for each choice")
-    first = 0 if table.index else 1  # pandas writes the names under an empty header.
-    keys = table.index or table.entries(0)
-    columns = {table.names[j]: _property(table, j) for j in range(first, len(table.names)) if table.names[j]}
-    if len(columns) < sum(map(bool, table.names[first:])):
+    names = [folded(name) for name in table.names]
+    key_column = names.index("name") if "name" in names else None if table.index else 0
+    keys = table.index if key_column is None else table.entries(key_column)  # pandas's index has no header.
+    others = [j for j, name in enumerate(names) if name and j != key_column]
+    columns = {table.names[j]: _property(table, j) for j in others}
+    if len(columns) < len(others):
         raise InputError(f"{path} has two columns of the same name; keep one")
     catalogue: dict[Any, dict[str, Any]] = {}
     for i, key in enumerate(keys):
         if key in (None, "") or key in catalogue:
-            what = f"repeats the name {key!r}" if key in catalogue else "has no name in its first column"
+            what = f"repeats the name {key!r}" if key in catalogue else "has no name"
             raise InputError(f"{path}, {table.row(i)} {what}; give each choice a name of its own")
         catalogue[key] = {name: column[i] for name, column in columns.items()}
     return catalogue

@@ -85,7 +85,14 @@ def find_separator(text: str, expected: Collection[str] = ()) -> str:
         return _named_header(rows, separator, expected)[0], share, bool(split(separator, True)), bool(rows)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
+    by_blanks = split(BLANKS, False)
     best = max(scores, key=scores.__getitem__)
+    if best == BLANKS and len({len(row.cells) for row in by_blanks}) > 1:
+        # Blanks also cut a label such as "Al 6061" into a word and a number, which makes its row too long.
+        for separator in (separator for separator in _SEPARATORS if separator != BLANKS):
+            rows = split(separator, True)
+            if len(rows) == len(by_blanks) and len({len(row.cells) for row in rows}) == 1:
+                return separator
     lines = [line.strip() for line in sample.split("\n", SAMPLE)[:SAMPLE]]
     alone = sum(numeral(line) is not None for line in lines if line and not re.search("[, ]", line))
     named, share = scores[best][:2]

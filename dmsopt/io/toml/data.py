@@ -7,6 +7,7 @@ import numpy as np
 
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean, match
+from dmsopt.io.tables.summaries import without_summaries
 from dmsopt.io.tables.table import read_table
 from dmsopt.io.toml import values
 from dmsopt.problem.parameters import read_parameters
@@ -23,7 +24,7 @@ def read_parameter(directory: Path, name: str, given: Any) -> Any:
 
 def _column(path: Path, column: Any) -> list[float]:
     """``column`` is a name, or a position that counts from 1. A table of one column needs neither."""
-    table = read_table(path, expected=[column] if isinstance(column, str) else ())
+    table = without_summaries(read_table(path, expected=[column] if isinstance(column, str) else ()))
     width, names = len(table.columns), table.names or ()
     if isinstance(column, str):
         if (j := match([column], names, str(path))[0]) is None:
