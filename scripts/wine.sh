@@ -38,6 +38,7 @@ sed -i 's/^if WINDOWS and sys.version_info < (3, 13):/if False:/' "$packages/dis
 echo "Z:$PWD" >"$packages/dmsopt.pth"
 
 # Python does not start under Wine if its standard streams are files, so all three are pipes.
+# Wine is slow on a busy machine, and on Windows one test's timeout ends the whole run.
 unset PYTHONPATH
 export WINEPATH="Z:$windows_python;Z:$windows_python/Library/bin"
-: | wine "$windows_python/python.exe" -m pytest -p no:cacheprovider "$@" 2>&1 | cat
+: | wine "$windows_python/python.exe" -m pytest -p no:cacheprovider --timeout 900 "$@" 2>&1 | cat

@@ -2,9 +2,11 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
+SHELL_TOOLS = {"sh", "bash", "awk", "cat", "echo", "true"}
 OTHER_NAMES = {"chromium": ["chromium-browser"]}
 
 
@@ -37,3 +39,29 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_setup(item):
     if missing := missing_programs(item):
         pytest.fail(f"not installed: {', '.join(missing)}", pytrace=False)
+
+
+@pytest.fixture(autouse=os.name != "posix")
+def skip_when_the_simulator_is_a_shell_script(monkeypatch):
+    """Many tests have sh or its tools for a simulator. On Windows, each is skipped before it runs one."""
+    from dmsopt import Executable
+    from dmsopt.blackbox.call import Caller
+
+    def skipping(method):
+        def checked(*arguments, **options):
+            for program in (one for one in (*arguments, *options.values()) if isinstance(one, Executable)):
+                if any(map(needs_a_shell, program.steps)):
+                    pytest.skip("POSIX only: a shell script")
+            return method(*arguments, **options)
+
+        return checked
+
+    monkeypatch.setattr(Caller, "__init__", skipping(Caller.__init__))
+    monkeypatch.setattr(Executable, "__call__", skipping(Executable.__call__))
+
+
+def needs_a_shell(command):
+    program = Path(command[0])
+    if program.name in SHELL_TOOLS or program.suffix == ".sh":
+        return True
+    return program.is_file() and program.read_bytes().startswith(b"#!/bin/sh")

@@ -97,6 +97,7 @@ def test_nomads_own_rule_comes_first(load, tmp_path, monkeypatch):
         assert load(BASE.replace("bb.sh", command))[0].fun([0, 0, 0])[0].tolist() == [value]
 
 
+@pytest.mark.posix("modes")
 def test_no_program_is_taken_from_a_parent_that_anyone_can_write_to(load, home):
     script(home.parent / "bin" / "sim")
     home.parent.chmod(0o1777)
@@ -189,6 +190,7 @@ def test_categories_are_the_values_between_the_bounds(load, lines):
     assert (known.choices, any(known.ordered)) == (((0, 1, 2, 3), (), (2, 3)), False)
 
 
+@pytest.mark.posix("shell scripts")
 def test_one_program_for_each_output(load, home):
     script(home / "a.sh", "echo 1; echo 2")
     script(home / "b.sh", 'cut -d" " -f"$1" "$2"')
