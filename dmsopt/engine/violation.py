@@ -22,17 +22,12 @@ class Violation:
     """h = Σ max(g / unit, 0)². The ``units`` are 1, unless ``relax`` has been called.
 
     ``pass_or_fail`` (m,) marks the constraints that have had one value for each, and so have no slope.
-    ``partner`` (m,) is the other side of a two-sided limit or else the column itself, and ``width``
-    the length of the range that the two allow.
     """
 
     def __init__(self, description: Description) -> None:
         sides, self.unrelaxable = description.sides, np.flatnonzero(description.unrelaxable).tolist()
         self.units, self.relaxed = np.ones(len(sides)), False
         self.pass_or_fail = np.zeros(len(sides), dtype=bool)
-        columns = {(side.output, side.sign): j for j, side in enumerate(sides)}
-        self.partner = np.array([columns.get((s.output, -s.sign), j) for j, s in enumerate(sides)], dtype=int)
-        self.width = np.array([np.ptp(description.limits[side.output]) for side in sides])
         self._levels: dict[int, Counter[float]] = {j: Counter() for j in range(len(sides))}
         self._beyond: set[bytes] = set()
         self._credit = 0

@@ -10,9 +10,11 @@ from scipy.stats import norm
 
 import dmsopt
 from dmsopt.engine.direct_search import DirectSearch
+from dmsopt.engine.limits import Limits
 from dmsopt.engine.mesh import Mesh
 from dmsopt.engine.starts import Sample
 from dmsopt.models import GaussianProcess
+from dmsopt.problem.goals import Goals
 from dmsopt.search.gaussian import GlobalSearch
 from dmsopt.search.gaussian.acquisition import log_chance
 from dmsopt.search.gaussian.improvement import Improvement
@@ -75,11 +77,22 @@ def test_the_chance_of_an_interval_is_accurate_in_both_tails():
 
 def test_limits_on_one_output_share_its_model():
     f, y, z = np.random.default_rng(0).normal(size=(3, 40))
-    G = np.column_stack([y - 0.5, -10 - z**2, 3 * (-0.2 - y), f - 1])
-    outputs = Outputs(f[:, None], G, f[(G <= 0).all(axis=1)].min().reshape(1, 1), most=8)
+    limits = {"y": (-0.2, 0.5), "z": (None, 0), "f": (-1, None)}
+    description = dmsopt.Problem(print, SQUARE, objectives={"f": "maximize"}, limits=limits).description
+    F, G = Goals(description).apply(np.zeros((40, 2)), {"f": f, "y": y, "z": -10 - z**2})
+    columns = Limits(description, np.zeros(2), {"f": 0.0, "y": 0.0, "z": 0.0}).columns
+    outputs = Outputs(F, G, F[(G <= 0).all(axis=1)].min().reshape(1, 1), 8, columns)
     assert outputs.Y.shape == (40, 2)
     inside = (outputs.lower <= outputs.Y) & (outputs.upper >= outputs.Y)
-    assert np.array_equal(inside, np.column_stack([f <= 1, (y >= -0.2) & (y <= 0.5)]))
+    assert np.array_equal(inside, np.column_stack([f >= -1, (y >= -0.2) & (y <= 0.5)]))
+
+
+def test_the_two_sides_of_a_limit_on_a_vector_are_two_numbers():
+    limits = {"curve": (0, 1), "y": (2, 5)}
+    description = dmsopt.Problem(print, SQUARE, objectives=["f"], limits=limits).description
+    found = Limits(description, np.zeros(2), {"f": 0.0, "curve": np.arange(3.0), "y": 0.0})
+    assert found.partner.tolist() == [0, 1, 3, 2]
+    assert len({column.number for column in found.columns}) == 4
 
 
 def test_many_constraints_share_few_models_and_keep_their_meaning():

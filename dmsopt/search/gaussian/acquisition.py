@@ -8,6 +8,7 @@ from scipy.special import log_ndtr
 
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.cache import Cache
+from dmsopt.engine.limits import Limits
 from dmsopt.engine.state import State
 from dmsopt.models.failures import SuccessModel
 from dmsopt.models.gp.process import GaussianProcess
@@ -46,7 +47,11 @@ class Acquisition:
         rows = self._rows
         valued = cache.usable[rows]
         front = cache.F[evenly_spaced(state.barrier.feasible.rows, _FRONT)]
-        outputs = Outputs(cache.F[rows[valued]], cache.G[rows[valued]], front, settings.constraints)
+        # With noise each side of a limit has a margin of its own, so the sides are no longer one number.
+        described = () if cache.noise else Limits.of(state).columns
+        outputs = Outputs(
+            cache.F[rows[valued]], cache.G[rows[valued]], front, settings.constraints, described
+        )
         leading = sum(row in state.barrier.feasible for row in rows.tolist())
         self.parents = np.vstack([state.rng.permutation(V[:leading]), V[leading : settings.elite]])
         self._box.include(self.parents)

@@ -1,12 +1,14 @@
 """From objectives and constraints in the user's units to the outputs that are modelled."""
 
+from collections.abc import Sequence
+
 import moocore
 import numpy as np
 
-from dmsopt.core.arrays import Array, Mask
+from dmsopt.core.arrays import Array
+from dmsopt.engine.limits import Column, separate_columns
 from dmsopt.models.training import shrink_outliers, typical_size
 
-_ALIKE = 1e-6  # Columns that agree this well once standardized are one output; rounding is far smaller.
 # A constraint is modelled once a point has only this share of the usual slack. It may never be seen broken,
 # since many simulators refuse to run then.
 _NEAR = 0.5
@@ -17,18 +19,23 @@ class Outputs:
     """The values ``Y`` (p, k) to model, objectives first, and the interval that each must lie in.
 
     Objectives are mapped so that the bulk of the ``front`` spans [0, 1]. A constraint far from its limit
-    has no model. One that is an affine function of an objective or of another constraint, like the two sides
-    of a limit, only narrows that output's interval. Outliers are shrunk logarithmically. Units play no part.
+    has no model. Of the ``described`` columns that stand for one number, such as the two sides of a limit,
+    only the first has one. Outliers are shrunk logarithmically. Units play no part.
 
     ``columns`` says which columns of (F, G) are modelled, and ``front`` is the front in the units of ``Y``.
     """
 
-    def __init__(self, F: Array, G: Array, front: Array, most: int) -> None:
+    def __init__(self, F: Array, G: Array, front: Array, most: int, described: Sequence[Column] = ()) -> None:
+        described = described or separate_columns(F.shape[1], G.shape[1])
         F = F if len(front) else F[:, :0]  # Until a point is feasible, that is the only aim.
         self.q = q = F.shape[1]
-        values = np.hstack([F, G])
+        values, described = np.hstack([F, G]), [*described[:q], *described[len(described) - G.shape[1] :]]
         near = G.max(axis=0) > _NEAR * np.median(G, axis=0).clip(max=0)
-        self.columns, lower, upper = _intervals(values, q, np.append(np.ones(q, bool), near))
+        first: dict[object, int] = {}
+        for j in np.flatnonzero(np.append(np.ones(q, bool), near)).tolist():
+            first.setdefault(described[j].number, j)
+        self.columns = list(first.values())
+        lower, upper = np.reshape([described[j][1:] for j in self.columns], (-1, 2)).T
         rows = np.vstack([lower, upper, values[:, self.columns]])
         objectives, limited = rows[:, :q], _limited(rows[:, q:])
         if len(self.columns) > q + most:
@@ -60,28 +67,6 @@ def _extent(excess: Array) -> Array:
     Z = excess / np.maximum(excess.mean(axis=0), 1e-300)
     proper = excess[moocore.is_nondominated(Z + _TRADE_OFF * Z.sum(axis=1, keepdims=True))]
     return np.maximum(proper.max(axis=0), excess.max(axis=0) / 5)
-
-
-def _intervals(values: Array, q: int, wanted: Mask) -> tuple[list[int], Array, Array]:
-    """The first of each group of ``wanted`` columns that are one output, and where all its limits hold."""
-    centre = np.median(values, axis=0)
-    spread = typical_size(values - centre)
-    standard, zero = (values - centre) / spread, -centre / spread
-    constraint = np.arange(len(wanted)) >= q
-    columns, ends = [], []
-    while wanted.any():
-        j = int(wanted.argmax())
-        column = standard[:, j, None]
-        slack = _ALIKE * (1 + np.abs(column))
-        rising, falling = (constraint & (np.abs(standard - s * column) <= slack).all(axis=0) for s in (1, -1))
-        if not column.any():  # Constants tell nothing of each other.
-            rising, falling = constraint & (np.arange(len(wanted)) == j), np.zeros(len(wanted), bool)
-        interval = np.array([(-zero[falling]).max(initial=-np.inf), zero[rising].min(initial=np.inf)])
-        columns.append(j)
-        ends.append(spread[j] * (interval - zero[j]))
-        wanted = wanted & ~rising & ~falling & (np.arange(len(wanted)) != j)
-    lower, upper = np.reshape(ends, (-1, 2)).T
-    return columns, lower, upper
 
 
 def _limited(rows: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from dmsopt.core.arrays import Array
+from dmsopt.engine.limits import Limits
 from dmsopt.engine.state import State
 from dmsopt.engine.steps import Batch, Gain, Reply
 
@@ -52,7 +53,7 @@ class Goal:
 
     def inside(self, margins: Array) -> Array:
         """How far inside its limit to aim each output: at most a quarter of a two-sided limit's range."""
-        width = self.state.cache.violation.width
+        width = Limits.of(self.state).width
         cheap = np.full(len(margins) - self.measured, np.inf)
         return np.minimum(margins, np.concatenate([[0], width / 4, cheap]))
 

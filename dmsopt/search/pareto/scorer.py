@@ -7,9 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Indices
-from dmsopt.engine.cache import Cache, smallest
+from dmsopt.engine.cache import smallest
 from dmsopt.engine.front import front_margin
 from dmsopt.engine.level_embedding import LevelEmbedding
+from dmsopt.engine.limits import Limits
 from dmsopt.models.failures import Boundary
 from dmsopt.models.rbf import Interpolant
 from dmsopt.models.training import shrink_outliers
@@ -116,7 +117,8 @@ class CandidateScorer:
         self.extent = max(distances[self.rows[-1]], 1e-12)
         pass_or_fail = cache.violation.pass_or_fail
         values = _training_values(
-            np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows] * ~pass_or_fail]), cache
+            np.hstack([cache.F[self.rows] - self._f, cache.G[self.rows] * ~pass_or_fail]),
+            Limits.of(shared.state),
         )
         self._model = Interpolant((V[self.rows] - self._v) / self.extent, values, additive)
         self._boundaries: list[Boundary] = []
@@ -191,12 +193,13 @@ class CandidateScorer:
         return pool._replace(rating=rating)
 
 
-def _training_values(values: Array, cache: Cache) -> Array:
+def _training_values(values: Array, limits: Limits) -> Array:
     """The values with outliers on the bad side shrunk logarithmically; a constraint keeps its sign.
 
     The two sides of a limit move together, so their models are those of one output.
     """
-    ordered, q, partner = np.sort(values, axis=0), cache.q, cache.violation.partner
+    ordered, partner = np.sort(values, axis=0), limits.partner
+    q = values.shape[1] - len(partner)
     width = 3 * (ordered[len(values) * 3 // 4] - ordered[0])
     ceiling = ordered[len(values) // 2] + width
     ceiling[q:] = np.maximum(ceiling[q:], 0)
@@ -205,5 +208,5 @@ def _training_values(values: Array, cache: Cache) -> Array:
     width = np.where(width > 0, width, ordered[-1] - ordered[0]) + 1e-200
     shrunk = shrink_outliers(values, -np.inf, ceiling, width)
     G, paired = shrunk[:, q:], partner != np.arange(len(partner))
-    G[:] = np.where(paired & (G[:, partner] > 0), -cache.violation.width - G[:, partner], G)
+    G[:] = np.where(paired & (G[:, partner] > 0), -limits.width - G[:, partner], G)
     return shrunk
