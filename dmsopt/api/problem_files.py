@@ -32,7 +32,7 @@ def with_file_options(function: Callable[P, T]) -> Callable[P, T]:
         path = arguments[place] if len(arguments) > place else keywords.get("problem")
         if not is_problem_file(path):
             return function(*arguments, **keywords)
-        problem, options = load_problem(str(path))
+        problem, options = load_problem(str(path), needs_command=False)
         if keywords.get("client") is not None:
             options.pop("workers", None)
         keywords = {name: value for name, value in options.items() if name in accepted} | keywords

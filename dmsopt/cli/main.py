@@ -12,6 +12,7 @@ import typer
 
 from dmsopt import __version__
 from dmsopt.analysis.text_table import printable
+from dmsopt.cli.ask_tell import ask, tell
 from dmsopt.cli.check import check
 from dmsopt.cli.compare import compare
 from dmsopt.cli.migrate import migrate
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in check, run, compare, profile, report, migrate:
+for command in check, run, ask, tell, compare, profile, report, migrate:
     app.command()(command)
 
 

@@ -1,5 +1,7 @@
 """The files that ``dmsopt run`` keeps beside its journal, during the run and at its end."""
 
+import os
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,6 +15,15 @@ from dmsopt.core.errors import DmsoptError, InputError
 
 _TABLES, _PICTURES = 1.0, 5.0
 """The least seconds between two writings."""
+
+
+def out_path(out: Path | None, stem: str) -> Path:
+    """The directory that ``--out`` names, or else the one named after the problem."""
+    out = out.expanduser() if out else Path(re.sub(r"[^\w.-]", "_", stem) + "-run")
+    for place in out, *out.parents:
+        if os.path.isfile(place):  # noqa: PTH113 (Path.is_file raises where access is denied)
+            raise InputError(f"--out must be a directory, but {place} is a file; choose another name")
+    return out
 
 
 class OutDirectory:
@@ -54,6 +65,16 @@ class OutDirectory:
                 self._one("report.html", result)
         except DmsoptError as error:
             warnings.warn(str(error), stacklevel=1)
+
+    def write_each(self, result: Result, suffix: str = "") -> list[str]:
+        """Write the files whose names end so. One that a spreadsheet holds open gets only a warning."""
+        written = []
+        for name in (name for name in self._files if name.endswith(suffix)):
+            try:
+                written += [name] * self._one(name, result)
+            except DmsoptError as error:
+                warnings.warn(str(error), stacklevel=1)
+        return written
 
     def _one(self, name: str, result: Result) -> bool:
         try:

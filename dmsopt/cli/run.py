@@ -1,7 +1,5 @@
 """``dmsopt run``: solve one problem, and leave its front, plot and journal in a directory."""
 
-import os
-import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +13,7 @@ from dmsopt.analysis.text_table import printable
 from dmsopt.api.run.health import lacks_an_output
 from dmsopt.api.run.progress import Lines, default_watchers
 from dmsopt.blackbox.program.executable import Executable
-from dmsopt.cli.out_directory import OutDirectory
+from dmsopt.cli.out_directory import OutDirectory, out_path
 from dmsopt.cli.settings import SetOption, with_settings
 from dmsopt.cli.source import FORMS, load_source
 from dmsopt.core.errors import DmsoptError, InputError, JournalError
@@ -81,10 +79,7 @@ def run(
     problem, options, stem = load_source(source, remote=scheduler is not None)
     problem = with_settings(settings, problem)
     problem = problem if noisy is None else problem.replace(noisy=noisy)
-    out = out.expanduser() if out else Path(re.sub(r"[^\w.-]", "_", stem) + "-run")
-    for place in out, *out.parents:
-        if os.path.isfile(place):  # noqa: PTH113 (Path.is_file raises where access is denied)
-            raise InputError(f"--out must be a directory, but {place} is a file; choose another name")
+    out = out_path(out, stem)
     if scheduler is not None:
         options.pop("workers", None)
     given = {

@@ -31,14 +31,14 @@ class Source(NamedTuple):
     stem: str
 
 
-def load_source(source: str, remote: bool = False) -> Source:
+def load_source(source: str, remote: bool = False, needs_command: bool = True) -> Source:
     """Read any of the ``FORMS``. Local workers inherit our import path; ``remote`` ones need the code."""
     path = Path(source).expanduser()
     where, _, name = source.rpartition(":")
     if path.suffix == ".py":
         raise InputError(f"say which object of the file is the problem, as in {source}:problem")
     if _is_file(path):
-        return Source(*load_problem(path), path.stem)
+        return Source(*load_problem(path, needs_command), path.stem)
     if where == "pymoo":
         return Source(from_pymoo(_pymoo_problem(name)).replace(name=source.lower()), {}, name.lower())
     if where.endswith(".py"):

@@ -104,6 +104,14 @@ class Cache:
         self.pending[row] = None
         return row
 
+    def alias(self, x: Array, other: Array) -> None:
+        """Have ``find`` give the row of ``other`` for ``x``, unless ``x`` has its own."""
+        row = self._rows.get(other.tobytes())
+        if row is None:  # It may be a point that is not allowed.
+            row = next((row for row, stored in enumerate(self.X) if np.array_equal(stored, other)), None)
+        if row is not None:
+            self._rows.setdefault(x.tobytes(), row)
+
     def settle(
         self, row: int, f: Sequence[float], g: Sequence[float], outputs: Outputs | None = None
     ) -> None:

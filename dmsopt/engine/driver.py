@@ -19,7 +19,7 @@ from dmsopt.engine.steps import Context, Map, Method, PointSource, map_here
 from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.problem.problem import Problem
 from dmsopt.records.assessment import assess, assessed
-from dmsopt.records.outcome import WARM_START, Evaluation, Outcome, unrecorded
+from dmsopt.records.outcome import WARM_START, Evaluation, FailureKind, Outcome
 
 
 class Trial(NamedTuple):
@@ -186,21 +186,21 @@ class Driver:
         block, self._round = self._round, {}
         self._settle([(place, e) for place, e in block.items() if e is not None])
 
-    def adopt(
-        self, points: Iterable[tuple[Array, Outcome]], step: str = WARM_START, replicates: bool = False
-    ) -> None:
-        """Record points that were evaluated elsewhere. Those already known are skipped.
+    def adopt(self, x: Array, outcome: Outcome, step: str) -> None:
+        """Record a point that was evaluated elsewhere. Without noise, one that is known is skipped.
 
-        With noise that takes the same values too, and even those count if they are sure to be ``replicates``.
         One that the problem does not allow feeds the models, and is never part of the result.
         """
-        noisy, first = self.problem.description.noisy, len(self.evaluations)
-        out = {trial.x.tobytes() for trial in self.pending.values() if not noisy}
-        given = (assess(x, outcome, self.problem.description) for x, outcome in points)
-        for e in unrecorded(given, [] if noisy and replicates else self.evaluations, noisy):
-            if e.x.tobytes() not in out:
-                self._keep(replace(e, id=next(self._ids), step=step, allowed=self.problem._allows(e.x)))
-        self._lend(self.evaluations[first:])
+        e = assess(x, outcome, self.problem.description)
+        known = [*(one.x for one in self.evaluations), *(trial.x for trial in self.pending.values())]
+        if self.problem.description.noisy or e.x.tobytes() not in map(np.ndarray.tobytes, known):
+            allowed = self.problem._allows(e.x) and outcome.kind is not FailureKind.INCOMPLETE
+            self._keep(e := replace(e, id=next(self._ids), step=step, allowed=allowed))
+            self._lend([e])
+
+    def substitute(self, asked: Array, achieved: Array) -> None:
+        """Let the stored evaluation at ``achieved`` answer for ``asked``, which is not proposed again."""
+        self._context.cache.alias(asked, achieved)
 
     def _take(self, room: int) -> tuple[PointSource, Variant, list[tuple[int, str]]]:
         """The next points: those of the coarse model while the solver wants any, and then the full one's."""

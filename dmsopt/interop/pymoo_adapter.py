@@ -14,8 +14,8 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from dmsopt.api.ask_tell.ledger import EXTRA
 from dmsopt.api.setup import Setup, UnknownOption
+from dmsopt.api.supplied.intake import EXTRA
 from dmsopt.blackbox.pymoo_problem import from_pymoo, to_pymoo, with_equalities
 from dmsopt.blackbox.returned import by_positions
 from dmsopt.core import checks
@@ -131,7 +131,7 @@ class _Run:
         driver = self._proposed()
         id = next((id for id, trial in driver.pending.items() if np.array_equal(trial.x, x)), None)
         if id is None:
-            driver.adopt([(x, outcome)], EXTRA)
+            driver.adopt(x, outcome, EXTRA)
         else:
             driver.receive(id, outcome)
 

@@ -189,7 +189,7 @@ class Problem:
     def load(cls, path: str | PathLike[str]) -> "Problem":
         """The problem of a TOML file or a NOMAD parameter file, without the file's options for a run."""
         # Files are read by a higher layer, which needs this class.
-        return importlib.import_module("dmsopt.io.problem_file").load_problem(path)[0]
+        return importlib.import_module("dmsopt.io.problem_file").load_problem(path, needs_command=False)[0]
 
     def _allows(self, x: Array) -> bool:
         """Whether ``x`` is within the bounds, on the steps, and meets the cheap constraints."""

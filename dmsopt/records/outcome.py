@@ -1,8 +1,7 @@
 """Records of single evaluations."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, TypeAlias
@@ -147,20 +146,3 @@ def evaluation_seed(run_seed: int, id: int, case: str | None = None) -> int:
     )
     stride, first = divmod(digest, _SEEDS)
     return 1 + (first + id * (1 + stride % (_SEEDS - 1))) % _SEEDS
-
-
-def unrecorded(points: Iterable[Evaluation], known: Iterable[Evaluation], noisy: bool) -> list[Evaluation]:
-    """The points of a warm start that are news, so that giving it again adds nothing.
-
-    With noise, a known point is news if it has other values, or has the same ones more often.
-    """
-
-    def key(e: Evaluation) -> object:
-        return (e.x.tobytes(), e.f, e.g) if noisy else e.x.tobytes()
-
-    left, new = Counter(map(key, known)), []
-    for point in points:
-        if left[found := key(point)] <= 0:
-            new.append(point)
-        left[found] += -1 if noisy else 1
-    return new

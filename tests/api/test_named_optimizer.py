@@ -60,7 +60,7 @@ def test_the_columns_of_arrays_are_matched_by_label_too():
 @pytest.mark.parametrize(
     ("point", "values", "match"),
     [
-        ({}, {"yield": 1, "cost": 2}, "no 'pH'"),
+        ({}, {"yield": 1, "cost": 2, "pH2": 7}, "no 'pH'"),
         ({}, {"yield": 1, "cost": "2", "pH": 7}, "'2' for 'cost'"),
         ({}, (1, 2, 7), "a dict"),
         ({"salt": "KCI"}, {"yield": 1, "cost": 2, "pH": 7}, "mean 'KCl'"),

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -33,12 +34,12 @@ def test_a_sheet_is_told_again_as_it_fills(lab, tmp_path):
     assert lab.result.history.failure == [None, None, "boiled over"]
     assert lab.result.designs == [asked[0] | {"yield": 60, "waste": 1.5, "by": "Ann"}]
     save("1.5;61;;Ann", "7;80;;Ben", ";;boiled over;Ben")
-    with pytest.raises(InputError, match="told already"):
-        lab.tell(path)
+    lab.tell(path)
+    assert lab.result.fun == 61
 
 
 def test_a_frame_follows_the_rule_for_failed_rows(lab):
-    frame = pd.DataFrame(lab.ask(3)).assign(Waste=[1, 1e20, 1], Yield=[3, 4, None])
+    frame = pd.DataFrame(lab.ask(3)).assign(Waste=[1, 1e20, 1], Yield=[3, 4, np.inf])
     lab.tell(frame[::-1])
     assert lab.result.history.failed.tolist() == [False, True, True]
 

@@ -1,6 +1,7 @@
 """NOMAD's parameter files from end to end. The reader alone is in tests/io/test_nomad_file.py."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -294,3 +295,19 @@ def test_the_program_and_the_files_get_a_categorys_value(run):
 def test_an_equality_holds_from_both_sides(run):
     result = run("BB_OUTPUT_TYPE OBJ EQPB\nMAX_BB_EVAL 50", f"{BOWL}, $1 + $2 - 2")
     assert (result.success, result.x) == (True, pytest.approx([1.5, 0.5], abs=1e-2))
+
+
+def test_the_same_evaluations_in_a_cache_and_a_warm_start_count_once(run):
+    Path("case/c.txt").write_text("( 1 2 ) BB_EVAL_OK ( 4.5 )\n( 2 3 ) BB_EVAL_OK ( 0.25 )\n")
+    Path("h.txt").write_text("1 2 4.5\n2 3 0.25\n")
+    result = run("BB_OUTPUT_TYPE OBJ\nCACHE_FILE c.txt\nMAX_BB_EVAL 1", BOWL, "--warm-start h.txt --noisy")
+    assert len(result.history) == 3
+
+
+def test_a_cache_that_nomad_has_rewritten_with_14_decimals_adds_nothing(run):
+    lines = "BB_OUTPUT_TYPE OBJ\nCACHE_FILE c.txt\nMAX_BB_EVAL 6\nLH_SEARCH 6 0"
+    run(lines, BOWL)
+    text = Path("case/c.txt").read_text()
+    Path("case/c.txt").write_text(rounded := re.sub(r"\d\.\d{15,}", lambda m: f"{float(m[0]):.14f}", text))
+    assert rounded != text
+    assert len(run(lines, BOWL).history) == 6

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from dmsopt.api.setup import Setup
+from dmsopt.api.supplied.warm_start import WarmStart
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.core.errors import InputError
+from dmsopt.io.journal.book import Book
 from dmsopt.io.journal.file import read_journal
 from dmsopt.io.tables.warm_start import read_warm_start
 from dmsopt.problem.problem import Problem
@@ -138,11 +140,10 @@ def test_journals_and_histories(tmp_path):
 def test_a_large_warm_start_gives_the_incumbents_of_a_small_one(q, monkeypatch):
     rng = np.random.default_rng(q)
     source = rng.random((1100, 2)), rng.dirichlet(np.ones(q + 1), 1100)[:, :q], rng.normal(size=1100)
-    known = read_warm_start(source, PLAIN)
+    known = WarmStart(source, PLAIN).add_to(Book(PLAIN.description))
 
     def incumbents():
-        driver = Setup(PLAIN, "auto", seed=0).driver()
-        driver.adopt(known)
+        driver = Setup(PLAIN, "auto", seed=0).driver(known)
         barrier = driver._scheduler.solver.state.barrier
         return [dict(zip(f.rows, f.sizes, strict=True)) for f in (barrier.feasible, barrier.infeasible)]
 

@@ -9,17 +9,12 @@ from dmsopt.api.ask_tell.values import read_told
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import did_you_mean, labelled
+from dmsopt.io.tables.evaluations import case_key
 from dmsopt.problem.description import Description
 from dmsopt.problem.entries import ByCase, split_case
 from dmsopt.problem.given import given_inputs
 from dmsopt.problem.parameters import Variant
-from dmsopt.records.export import run_column
 from dmsopt.records.outcome import Outcome
-
-
-def case_key(description: Description) -> str:
-    """The key under which a point says which case it is for."""
-    return run_column("case", [*description.input_names, *description.formula])
 
 
 def asked_run(description: Description, x: Array, case: str) -> dict[str, Any]:

@@ -2,47 +2,56 @@
 
 import math
 import os
+import reprlib
 import threading
-import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
-from itertools import count
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from dmsopt.api.ask_tell.cases import asked_run, read_told_runs
-from dmsopt.api.ask_tell.ledger import EXTRA, Ledger
+from dmsopt.api.ask_tell.cases import asked_run
+from dmsopt.api.ask_tell.ledger import Ledger
+from dmsopt.api.ask_tell.points import tell_points, withdraw_points
 from dmsopt.api.ask_tell.proposer import Proposer
-from dmsopt.api.ask_tell.table import read_told_table
-from dmsopt.api.ask_tell.values import extra_point, identify, read_told
+from dmsopt.api.ask_tell.sheet import FAILED, RunSheet, SheetUpdate
+from dmsopt.api.ask_tell.table import ToldTable
 from dmsopt.api.ending import result_of
 from dmsopt.api.problem_files import with_file_options
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup, read_problem
+from dmsopt.api.supplied.intake import TOLD, Intake
+from dmsopt.api.supplied.warm_start import WarmStart
+from dmsopt.blackbox.absent import evaluated_elsewhere
 from dmsopt.blackbox.pymoo_problem import is_pymoo
 from dmsopt.core import checks
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import DmsoptError, InputError
+from dmsopt.core.names import match
 from dmsopt.engine.steps import Method
-from dmsopt.io.journal.contents import Ask
-from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.io.journal.book import Book
+from dmsopt.io.sheet.file import SheetUnwritable
+from dmsopt.io.tables.evaluations import failure_mark, number_key, read_evaluations
+from dmsopt.io.tables.frames import as_table, file_of
+from dmsopt.problem.description import Description
 from dmsopt.problem.given import given_inputs
-from dmsopt.problem.parameters import Variant
 from dmsopt.problem.problem import Problem
-from dmsopt.records.assessment import assess
 from dmsopt.records.history import History
-from dmsopt.records.outcome import WARM_START, Outcome, unrecorded
 
 
 class NothingToAsk(DmsoptError, RuntimeError):
     """``Optimizer.ask`` has no point: the method waits for pending values, or the run is over."""
 
 
-def evaluated_elsewhere(x: Array) -> None:
-    """Stands in for the function of a problem that is known only by its bounds."""
+@contextmanager
+def _all_or_nothing() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}. Nothing of this call was recorded.") from None
 
 
 class Optimizer:
@@ -83,17 +92,12 @@ class Optimizer:
         self._problem = problem = read_problem(problem, bounds, problem_keywords, Optimizer)
         self._setup = setup = Setup(problem, method, seed=seed, max_evals=max_evals, batch_size=batch_size)
         self._max_evals, self._batch_size = setup.max_evals or 0, setup.batch_size
-        known = [] if warm_start is None else read_warm_start(warm_start, problem)
-        self._ledger = ledger = Ledger(problem, journal)
+        supplied = WarmStart(warm_start, problem)
+        self._ledger = Ledger(problem, journal)
         self._proposer: Proposer | None = None
         self._mutex = threading.Lock()
-        with self._held():
-            noisy, out = problem.description.noisy, {ask.x.tobytes() for ask in ledger.out.values()}
-            given = [
-                assess(x, one, problem.description) for x, one in known if noisy or x.tobytes() not in out
-            ]
-            for id, e in enumerate(unrecorded(given, ledger.evaluations, noisy), ledger.next_id()):
-                ledger.tell(Ask(id, e.x, WARM_START), e.outcome)
+        with self._held() as book:
+            supplied.add_to(book)
 
     def ask(self, k: int | None = None) -> Any:
         """A new point (n,), or ``k`` of them (k, n). Each stays ``pending`` until it is told.
@@ -108,93 +112,140 @@ class Optimizer:
             return self._as_asked([])
         with self._solver() as proposer:
             ledger, cases = self._ledger, len(self._problem.description.cases)
-            out, left, trials = len(ledger.out), self._max_evals - ledger.spent, []
             designs = math.ceil((wanted - len(ledger.open_runs(handed=False))) / cases) if cases else wanted
-            if (designs := min(designs, left)) > 0:
-                trials = proposer.prepare(designs, max(self._batch_size or 1, out + designs))
-            if trials:
-                proposer.hand_out(trials)
+            points = self._hand_out(proposer, designs)
             if runs := ledger.open_runs(handed=False)[:wanted]:
-                ledger.hand_out(runs)
-            if trials or runs:
-                X = self._as_runs(runs) if cases else self._as_asked([trial.x for trial in trials])
+                ledger.book.hand_out(runs)
+            if points or runs:
+                X = self._as_runs(runs) if cases else self._as_asked(points)
                 return X[0] if k is None else X
-            why = f"the budget of {self._max_evals} evaluations is handed out"
-            if not out:
-                why = f"the run is over. {self._conclude(proposer).message}"
-            else:
-                why = "the method needs more values before it can choose" if left > 0 else why
-                why += f"; tell the values of pending points ({out} now), or None for any that are lost"
+            why = self._why_no_point(proposer)
         raise NothingToAsk(f"no point to give: {why}")
 
-    def tell(self, x: Any, f: Any = ..., g: Any = None) -> None:
+    def tell(
+        self, x: Any, f: Any = ..., g: Any = None, *, achieved: Any = None, replace: bool = False
+    ) -> None:
         """Give the values of one point (n,), or of several (k, n) with a row of ``f`` and ``g`` for each.
 
         Without ``f``, ``x`` is a table of points and their outputs: a DataFrame, dicts or a file's path.
-        Its rows that have no outputs yet, or that were told before with the same values, are skipped.
+        It may be told again as it fills, and a value that has changed in it is a correction.
 
         A point may be a dict and ``f`` a dict of its outputs; several may be lists of dicts, or
         DataFrames. Otherwise ``f`` holds the objectives and ``g`` the constraints, or ``f`` is the pair
-        of both. None, NaN, an exception or a text with the reason marks a failure. A rounded ``x``
-        stands for the pending point that rounds to it; any other point is an extra evaluation. With
-        ``noisy``, a point may be told many times. If anything in the call is refused, nothing is recorded.
+        of both. None, NaN, an exception or a text with the reason marks a failure. A point with only
+        some of its outputs stays pending for the others. A rounded ``x`` stands for the pending point
+        that rounds to it; any other point is an extra evaluation. With ``noisy``, a point may be told
+        many times. If anything in the call is refused, nothing is recorded.
 
         With ``cases``, ``f`` has the outputs of the point's case, or of several: ``{"snow": {"sag": 1}}``.
+
+        Parameters
+        ----------
+        achieved
+            The setting that was really used, such as ``{"heat": 57.3}``; or a list with one for each point.
+        replace
+            Correct an evaluation that was told before. ``x`` may then be its number.
         """
-        problem, ledger = self._problem, self._ledger
-        with self._held():
-            q = next((len(e.f) for e in ledger.evaluations if e.f), problem.n_obj)
-            q = q or (1 if getattr(self._setup.method, "single_objective", False) else None)
-            out, now, runs = list(ledger.out.values()), time.time(), []
-            try:
-                description = problem.description.with_objectives(q or 0)
-                if f is ... and g is None:
-                    pending = self._matrix([ask.x for ask in out])
-                    X, outcomes = read_told_table(x, problem, description, ledger.evaluations, pending)
-                elif description.cases and g is None:
-                    X, outcomes = self._matrix([]), []
-                    runs = self._runs_told(read_told_runs(x, f, description))
-                else:
-                    X, outcomes = read_told(x, f, g, description)
-                told = self._matrix([e.x for e in ledger.evaluations])
-                rows = identify(X, self._matrix([ask.x for ask in out]), told, problem)
-                extra = {j: extra_point(X[j], problem) for j, row in enumerate(rows) if row is None}
-            except InputError as error:
-                raise InputError(f"{error}. Nothing of this call was recorded.") from None
-            block = max((e.block for e in ledger.evaluations), default=0) or 1
-            for j, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
-                ask = Ask(ledger.next_id(), extra[j], EXTRA, block) if row is None else out[row]
-                ledger.tell(ask, replace(outcome, started=ask.started or now, finished=now))
-            for ask, outcome in runs:
-                ledger.tell(ask, replace(outcome, started=ask.started or now, finished=now))
-            last = not ledger.out and ledger.spent >= self._max_evals
-        if last and ledger.path:
+        replace = checks.flag("replace", replace)
+        with self._held() as book, _all_or_nothing():
+            if f is ... and g is None:
+                intake = self._table_intake(book, x, achieved, replace)
+            else:
+                intake = Intake(book, self._problem, TOLD)
+                tell_points(intake, self._description(), (x, f, g), achieved, replace)
+            intake.commit()
+        self._conclude_if_spent()
+
+    def withdraw(self, x: Any) -> None:
+        """Take back a pending or told point, several, or the evaluation with the number ``x``.
+
+        It leaves the result and the models, costs no budget, and may be asked for again.
+        """
+        with self._held() as book, _all_or_nothing():
+            withdraw_points(intake := Intake(book, self._problem, TOLD), x)
+            intake.commit()
+
+    def update_sheet(self, path: str | os.PathLike[str], ask: int = 0) -> SheetUpdate:
+        """Record what a CSV or xlsx sheet says, then add rows for ``ask`` designs, as ``dmsopt ask`` does.
+
+        Pending designs that the sheet lacks are added first, and count towards ``ask``.
+        """
+        wanted, path = checks.whole("ask", ask, least=0), Path(path).expanduser()
+        if not (wanted or path.is_file()):
+            raise InputError(f"there is no sheet {path}; check the path, or ask for its first rows")
+        with self._held() as book, _all_or_nothing():
+            sheet = RunSheet(path, self._problem, self._description())
+            completed = sheet.tell(book)
+        try:
+            if wanted:
+                return SheetUpdate(completed, *self._extend(sheet, wanted))
+            sheet.write_numbers()
+            sheet.file.save()
+        except SheetUnwritable as error:
+            if wanted:
+                raise SheetUnwritable(
+                    f"{error}. Its values are recorded, and nothing is lost; ask again"
+                ) from None
+            warnings.warn(
+                f"{error}. Its values are recorded, but its new rows have no numbers yet", stacklevel=2
+            )
+        self._conclude_if_spent()
+        return SheetUpdate(completed, [])
+
+    def _extend(self, sheet: RunSheet, wanted: int) -> tuple[list[int], str]:
+        sheet.file.check_writable()
+        with self._solver() as proposer:
+            ledger = self._ledger
+            self._hand_out(proposer, wanted - len(sheet.unlisted(ledger.book)))
+            if runs := ledger.open_runs(handed=False):
+                ledger.book.hand_out(runs)
+            sheet.write(ledger.book, new := sheet.unlisted(ledger.book))
+            return [id + 1 for id in new], self._why_no_point(proposer) if len(new) < wanted else ""
+
+    def _hand_out(self, proposer: Proposer, wanted: int) -> list[Array]:
+        """Up to ``wanted`` new designs, as far as the budget and the method allow."""
+        if (wanted := min(wanted, self._max_evals - self._ledger.spent)) <= 0:
+            return []
+        if trials := proposer.prepare(wanted, max(self._batch_size or 1, len(self._ledger.out) + wanted)):
+            proposer.hand_out(trials)
+        return [trial.x for trial in trials]
+
+    def _why_no_point(self, proposer: Proposer) -> str:
+        if not (out := len(self._ledger.out)):
+            return f"the run is over. {self._conclude(proposer).message}"
+        why = f"the budget of {self._max_evals} evaluations is handed out"
+        if self._ledger.spent < self._max_evals:
+            why = "the method needs more values before it can choose"
+        return f"{why}; tell the values of pending points ({out} now), or a failure for any that are lost"
+
+    def _table_intake(self, book: Book, source: Any, achieved: Any, replace: bool) -> Intake:
+        if achieved is not None:
+            raise InputError(
+                "achieved goes with tell(x, f); in a table, edit the row that has the point's number"
+            )
+        description = self._description()
+        if (table := as_table(source, description, "the table told")) is None:
+            raise InputError(
+                f"{reprlib.repr(source)} was told without values; write tell(x, f), or give one table of both"
+            )
+        if not len(table):
+            return Intake(book, self._problem, TOLD)
+        numbered = match([number_key(description)], table.names or (), table.where) != [None]
+        read = read_evaluations(table, description, failure_mark(self._problem), FAILED, lenient=numbered)
+        path = file_of(source) if isinstance(source, str | os.PathLike) else None
+        return ToldTable(book, self._problem, read, path, sheet=False, replace=replace).intake
+
+    def _description(self) -> Description:
+        """The problem's, with the number of objectives if that is known by now."""
+        q = len(self._ledger.book.description.objectives)
+        single = getattr(self._setup.method, "single_objective", False)
+        return self._problem.description.with_objectives(q or int(single))
+
+    def _conclude_if_spent(self) -> None:
+        ledger = self._ledger
+        if ledger.path and not ledger.out and ledger.spent >= self._max_evals:
             with self._solver() as proposer:
                 self._conclude(proposer)
-
-    def _runs_told(self, told: list[tuple[Array, dict[str, Outcome]]]) -> list[tuple[Ask, Outcome]]:
-        """Each run with its design. A design that is not pending must be told with all its cases."""
-        problem, ledger, out = self._problem, self._ledger, list(self._ledger.out.values())
-        designs: dict[bytes, tuple[Array, dict[str, Outcome]]] = {}
-        for x, runs in told:
-            if twice := runs.keys() & designs.setdefault(x.tobytes(), (x, {}))[1].keys():
-                raise InputError(f"the case {twice.pop()} of x = {x.tolist()} is told twice; tell it once")
-            designs[x.tobytes()][1].update(runs)
-        X, known = (
-            self._matrix([x for x, _ in designs.values()]),
-            self._matrix([e.x for e in ledger.evaluations]),
-        )
-        rows = identify(X, self._matrix([ask.x for ask in out]), known, problem)
-        ids, block = count(ledger.next_id()), max((e.block for e in ledger.evaluations), default=0) or 1
-        found = []
-        for row, (x, runs) in zip(rows, designs.values(), strict=True):
-            if row is None and len(runs) < len(problem.description.cases):
-                raise InputError(f"x = {x.tolist()} is not pending, so tell all its cases in one call")
-            ask = Ask(next(ids), extra_point(x, problem), EXTRA, block) if row is None else out[row]
-            if twice := runs.keys() & ledger.runs.get(ask.id, {}).keys():
-                raise InputError(f"the case {twice.pop()} of x = {x.tolist()} has been told already")
-            found += [(ask, replace(outcome, variant=Variant(case))) for case, outcome in runs.items()]
-        return found
 
     @property
     def pending(self) -> Any:
@@ -239,9 +290,9 @@ class Optimizer:
         vars(self).update(state, _mutex=threading.Lock())
 
     @contextmanager
-    def _held(self) -> Iterator[None]:
-        with self._mutex, self._ledger.held():
-            yield
+    def _held(self) -> Iterator[Book]:
+        with self._mutex, self._ledger.held() as book:
+            yield book
 
     @contextmanager
     def _solver(self) -> Iterator[Proposer]:
@@ -255,9 +306,14 @@ class Optimizer:
 
     def _caught_up(self, proposer: Proposer | None) -> Proposer:
         if proposer is None or proposer.outdated:
-            proposer = Proposer(self._ledger, partial(self._setup.driver, budgeted=False))
+            proposer = Proposer(self._ledger, partial(self._setup.driver, budgeted=False), self._fits_models)
         proposer.catch_up()
         return proposer
+
+    @property
+    def _fits_models(self) -> bool:
+        """Whether the method searches with models, which makes its replay slow."""
+        return bool(getattr(self._setup.method, "searches", True))
 
     def _over(self, proposer: Proposer) -> bool:
         """Only by asking the method for its next point do we learn that it has none."""
@@ -269,7 +325,7 @@ class Optimizer:
 
     def _conclude(self, proposer: Proposer) -> Result:
         result = self._result(proposer, None)
-        self._ledger.finish(result)
+        self._ledger.book.finish(result.status, result.message, result.nit)
         return result
 
     def _result(self, proposer: Proposer, status: Status | None) -> Result:
@@ -281,8 +337,9 @@ class Optimizer:
         description = self._problem.description
         return [given_inputs(description, x) for x in points] if description.named else self._matrix(points)
 
-    def _as_runs(self, runs: list[tuple[Ask, str]]) -> list[dict[str, Any]]:
-        return [asked_run(self._problem.description, ask.x, case) for ask, case in runs]
+    def _as_runs(self, runs: list[tuple[int, str]]) -> list[dict[str, Any]]:
+        out = self._ledger.out
+        return [asked_run(self._problem.description, out[id].x, case) for id, case in runs]
 
     def _matrix(self, points: list[Array]) -> Array:
         return np.array(points, dtype=float).reshape(len(points), self._problem.n_var)

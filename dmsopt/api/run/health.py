@@ -35,7 +35,9 @@ class Health:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self.void: set[int] = set()
-        self._only_crashes = all(e.outcome.crashed or e.step == WARM_START for e in driver.evaluations)
+        tried = [e for e in driver.evaluations if e.step != WARM_START]
+        self._only_crashes = all(e.outcome.crashed for e in tried if e.allowed)
+        self._ruled_out = sum(not e.allowed for e in tried)
         self._streak: list[Evaluation] = []
         self._latest_success, self._doubt_at = -1, float(_CRASHES)
         self._ids = count(_FIRST_CHECK_ID)
@@ -69,18 +71,22 @@ class Health:
             )
 
     def refuse_broken(self, at_the_end: bool = False) -> None:
-        """Raise if the blackbox has never done anything but crash."""
+        """Raise if the blackbox has done nothing but crash at the points that the problem allows."""
         driver = self._driver
         self._refuse_misfit_formulas(at_the_end)
-        if not (self._only_crashes and driver.nfev):
+        if not (self._only_crashes and driver.nfev > self._ruled_out):
             return
-        crashes = [e for e in driver.evaluations if e.outcome.crashed]
+        crashes = [e for e in driver.evaluations if e.outcome.crashed and e.allowed]
         if error := self._misnamed([e.outcome for e in crashes], at_the_end):
             raise error
-        if at_the_end or driver.nfev >= driver.problem.n_var + 20:
+        if at_the_end or len(crashes) >= driver.problem.n_var + 20:
             self.void = {e.id for e in crashes}
             raise _explained(
-                f"the blackbox crashed at each of the first {driver.nfev} points: "
+                f"the blackbox seems to be out of service: it crashed at each of {len(crashes)} points since "
+                f"the problem changed, with: {crashes[0].outcome.failure}. Check it, then run again; "
+                "these failures cost no budget, and are tried again."
+                if self._ruled_out
+                else f"the blackbox crashed at each of the first {driver.nfev} points: "
                 f"{crashes[0].outcome.failure}. Fix it; or, if it cannot run at most points, give an x0 "
                 "where it does, or have it report failure with NaN.",
                 crashes[0].outcome,

@@ -14,6 +14,8 @@ from dmsopt.api.run.simulation import Simulation, simulated_cluster
 from dmsopt.api.run.simulator import CheapSimulator
 from dmsopt.api.run.sitting import Run, StoppingRules
 from dmsopt.api.setup import Setup, read_problem
+from dmsopt.api.supplied.warm_start import WarmStart
+from dmsopt.blackbox.absent import evaluated_elsewhere
 from dmsopt.blackbox.fingerprint import digests_of
 from dmsopt.blackbox.surrogate import surrogate_variant
 from dmsopt.core import checks
@@ -22,9 +24,9 @@ from dmsopt.engine.driver import Trial
 from dmsopt.engine.steps import Method
 from dmsopt.executors.guarded import GuardedBlackbox
 from dmsopt.executors.protocol import Evaluator
+from dmsopt.io.journal.book import Book
 from dmsopt.io.journal.contents import Ask
 from dmsopt.io.journal.file import Journal
-from dmsopt.io.tables.warm_start import read_warm_start
 from dmsopt.problem.parameters import Variant
 from dmsopt.records.outcome import WARM_START, Evaluation
 
@@ -104,6 +106,8 @@ def minimize(
     Ctrl-C and SIGTERM end the run like a limit does: the result so far is returned.
     """
     problem = read_problem(problem, bounds, problem_keywords, minimize)
+    if problem.fun is evaluated_elsewhere:
+        raise InputError("the problem's file has no command; add one, or make the evaluations with Optimizer")
     rules = StoppingRules(max_time, target, patience, callback)
     rules.check_objectives(problem.n_obj)
     limited = max_time is not None
@@ -127,7 +131,7 @@ def minimize(
         problem, timeout=timeout, retries=retries, seed=setup.seed, with_surrogate=setup.uses_surrogate
     )
     coarse = surrogate_variant(problem) if setup.uses_surrogate else None
-    known = [] if warm_start is None else read_warm_start(warm_start, problem)
+    supplied = WarmStart(warm_start, problem)
 
     def start_evaluator(interrupts: Interrupts) -> Evaluator:
         if simulate is not None:
@@ -152,8 +156,9 @@ def minimize(
         if book and not any(e.f for e in book.evaluations):
             # They were kept in case the problem misnamed an output. It was the function that lacked one.
             book.void([e.id for e in book.evaluations if lacks_an_output(e.outcome)])
+        stored = supplied.add_to(records := book or Book(problem.description))
         driver = setup.driver(
-            book.evaluations + _coarse_runs(book, coarse) if book else [],
+            stored + _coarse_runs(book, coarse) if book else stored,
             asynchronous=asynchronous,
             simulator=simulator,
             unfinished=_unfinished(book, setup, coarse) if book else (),
@@ -161,11 +166,9 @@ def minimize(
             surrogate=coarse,
         )
         # The command line brings its own watchers.
-        run = Run(
-            setup, driver, book, rules, progress if isinstance(progress, list) else default_watchers(progress)
-        )
+        watchers = progress if isinstance(progress, list) else default_watchers(progress)
+        run = Run(setup, driver, book, rules, watchers, records.changed)
         simulator.stopping = lambda: run.interrupts.status
-        driver.adopt(known)
         return run.until_done(start_evaluator, real_time=simulate is None)
 
 

@@ -61,12 +61,14 @@ class Run:
         journal: Journal | None,
         rules: StoppingRules,
         watchers: Sequence[Watcher],
+        changed: str = "",
     ) -> None:
+        """``changed`` says how the problem or the supplied values differ from those of earlier sittings."""
         self._setup, self._driver, self._journal = setup, driver, journal
         self._rules, self._watchers = rules, watchers
         self.interrupts = Interrupts()
         self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
-        self._changed = journal.changed if journal else ""
+        self._changed = changed
         self._reason = ""
         self._warned: set[str] = set()
         self._health = Health(driver)

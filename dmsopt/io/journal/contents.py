@@ -1,7 +1,8 @@
 """What the lines of a journal amount to, under the problem that was stated last."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from dmsopt.core.arrays import Array
 from dmsopt.io.journal.view import RunKey, View
 from dmsopt.problem.description import Description
 from dmsopt.records.assessment import with_objectives_of
+from dmsopt.records.cases import combined
 from dmsopt.records.history import History
-from dmsopt.records.outcome import Evaluation, Outputs
+from dmsopt.records.outcome import Evaluation, FailureKind, Outcome, Outputs
 
 
 class Ending(NamedTuple):
@@ -26,7 +28,8 @@ class Ending(NamedTuple):
 class Request(NamedTuple):
     """The solver was asked to have ``wanted`` points ready, when ``told`` evaluations were known.
 
-    A request for no point means that the solver was started afresh.
+    A request for no point means that the solver was started afresh: asynchronously if it has a
+    ``batch_size``, and otherwise by replaying a synchronous run.
     """
 
     told: int
@@ -44,6 +47,22 @@ class Ask(NamedTuple):
     batch_size: int = 1
     started: float = 0.0
     requests: tuple[Request, ...] = ()
+
+    def as_evaluation(self) -> Evaluation:
+        return Evaluation(
+            self.id, self.x, Outcome(started=self.started), self.step, self.block, self.batch_size
+        )
+
+
+class Change(StrEnum):
+    """What an amendment does."""
+
+    CORRECTION = "correction"
+    ACHIEVED = "setting achieved"
+    LATER = "later output"
+    """A pending point has got some of its outputs, or the last of them."""
+    NOTES = "notes"
+    """Only outputs that no goal needs have changed."""
 
 
 @dataclass
@@ -69,6 +88,13 @@ class Contents:
     """The failures that were cancelled after the last run that is stored."""
     ending: Ending | None = None
     digests: dict[str, str] = field(default_factory=dict)
+    partial: dict[int, Evaluation] = field(default_factory=dict)
+    """What has been told of pending points: some outputs, the setting achieved, or just their sheet."""
+    withdrawn: set[int] = field(default_factory=set)
+    overruled: dict[tuple[int, str], Evaluation] = field(default_factory=dict)
+    """By id and source, what a source last said of an evaluation that another has amended since."""
+    revisions: list[int] = field(default_factory=list)
+    """For each amendment that a solver cannot take in as it runs, the number of asks before it."""
 
     @cached_property
     def view(self) -> View:
@@ -93,7 +119,29 @@ class Contents:
     @property
     def ids(self) -> set[int]:
         """All that are in use, also by the runs of other variants."""
-        return {*(run.id for run in self.runs), *self.asked}
+        return {*(run.id for run in self.runs), *self.asked, *self.withdrawn}
+
+    @property
+    def settled(self) -> list[Evaluation]:
+        """The evaluations, without those of which a case has failed while others are still handed out."""
+        out = {id for id, _ in self.handed}
+        failed = [e for e in self.view.failed_in_part if e.id not in out]
+        return self.view.evaluations + failed if failed else self.view.evaluations
+
+    @property
+    def pending(self) -> dict[int, Evaluation]:
+        """By id, the designs that wait for outputs, each with what is known of it. Oldest first."""
+        out = {id for id, _ in self.handed}
+        begun = {e.id: e for e in self.view.unfinished if not e.outcome.variant.surrogate}
+        begun |= {e.id: e for e in self.view.failed_in_part if e.id in out}
+        pending = {}
+        for id in sorted({*self.asked, *begun}):
+            e = self.partial.get(id) or begun.get(id) or self.asked[id].as_evaluation()
+            runs = begun[id].outcome if id in begun else Outcome()
+            outputs = {**e.outcome.outputs, **runs.outputs}
+            outcome = replace(e.outcome, outputs=outputs, cases=runs.cases)
+            pending[id] = replace(e, outcome=replace(outcome, failure="pending", kind=FailureKind.INCOMPLETE))
+        return pending
 
     @property
     def outside(self) -> list[int]:
@@ -104,10 +152,15 @@ class Contents:
         if run.outcome.failure is None and not (self.description.objectives or run.outcome.variant.surrogate):
             self.description = with_objectives_of(run.outcome.outputs, self.description)
             self._forget_view()
+        if "_places" in vars(self):
+            self._places.setdefault(run.id, []).append(len(self.runs))
         self.runs.append(run)
+        self.withdrawn.discard(run.id)
         if "view" in vars(self):
             self.view.add(run)
         self.asked.pop(run.id, None)
+        if run.id in self.partial and (run.outcome.variant.case is None or self.view.is_whole(run.id)):
+            del self.partial[run.id]
         self.handed.discard((run.id, run.outcome.variant.case))
         self.ending, self.voided = None, []
 
@@ -116,6 +169,77 @@ class Contents:
         self.asked[ask.id] = ask
         self.ending = None
 
+    def amend(self, id: int, change: Change, runs: list[Evaluation], pending: Evaluation | None) -> None:
+        """Put ``runs`` in the place of a design's. If it still waits, ``pending`` has its outputs so far."""
+        self._overrule(id, (pending or runs[0]).outcome.source)
+        places = self._places.get(id, [])
+        self.partial.pop(id, None)
+        if len(places) == len(runs) and not pending:
+            for place, run in zip(places, runs, strict=True):
+                self.runs[place] = run
+            self._forget_view()
+        else:
+            self._drop_runs({id})
+            for run in runs:
+                self.add(run)
+        if pending:
+            ask = next((ask for ask in reversed(self.asks) if ask.id == id), None)
+            self.asked[id] = ask or Ask(id, pending.x, pending.step, pending.block, pending.batch_size)
+            self.partial[id] = pending
+            self.withdrawn.discard(id)
+        if change in (Change.CORRECTION, Change.ACHIEVED):
+            self.revisions.append(len(self.asks))
+        self.ending = self.ending if change is Change.NOTES else None
+
+    def withdraw(self, ids: set[int], source: str) -> None:
+        for id in ids:
+            self._overrule(id, source)
+            self.asked.pop(id, None)
+            self.partial.pop(id, None)
+        self._drop_runs(ids)
+        self.handed = {run for run in self.handed if run[0] not in ids}
+        self.withdrawn |= ids
+        self.revisions.append(len(self.asks))
+        self.ending = None
+
+    def attribute(self, ids: set[int], source: str) -> None:
+        def attributed(e: Evaluation) -> Evaluation:
+            return replace(e, outcome=replace(e.outcome, source=source))
+
+        self.partial |= {id: attributed(e) for id, e in self.pending.items() if id in ids}
+        for id in ids:
+            self.overruled.pop((id, source), None)
+            for place in self._places.get(id, ()):
+                self.runs[place] = attributed(self.runs[place])
+                self._forget_view()
+
+    def _overrule(self, id: int, source: str) -> None:
+        """Remember what another source has said, so that reading it again does not undo an amendment."""
+        self.overruled.pop((id, source), None)
+        runs = [self.runs[place] for place in self._places.get(id, ())]
+        was = self.partial.get(id) or next(iter(runs), None)
+        if was and id not in self.partial and was.outcome.variant.case:
+            was = replace(was, outcome=combined({str(run.outcome.variant.case): run.outcome for run in runs}))
+        if was and was.outcome.source not in ("", source):
+            self.overruled[id, was.outcome.source] = was
+
+    @cached_property
+    def _places(self) -> dict[int, list[int]]:
+        """By id, the indices of its runs."""
+        places: dict[int, list[int]] = {}
+        for place, run in enumerate(self.runs):
+            places.setdefault(run.id, []).append(place)
+        return places
+
+    def _drop_runs(self, ids: set[int]) -> None:
+        if any(id in self._places for id in ids):
+            self._set_runs([run for run in self.runs if run.id not in ids])
+
+    def _set_runs(self, runs: list[Evaluation]) -> None:
+        self.runs = runs
+        vars(self).pop("_places", None)
+        self._forget_view()
+
     def void(self, ids: Collection[int] | None = None) -> None:
         """Cancel the failed runs of these designs, or else all the runs that crashed."""
 
@@ -123,8 +247,7 @@ class Contents:
             return run.outcome.crashed if ids is None else run.id in ids and run.outcome.failure is not None
 
         self.voided += filter(cancelled, self.runs)
-        self.runs = [run for run in self.runs if not cancelled(run)]
-        self._forget_view()
+        self._set_runs([run for run in self.runs if not cancelled(run)])
 
     def _forget_view(self) -> None:
         vars(self).pop("view", None)
@@ -146,10 +269,11 @@ class Contents:
         self, new: Description, renamed: Mapping[str, str], allows: Callable[[Evaluation], bool]
     ) -> "Contents":
         """The same records under another problem."""
-        old, runs, lacking = self.description, [], dict.fromkeys(_new_settings(self.description, new))
+        old, lacking = self.description, dict.fromkeys(_new_settings(self.description, new))
         same_points = (old.variables, old.labels, old.when) == (new.variables, new.labels, new.when)
         same_points = same_points and (not new.conditional or (old.resting == new.resting).all())
-        for run in self.runs:
+
+        def restate(run: Evaluation) -> Evaluation:
             if renamed or lacking:
                 outputs = {renamed.get(name, name): value for name, value in run.outcome.outputs.items()}
                 given = lacking | dict(run.outcome.given or {})
@@ -158,11 +282,22 @@ class Contents:
                 x = new.coordinates(inputs := self.inputs(run))
                 run = replace(run, x=x, inputs=inputs if np.isnan(x).any() else None)
             allowed = run.inputs is None and allows(run)
-            runs.append(run if allowed == run.allowed else replace(run, allowed=allowed))
-        asks = [ask._replace(x=new.coordinates(old.design(ask.x, labels=True))) for ask in self.asks]
-        asks = [ask for ask in asks if not np.isnan(ask.x).any()]
-        asked = {ask.id: ask for ask in asks if ask.id in self.asked}
-        return replace(self, description=new, runs=runs, asks=asks, asked=asked, computed=dict(self.computed))
+            return run if allowed == run.allowed else replace(run, allowed=allowed)
+
+        def possible(asks: Iterable[Ask]) -> list[Ask]:
+            moved = (ask._replace(x=new.coordinates(old.design(ask.x, labels=True))) for ask in asks)
+            return [ask for ask in moved if not np.isnan(ask.x).any()]
+
+        return replace(
+            self,
+            description=new,
+            runs=list(map(restate, self.runs)),
+            asks=possible(self.asks),
+            asked={ask.id: ask for ask in possible(self.asked.values())},
+            computed=dict(self.computed),
+            partial={id: restate(e) for id, e in self.partial.items()},
+            overruled={key: restate(e) for key, e in self.overruled.items()},
+        )
 
 
 def _new_settings(old: Description, new: Description) -> list[str]:

@@ -5,32 +5,28 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from dmsopt.blackbox.absent import evaluated_elsewhere
 from dmsopt.blackbox.fingerprint import Digests, edited
 from dmsopt.core import atomic
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import InputError, JournalError
-from dmsopt.io.journal.contents import Ask, Contents, Ending
+from dmsopt.io.journal.book import SYNC_SECONDS, Book
+from dmsopt.io.journal.contents import Contents, Ending
 from dmsopt.io.journal.lines import VERSION, encode, header_record, scan
 from dmsopt.io.journal.lock import lock, unlock
 from dmsopt.io.journal.reconcile import Irreconcilable, reconcile
-from dmsopt.io.journal.records import Record, ask_record, outputs_record, problem_record, run_record
+from dmsopt.io.journal.records import problem_record
 from dmsopt.problem.description import Description
-from dmsopt.problem.entries import split_case
-from dmsopt.problem.given import settings
-from dmsopt.records.cases import separated
-from dmsopt.records.outcome import Evaluation, Outcome, Outputs
+from dmsopt.records.outcome import Evaluation
 
-SYNC_SECONDS = 1.0
-"""Every line goes to the operating system at once, which is enough to survive a kill. Forcing it to
-the disk, against power loss, takes milliseconds: we do that when this long has passed since the last
-time, and after any evaluation that took this long."""
+_UNTELLING = "partial", evaluated_elsewhere.__name__
+"""Names that say nothing of a function. Format 1 knew no more of a partial one."""
 
 
 class Stored(NamedTuple):
@@ -56,7 +52,7 @@ def read_contents(path: str | os.PathLike[str]) -> Contents:
     return contents
 
 
-class Journal:
+class Journal(Book):
     """Creates or resumes the journal at ``path``, and keeps other runs out until it is closed.
 
     The stored evaluations are seen as the problem of ``description`` sees them, whose cheap constraints
@@ -74,8 +70,7 @@ class Journal:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}")
         self.path = Path(path).expanduser()
-        self.changed = ""
-        """A sentence on how the problem differs from the one that the journal was last used for."""
+        super().__init__(description)
         self._synced = -math.inf
         self._header = b""  # Waits for the next record, so that a run with nothing to add changes nothing.
         with _explained("open", self.path):
@@ -89,109 +84,6 @@ class Journal:
             except BaseException:
                 self._release()
                 raise
-
-    @property
-    def description(self) -> Description:
-        """The problem's description, with the number of objectives as soon as a line tells it."""
-        return self._contents.description
-
-    @property
-    def contents(self) -> Contents:
-        """All that is stored. Change it only through the journal."""
-        return self._contents
-
-    @property
-    def evaluations(self) -> list[Evaluation]:
-        """The problem's, in the order they finished."""
-        return self._contents.evaluations
-
-    @property
-    def ending(self) -> Ending | None:
-        """How the last sitting ended; None if it was killed or has recorded something since."""
-        return self._contents.ending
-
-    @property
-    def asks(self) -> list[Ask]:
-        """Every point that ask-and-tell has handed out."""
-        return self._contents.asks
-
-    @property
-    def asked(self) -> dict[int, Ask]:
-        """By id, those that have not been told yet."""
-        return self._contents.asked
-
-    def append(self, evaluation: Evaluation) -> None:
-        """Record a finished evaluation or one case of it. Cases that are recorded already are skipped."""
-        if misfit := self._contents.misfit(evaluation):
-            raise self._another_problem(
-                f"the function now gives {misfit}; use another journal or output directory"
-            )
-        outcome, description = evaluation.outcome, self.description
-        outcomes = [outcome]
-        if description.cases and outcome.variant.case is None:
-            stored = self._cases_stored(evaluation.id)
-            outcomes = [one for case, one in separated(outcome, description).items() if case not in stored]
-        runs = [
-            replace(evaluation, outcome=self._with_given(one, evaluation.x), formulas={}) for one in outcomes
-        ]
-        lines = [self._computed_line(evaluation), *(encode(run_record(run, description)) for run in runs)]
-        self._write(b"".join(lines), sync=outcome.finished - outcome.started >= SYNC_SECONDS)
-        for run in runs:
-            self._contents.add(run)
-
-    def _cases_stored(self, id: int) -> Collection[str]:
-        view = self._contents.view
-        return self.description.case_names if view.is_whole(id) else view.runs_of(id)
-
-    def _with_given(self, outcome: Outcome, x: Array) -> Outcome:
-        """Values that were told, or whose process died, may depend on every parameter."""
-        if outcome.given is not None or not self.description.parameter_names:
-            return outcome
-        description = self.description.under(outcome.variant)
-        return replace(outcome, given=settings(description, x, description.parameter_names))
-
-    def _computed_line(self, evaluation: Evaluation) -> bytes:
-        """The record of the values that its functions among the formulas have, if those are news."""
-        description = self.description
-        values: Outputs = {
-            name: value
-            for name, value in evaluation.formulas.items()
-            if description.formula[split_case(name, description.case_names)[0]].function
-        }
-        record = outputs_record(values)
-        if not values or record == outputs_record(self._contents.computed.get(evaluation.id, {})):
-            return b""
-        self._contents.computed[evaluation.id] = values
-        return encode({"type": "computed", "id": int(evaluation.id), "values": record})
-
-    def ask(self, asks: Sequence[Ask]) -> None:
-        """Record points as handed out, all or none. Appending the evaluation with its id settles each."""
-        self._write(b"".join(encode(ask_record(ask, self.description)) for ask in asks))
-        for ask in asks:
-            self._contents.ask(ask)
-
-    def hand_out(self, runs: Sequence[tuple[int, str]]) -> None:
-        """Record that these cases of the designs with these ids have been handed out."""
-        self._write(b"".join(encode({"type": "hand out", "id": id, "case": case}) for id, case in runs))
-        self._contents.handed.update(runs)
-
-    def void(self, ids: Collection[int]) -> None:
-        """Cancel failures that say nothing of their points, so that the next run tries them again."""
-        if ids:
-            self._write(encode({"type": "void", "ids": sorted(ids)}), sync=True)
-            self._contents.void(set(ids))
-
-    def finish(self, status: str, message: str, nit: int) -> None:
-        """Record how the run ended, unless it added nothing to a run that ended the same way."""
-        ending, before = Ending(str(status), message, int(nit)), self._contents.ending
-        if (
-            before is None
-            or before.status != ending.status
-            or (ending.status == "error" and before != ending)
-        ):
-            record: Record = {"type": "end", **ending._asdict()}
-            self._write(encode(record), sync=True)
-            self._contents.ending = ending
 
     def close(self) -> None:
         """Force everything to the disk and release the lock."""
@@ -242,7 +134,7 @@ class Journal:
         except Irreconcilable as reason:
             raise self._another_problem(str(reason)) from None
         before = stored.description.function
-        if before != description.function and before != "partial":  # Format 1 knew no more of a partial.
+        if before != description.function and before not in _UNTELLING:
             warnings.warn(
                 f"the journal {self.path} was written for the function {before!r} and is "
                 f"resumed with {description.function!r}; if that is another problem, use another journal",
@@ -281,7 +173,7 @@ class Journal:
             self.changed = " ".join(notes)
             logging.getLogger("dmsopt").warning("%s: %s", self.path, self.changed)
 
-    def _write(self, line: bytes, sync: bool = False) -> None:
+    def _store(self, line: bytes, sync: bool) -> None:
         line = self._header + line
         with _explained("write", self.path):
             try:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dmsopt.core.errors import JournalError
-from dmsopt.io.journal.contents import Contents, Ending
+from dmsopt.io.journal.contents import Change, Contents, Ending
 from dmsopt.io.journal.records import Record, problem_record, read_ask, read_outputs, read_problem, read_run
 from dmsopt.problem.description import Description
 from dmsopt.records.assessment import with_objectives_of
@@ -117,6 +117,14 @@ def _added(record: Any, contents: Any) -> Contents:
             if misfit := contents.misfit(run) or _lacking(run, contents.description):
                 raise ValueError(misfit)
             contents.add(run)
+        case "amendment":
+            runs = [read_run(run, contents.description) for run in record["runs"]]
+            pending = read_run(record["pending"], contents.description) if "pending" in record else None
+            contents.amend(int(record["id"]), Change(record["change"]), runs, pending)
+        case "withdrawal":
+            contents.withdraw(set(map(int, record["ids"])), str(record["source"]))
+        case "source":
+            contents.attribute(set(map(int, record["ids"])), str(record["source"]))
         case "computed":
             contents.computed[int(record["id"])] = read_outputs(record["values"])
         case "hand out":

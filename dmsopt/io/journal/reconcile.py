@@ -8,11 +8,11 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.digest import digest
-from dmsopt.core.names import did_you_mean, listed
+from dmsopt.core.names import did_you_mean, listed, match
 from dmsopt.io.journal.contents import Contents
 from dmsopt.problem.description import Description
-from dmsopt.problem.entries import find_output
-from dmsopt.records.outcome import Evaluation, FailureKind
+from dmsopt.problem.entries import find_output, split_case
+from dmsopt.records.outcome import WARM_START, Evaluation, FailureKind
 
 _NEW_JOURNAL = "use another journal or output directory"
 _WARM_START = f"{_NEW_JOURNAL}, and give this one as warm_start if its values still hold"
@@ -42,10 +42,10 @@ def reconcile(stored: Contents, new: Description, allow: Callable[[Array], bool]
     outputs = {name for run in stored.runs for name in run.outcome.outputs}
     if stored.runs:
         _check_fingerprint(dict(old.fingerprint), dict(new.fingerprint), outputs)
-    renamed = _renamed(old, new, outputs)
+    renamed = _respelt(stored, new) | _renamed(old, new, outputs)
     _check_inputs(stored, new)
     contents = stored.restated(new, renamed, lambda e: bool(new.holds(e.x)) and allow(e.x))
-    _check_outputs(contents.evaluations, new)
+    _check_outputs(contents.evaluations, old, new)
     functions = {formula.name for formula in new.formulas if formula.function}
     contents.outdated = {key for key, names in contents.view.aside.items() if functions.intersection(names)}
     changes = [f"{was} is now called {now}" for was, now in renamed.items()]
@@ -59,11 +59,11 @@ def reconcile(stored: Contents, new: Description, allow: Callable[[Array], bool]
     return Reconciled(contents, renamed, changes)
 
 
-def _check_outputs(evaluations: list[Evaluation], new: Description) -> None:
+def _check_outputs(evaluations: list[Evaluation], old: Description, new: Description) -> None:
     """Refuse goals under which every evaluation that had succeeded would lack an output."""
     if not any(e.outcome.kind is FailureKind.INCOMPLETE for e in evaluations):
         return
-    for name in new.needed:
+    for name in (name for name in new.needed if name not in old.needed):
         if all(find_output(e.outcome.outputs, name) is None for e in evaluations):
             outputs = sorted({name for e in evaluations for name in e.outcome.outputs})
             raise Irreconcilable(
@@ -132,6 +132,19 @@ def _check_order(what: str, was: tuple[str, ...], now: tuple[str, ...], may_rena
             raise Irreconcilable(
                 f"its {what} have {before!r} in the place of {after!r}; restore the order, or {_NEW_JOURNAL}"
             )
+
+
+def _respelt(stored: Contents, new: Description) -> dict[str, str]:
+    """A column such as "Stress (MPa)" was stored under its own spelling while no goal needed it."""
+    needed = list(dict.fromkeys(split_case(name, new.case_names)[0] for name in new.needed))
+    renamed = {}
+    for names in {
+        tuple(run.outcome.outputs) for run in stored.runs if run.outcome.source or run.step == WARM_START
+    }:
+        absent, spare = [n for n in needed if n not in names], [n for n in names if n not in needed]
+        places = match(absent, spare, "a table that the journal has stored")
+        renamed |= {spare[j]: name for name, j in zip(absent, places, strict=True) if j is not None}
+    return renamed
 
 
 def _renamed(old: Description, new: Description, outputs: set[str]) -> dict[str, str]:

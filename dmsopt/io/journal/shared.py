@@ -29,7 +29,6 @@ class SharedJournal(Journal):
     ) -> None:
         self._previous = previous
         self._stamp: tuple[int, ...] = ()
-        self.was_read = False
         super().__init__(path, description, allow)
 
     def mark_as_known(self) -> None:
@@ -56,4 +55,3 @@ class SharedJournal(Journal):
         with warnings.catch_warnings():  # The function is never called, so its name says nothing.
             warnings.filterwarnings("ignore", "the journal .* was written for the function")
             super()._load(description, allow, digests)
-        self.was_read = True

@@ -112,6 +112,8 @@ class View:
         e = assessed(replace(first, outcome=outcome), self.description.under(_own(was.variant)))
         if e.outcome.kind is FailureKind.MISSING and was.kind in _HAD_ITS_OUTPUTS:
             e = replace(e, outcome=replace(e.outcome, kind=FailureKind.INCOMPLETE), allowed=False)
+        elif e.outcome.kind is FailureKind.INCOMPLETE:
+            e = replace(e, allowed=False)
         elif e.outcome.kind is was.kind is not None and was.kind is not FailureKind.UNDEFINED:
             same_cause = e.outcome.failure == was.failure or was.kind is FailureKind.NOT_FINITE
             e = replace(e, outcome=was) if same_cause else e  # The stored words may say more.

@@ -29,7 +29,7 @@ class _Row(NamedTuple):
 
 def looks_like_cache(text: str) -> bool:
     """Whether ``text``, or its beginning, is that of a cache file."""
-    return bool(text.lstrip().startswith("CACHE_HITS") or _ROW.match(text))
+    return bool(_HEADER.match(text) or _ROW.match(text))
 
 
 def read_cache(path: Path, description: Description) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from dmsopt.io.nomad.keywords import Parameters
 from dmsopt.io.nomad.rows import Rows, foreign_fields, words
 from dmsopt.io.nomad.stopping import ResultSoFar
 from dmsopt.io.nomad.syntax import Line
-from dmsopt.io.tables.warm_start import read_warm_start
+from dmsopt.io.tables.warm_start import Several
 from dmsopt.problem.problem import Problem
 
 _UNFINISHED = ("running", "error")
@@ -74,8 +74,8 @@ class ResultFiles:
                 writer(None)
         if cache := self._cache:
             _check_writable(cache)
-            if cache.exists() and (points := read_cache(cache, problem.description)):
-                more["warm_start"] = points + (_as_designs(start, problem) if start else [])
+            if cache.exists() and read_cache(cache, problem.description):
+                more["warm_start"] = Several([cache, start] if start else [cache])
             writers.append(Writer(cache, partial(self._cached, cache)))
         return options | more | {"writers": writers}
 
@@ -161,14 +161,6 @@ def find_cache(parameters: Parameters) -> Path | None:
         )
         return None
     return path
-
-
-def _as_designs(source: Path, problem: Problem) -> list[dict[str, Any]]:
-    description = problem.description
-    return [
-        description.design(x) | ({"failure": outcome.failure} if outcome.failure else dict(outcome.outputs))
-        for x, outcome in read_warm_start(source, problem)
-    ]
 
 
 def _name(line: Line) -> Path | None:

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dmsopt.blackbox.absent import evaluated_elsewhere
 from dmsopt.blackbox.program.command import steps_of
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.blackbox.program.files import named_paths
@@ -58,7 +59,7 @@ _REFERENCE = re.compile(r"\$\{(\w+)(?::-([^{}]*))?\}")
 _KINDS = ("relaxable", "unrelaxable")
 
 
-def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
+def read_toml(text: str, path: Path, needs_command: bool = True) -> tuple[Problem, dict[str, Any]]:
     """The problem and the options of the file at ``path``, whose text is given."""
     try:
         document = tomllib.loads(text)
@@ -70,13 +71,13 @@ def read_toml(text: str, path: Path) -> tuple[Problem, dict[str, Any]]:
         )
         raise InputError(f"{path} is not valid TOML: {error}; {hint}") from None
     try:
-        return _problem(document, path), _options(document, path)
+        return _problem(document, path, needs_command), _options(document, path)
     except InputError as error:
         line = line_of(text, getattr(error, "keys", ()))
         raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
 
 
-def _problem(document: dict[str, Any], path: Path) -> Problem:
+def _problem(document: dict[str, Any], path: Path, needs_command: bool) -> Problem:
     check_keys(document, _SETTINGS + _TABLES)
     if "command" in document and "steps" in document:
         raise Misplaced(
@@ -84,12 +85,16 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
         )
     main = "steps" if "steps" in document else "command"
     for key, example in (
-        (main, 'command = "./simulator" above the first [table]'),
         ("variables", "a [variables] table with lines such as x = { lower = 0, upper = 1 }"),
         ("objectives", 'an [objectives] table with lines such as cost = "minimize"'),
     ):
         if not document.get(key):
             raise InputError(f"the key {key!r} is missing or empty; add {example}")
+    if not document.get(main) and (needs_command or main in document):
+        raise InputError(
+            f'the key {main!r} is missing or empty; add command = "./simulator" above the first [table]. '
+            "To make the evaluations yourself, leave it out and use dmsopt ask"
+        )
     directory = path.absolute().parent
     variables, x0 = read_variable_table(document, directory)
     parameters = entries(document, "parameters", partial(_parameter, directory))
@@ -102,11 +107,11 @@ def _problem(document: dict[str, Any], path: Path) -> Problem:
     kinds, cheap = _constraints(document)
     hard = [name for name, kind in kinds.items() if kind == "unrelaxable"]
     hard += [name for name, limit in limits.items() if limit.pop("unrelaxable", False)]
-    program = _program(document, main, directory)
+    program = _program(document, main, directory) if main in document else evaluated_elsewhere
     surrogate, surrogate_cost = _surrogate(document, directory, parameters, cases)
     with at("name"):
-        name = document.get("name", default_name(path, _steps(document, main, directory)[-1]))
-        name = values.text("name", name)
+        name = default_name(path, _steps(document, main, directory)[-1]) if main in document else None
+        name = values.text("name", document["name"]) if "name" in document else name
     with at("noisy"):
         noisy = flag("noisy", document.get("noisy", False))
     try:
