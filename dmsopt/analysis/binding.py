@@ -4,16 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from dmsopt.analysis.extremes import Extremes
 from dmsopt.core.arrays import Array, Mask
-from dmsopt.problem.description import Description
 from dmsopt.problem.entries import in_case
-from dmsopt.problem.goals import Goals
 from dmsopt.records.history import History
-from dmsopt.records.outcome import Evaluation
 
 NEAR_LIMIT = 0.02
 """A design rests on a limit within this share of the limit's size. Few simulators are more accurate."""
@@ -78,42 +76,19 @@ def limits(history: History) -> Iterator[Binding]:
     for side, resting, margin in zip(history.description.sides, at_limit.T, near.tolist(), strict=True):
         limit = Binding("limit", side.output, "<=" if side.sign > 0 else ">=", side.bound, resting)
         cases, entries = Counter[str](), Counter[str]()
+        extremes = Extremes(history.description, side)
         for row in front[resting].tolist():
-            peaks = extremes(estimated._record(row), history.description, side.output, side.sign)
-            worst = max(peak.value * side.sign for peak in peaks)
-            for peak in peaks:
-                if peak.value * side.sign >= min(worst, side.bound * side.sign - margin):
-                    cases.update([in_case(side.output, peak.case)] if peak.case else [])
-                    entries.update([peak.name(side.output)] if peak.entry is not None else [])
+            found = extremes(estimated._record(row))
+            worst = extremes.worst(found)
+            for one in found:
+                if one is worst or side.sign * (side.bound - one.value) <= margin:
+                    cases.update([in_case(side.output, one.case)] if one.case else [])
+                    entries.update([one.name(side.output)] if one.entry is not None else [])
         yield replace(
             limit,
             cases={name: count / len(front) for name, count in cases.most_common()},
             entries={name: count / len(front) for name, count in entries.most_common(_ENTRIES_NAMED)},
         )
-
-
-class Extreme(NamedTuple):
-    """The greatest or the least value in one case, and the entry that has it if it is of a vector."""
-
-    value: float
-    case: str | None
-    entry: int | None
-
-    def name(self, of: str) -> str:
-        """Such as "stress[snow][12]"."""
-        name = in_case(of, self.case) if self.case else of
-        return name if self.entry is None else f"{name}[{self.entry}]"
-
-
-def extremes(e: Evaluation, description: Description, name: str, sign: float) -> list[Extreme]:
-    """For each case, the worst value of ``name`` for an upper limit (``sign`` +1) or a lower one (−1)."""
-    with np.errstate(all="ignore"):
-        value = Goals(description).scope(e.x, e.outcome.outputs).goal(name)
-    found = []
-    for case, part in zip(description.case_names if value.by_case else [None], value.parts, strict=True):
-        entry = int((sign * part).argmax())
-        found.append(Extreme(float(part[entry]), case, entry if len(part) > 1 else None))
-    return found
 
 
 def nearness(history: History) -> Array:

@@ -111,3 +111,19 @@ def test_the_case_and_the_entry_at_a_limit_are_named(tmp_path):
     expected = {"stress <= 100": 1, "stress[snow] <= 100": 1, "stress[snow][1] <= 100": 1}
     assert result.binding() == Result.load(tmp_path).binding() == expected
     assert "The best design rests on the limit stress <= 100 (at stress[snow])." in result.message
+
+
+@pytest.mark.parametrize(
+    ("formula", "named"),
+    [("10 / max(stress)", ["safety[snow] >= 1"]), ("13 / sum(stress)", []), ("10 / stress['snow']", [])],
+)
+def test_a_formula_over_the_cases_names_the_one_that_decides_it(formula, named):
+    result = minimize(
+        lambda p: {"stress": p["load"] * 10 / p["width"]},
+        variables={"width": Integer(8, 12)},
+        cases={"wind": {"load": 3}, "snow": {"load": 10}},
+        formulas={"safety": formula},
+        objectives="width",
+        limits={"safety": (1, None)},
+    )
+    assert list(result.binding()) == ["safety >= 1", *named]

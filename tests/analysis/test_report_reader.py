@@ -272,9 +272,15 @@ def test_formulas_cases_and_vectors_of_the_pinned_designs(show, tmp_path):
     expect(page.locator("#settings")).to_contain_text("=mesh = @fine. Cases: <b>wind (load = 1); snow")
     expect(page.locator("#binding")).to_contain_text("sag ≤ 2limit, at sag[snow] (33%)")
     expect(page.locator("figcaption")).to_have_text(
-        ["sag, by case≤ 2", "shape, with measured dotted", "stress, <b>wind≤ 30", "stress, snow≤ 30"]
+        [
+            "max(stress), by case≤ 30",
+            "max(sag), by case≤ 2",
+            "shape, with measured dotted",
+            "stress, <b>wind≤ 30",
+            "stress, snow≤ 30",
+        ]
     )
-    bars, shape, _, snow = page.locator("#curves .plot").evaluate_all("plots => plots.map(p => p.data)")
+    _, bars, shape, _, snow = page.locator("#curves .plot").evaluate_all("plots => plots.map(p => p.data)")
     assert [trace["y"] for trace in bars] == [[1 / 3, 4 / 3], [0.5, 2]]
     assert [trace["y"] for trace in shape] == [[0, 2, 1], [0, 3, 1], [0, 2, 1]]
     assert [trace["y"][trace["x"].index(617)] for trace in snow] == [16, 24] and len(snow[0]["y"]) < 500

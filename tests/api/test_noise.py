@@ -70,11 +70,12 @@ def test_every_form_of_the_result_has_the_same_estimates(front, tmp_path):
 
 def test_the_plot_and_the_report_show_the_errors(front, tmp_path):
     from dmsopt.analysis.report.content import content
+    from dmsopt.analysis.report.subject import Subject
 
     result = front[0]
     bars = result.plot(tmp_path / "front.png").axes[0].containers[0].lines[2][0].get_segments()
     assert np.allclose([np.ptp(bar[:, 0]) for bar in bars], 2 * 1.96 * result.F_std[:, 0], rtol=1e-3)
-    page = content(result.history.estimated, None, "run")
+    page = content(Subject(result.history.estimated), "run")
     column = next(column for column in page["columns"] if column["name"] == "f1")
     assert [column["values"][i] for i in page["points"]["front"]] == result.F[:, 0].tolist()
     assert [column["errors"][i] for i in page["points"]["front"]] == result.F_std[:, 0].tolist()

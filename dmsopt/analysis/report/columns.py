@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dmsopt.analysis.binding import extremes, nearness
+from dmsopt.analysis.binding import nearness
 from dmsopt.analysis.estimates import Estimates
-from dmsopt.analysis.report.vectors import limit_of
+from dmsopt.analysis.extremes import Extremes
 from dmsopt.core.arrays import Indices
 from dmsopt.core.cells import guard
 from dmsopt.problem.description import Description, Side
@@ -51,8 +51,9 @@ def page_columns(history: History, rows: Indices) -> list[dict[str, Any]]:
         worst = f"{'max' if side.sign > 0 else 'min'}({side.output})"
         if column := columns.get(worst) or columns.get(side.output):
             _add_limit(column, side, near)
-        if worst in columns:
-            columns[worst]["where"] = [_where(history, row, side) for row in rows.tolist()]
+            if worst in columns or description.cases:
+                column |= _where_nearest(history, rows, side)
+    _mark_cases(columns.values(), description)
     return list(columns.values())
 
 
@@ -62,23 +63,19 @@ def numbering(columns: list[dict[str, Any]]) -> dict[str, str]:
     return {"name": name, "header": name}
 
 
-def case_groups(columns: list[dict[str, Any]], description: Description) -> list[dict[str, Any]]:
-    """The numbers that differ by case, each with pairs of a case and its column. Limited ones come first."""
+def _mark_cases(columns: Iterable[dict[str, Any]], description: Description) -> None:
+    """Tell each column such as "sag[snow]" what it is ``of``, and whether it is ``alike`` in all cases."""
     groups = defaultdict(list)
     for column in columns:
         name, case = split_case(column["name"], description.case_names)
-        is_entry = split_entry(name)[1] is not None and name not in description.limits
-        if case is not None and "labels" not in column and not is_entry:
-            groups[name].append((case, column))
-    return [
-        {
-            "name": name,
-            "limit": limit_of(name, description),
-            "cases": [(case, column["name"]) for case, column in cases],
-        }
-        for name, cases in sorted(groups.items(), key=lambda group: group[0] not in description.limits)
-        if any(column["values"] != cases[0][1]["values"] for _, column in cases)
-    ]
+        if case is not None:
+            groups[name].append(column)
+            column |= {"of": name, "case": case, "isEntry": split_entry(name)[1] is not None}
+    for group in groups.values():
+        contents = [[column.get(key) for key in ("values", "labels", "texts")] for column in group]
+        alike = len(group) == len(description.cases) and all(one == contents[0] for one in contents)
+        for column in group:
+            column["alike"] = alike
 
 
 def _about_output(name: str, description: Description) -> dict[str, Any]:
@@ -106,12 +103,20 @@ def _add_limit(column: dict[str, Any], side: Side, near: float | None) -> None:
     column |= {"limited": side.output, "marginHeader": guard(f"{column['name']} margin")}
 
 
-def _where(history: History, row: int, side: Side) -> str:
-    """The case and the entry at which a design comes nearest to a limit, or is furthest beyond it."""
-    peaks = extremes(history.evaluations[row], history.description, side.output, side.sign)
-    _, case, entry = max(peaks, key=lambda peak: side.sign * peak.value)
-    case = case if len({peak.value for peak in peaks}) > 1 else None
-    return " ".join([f"in {case}"] * (case is not None) + [f"at [{entry}]"] * (entry is not None))
+def _where_nearest(history: History, rows: Indices, side: Side) -> dict[str, Any]:
+    """For each design, ``where`` it comes nearest to a limit; and for each case, its worst values."""
+    extremes = Extremes(history.description, side)
+    found = [extremes(history.evaluations[row]) for row in rows.tolist()]
+    where = [
+        " ".join([f"in {case}"] * (case is not None) + [f"at [{entry}]"] * (entry is not None))
+        for _, case, entry in map(extremes.worst, found)
+    ]
+    cases = [
+        (case, _numbers(some[k].value if len(some) > 1 else None for some in found))
+        for k, case in enumerate(history.description.case_names)
+        if any(len(some) > 1 for some in found)
+    ]
+    return ({"where": where} if any(where) else {}) | ({"cases": cases} if cases else {})
 
 
 def brief(value: Any) -> str:

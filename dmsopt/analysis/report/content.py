@@ -7,7 +7,7 @@ import numpy as np
 
 from dmsopt.analysis.choose import compromise
 from dmsopt.analysis.report import course, insight, summary
-from dmsopt.analysis.report.columns import case_groups, numbering, page_columns
+from dmsopt.analysis.report.columns import numbering, page_columns
 from dmsopt.analysis.report.subject import Subject
 from dmsopt.analysis.report.vectors import vectors
 from dmsopt.core.arrays import Indices
@@ -32,7 +32,6 @@ def content(subject: Subject, directory: str) -> dict[str, Any]:
         "objectives": history.description.objectives,
         "numbering": numbering(columns),
         "columns": columns,
-        "cases": case_groups(columns, history.description),
         "vectors": vectors(history, rows, points["suggested"]),
         "confidenceErrors": summary.CONFIDENCE_ERRORS,
         "points": points,

@@ -35,7 +35,7 @@ def vectors(history: History, rows: Indices, suggested: int | None) -> list[dict
     return [
         {
             "name": name,
-            "limit": limit_of(name, description),
+            "limit": _limit(name, description),
             "reference": _reference(name, description),
             "parts": _parts(curves[name]),
         }
@@ -45,7 +45,7 @@ def vectors(history: History, rows: Indices, suggested: int | None) -> list[dict
     ]
 
 
-def limit_of(name: str, description: Description) -> list[float | None] | None:
+def _limit(name: str, description: Description) -> list[float | None] | None:
     """The two ends, with None for an open side."""
     return [end if np.isfinite(end) else None for end in description.limits.get(name, ())] or None
 

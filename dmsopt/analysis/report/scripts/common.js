@@ -12,7 +12,12 @@ const named = (name) => columns.find((column) => column.name === name);
 const objectives = data.objectives.map((name) => data.columns.find((column) => column.name === name));
 const limited = data.columns.filter((column) => column.limit);
 const columns = [...new Set([...objectives, ...ofKind("variable"), ...limited, ...data.columns, numbers])];
-const onlyAsCurve = (column) => column.inLongVector && column.kind !== "variable" && !column.limit && !objectives.includes(column);
+const isGoal = (column) => objectives.includes(column) || Boolean(column.limit);
+const caseSettings = data.settings.filter(({ kind }) => kind === "case");
+// Tables for reading leave out the entries of long vectors, and give once what is alike in all cases.
+const isListed = (column) =>
+  isGoal(column) || column.kind === "variable" || !(column.inLongVector || (column.alike && column.case !== caseSettings[0].name));
+const briefName = (column) => (column.alike && !isGoal(column) ? column.of : column.name);
 const anyFeasible = points.feasible.includes(1);
 
 // Where each value lies on a linear axis; null if it has no place, as for an inactive variable.

@@ -1,19 +1,30 @@
 // The pinned designs in each load case as bars, and their vector outputs as curves.
 
-const FIGURES_SHOWN = 9; // More wait for a click.
+const FIGURES_SHOWN = 6; // More wait for a click, except the other cases of the last vector.
 const FIGURES_ON_PAPER = 24;
 const FEW_ENTRIES = 30; // A shorter curve has markers.
 let allFigures = false;
 
 const figureLayout = () => ({ height: onPaper() ? 180 : 230, margin: { l: 44, r: 10, t: 10, b: 30 } });
 
+// The numbers that differ by case, with pairs of a case and its values. Those with a limit come first.
+function caseGroups() {
+  const groups = new Map(limited.filter((column) => column.cases).map((column) => [column.name, column]));
+  for (const column of data.columns) {
+    if (!column.case || column.alike || column.isEntry || column.labels || underALimit(column)) continue;
+    if (!groups.has(column.of)) groups.set(column.of, { name: column.of, cases: [] });
+    groups.get(column.of).cases.push([column.case, column.values]);
+  }
+  return [...groups.values()];
+}
+
 // Each figure is a caption, and a function that draws the given designs in an element.
 function caseFigure({ name, cases, limit }) {
   const plot = (node, designs) => {
     const traces = designs.map((i) => ({
       type: "bar",
-      y: cases.map(([, column]) => named(column).values[i]),
-      hovertext: cases.map(([, column]) => `Evaluation ${points.number[i]}<br>${plain(column)} = ${plain(shown(named(column), i))}`),
+      y: cases.map(([, values]) => values[i]),
+      hovertext: cases.map(([part, values]) => `Evaluation ${points.number[i]}<br>${plain(part)}: ${shown({ values }, i)}`),
       hoverinfo: "text",
       marker: { color: state.pinned.get(i) },
     }));
@@ -57,8 +68,9 @@ function curveFigure(vector, part) {
     const xaxis = { title: { text: "entry", standoff: 4 }, exponentformat: "none", dtick: short ? 1 : undefined };
     return draw(node, traces, { ...figureLayout(), xaxis, yaxis: { range }, shapes: lines });
   };
+  const place = vector.parts.indexOf(part);
   const caption = vector.name + (part.case ? `, ${part.case}` : "") + (vector.reference ? `, with ${vector.reference.name} dotted` : "");
-  return { caption, limit: vector.limit, plot, startsRow: Boolean(part.case) && part === vector.parts[0] };
+  return { caption, limit: vector.limit, plot, startsRow: Boolean(part.case) && place === 0, place };
 }
 
 function curvesNote(designs) {
@@ -75,8 +87,9 @@ function drawCurves() {
   // The cases of a vector stand side by side, in rows after the single plots.
   const vectors = [...data.vectors].sort((a, b) => (a.parts.length > 1) - (b.parts.length > 1));
   const curves = vectors.flatMap((vector) => vector.parts.map((part) => curveFigure(vector, part)));
-  const figures = designs.length ? [...data.cases.map(caseFigure), ...curves] : [];
-  const drawn = allFigures ? figures : figures.slice(0, onPaper() ? FIGURES_ON_PAPER : FIGURES_SHOWN);
+  const figures = designs.length ? [...caseGroups().map(caseFigure), ...curves] : [];
+  const few = figures.filter(({ place = 0 }, k) => k - place < FIGURES_SHOWN && k < 2 * FIGURES_SHOWN);
+  const drawn = allFigures ? figures : onPaper() ? figures.slice(0, FIGURES_ON_PAPER) : few;
   const box = byId("curves");
   while (box.children.length > drawn.length) {
     Plotly.purge(box.lastChild.lastChild);
@@ -86,7 +99,7 @@ function drawCurves() {
     const title = element("figcaption", {}, caption, limit && element("small", {}, rangeText(limit)));
     box.append(element("figure", { className: startsRow ? "first" : "" }, title, element("div", { className: "plot" })));
   }
-  byId("more-curves").hidden = figures.length <= FIGURES_SHOWN;
+  byId("more-curves").hidden = few.length === figures.length;
   byId("more-curves").textContent = allFigures ? "Show fewer plots" : `Show all ${figures.length} plots`;
   byId("curves-note").textContent = sentences(
     drawn.length < figures.length && `These are ${drawn.length} of ${figures.length} plots.`,

@@ -3,16 +3,16 @@
 const CELLS_ON_PAPER = 6000; // about ten sheets
 const LETTERS_ON_PAPER = 112; // across a sheet, in the table's type
 const LONGEST_LINE = 24; // Longer names and texts wrap.
-const paperColumns = tableColumns.filter((column) => !onlyAsCurve(column));
+const paperColumns = tableColumns.filter(isListed);
 
-function columnBlocks(rows) {
+function columnBlocks(printed, rows) {
   const letters = (column) => {
-    const texts = [column.name, ...rows.map((i) => shown(column, i))];
+    const texts = [briefName(column), ...rows.map((i) => shown(column, i))];
     return Math.min(LONGEST_LINE, Math.max(...texts.map((text) => text.length))) + 3;
   };
   const blocks = [];
   let room = 0;
-  for (const column of paperColumns.slice(1)) {
+  for (const column of printed) {
     if (letters(column) > room) {
       blocks.push([numbers]);
       room = LETTERS_ON_PAPER - letters(numbers);
@@ -25,14 +25,17 @@ function columnBlocks(rows) {
 
 function paperTables() {
   const rows = sample(table.rows, Math.max(PAGE_ROWS, Math.floor(CELLS_ON_PAPER / paperColumns.length)));
+  const varies = (column) => rows.length < 2 || rows.some((i) => shown(column, i) !== shown(column, rows[0]));
+  const [printed, constant] = [true, false].map((wanted) => paperColumns.slice(1).filter((column) => varies(column) === wanted));
   const note = sentences(
     byId("filters").textContent,
     `Sorted by ${table.by.name}.`,
-    paperColumns.length < tableColumns.length && "The entries of long vectors are left out.",
+    tableColumns.some((column) => column.inLongVector && !isListed(column)) && "The entries of long vectors are left out.",
+    constant.length && `In every row: ${constant.map((column) => `${briefName(column)} = ${shown(column, rows[0])}`).join("; ")}.`,
     rows.length < table.rows.length && `${count(rows.length)} evenly spaced rows are printed; the page's CSV file has all.`,
   );
-  const tables = columnBlocks(rows).map((block) => {
-    const head = element("thead", {}, element("tr", {}, ...block.map((column) => element("th", {}, column.name))));
+  const tables = columnBlocks(printed, rows).map((block) => {
+    const head = element("thead", {}, element("tr", {}, ...block.map((column) => element("th", {}, briefName(column)))));
     const className = rows.length <= 2 * PAGE_ROWS ? "list short" : "list";
     return element("table", { className }, head, element("tbody", {}, ...rows.map((i) => tableRow(i, block))));
   });

@@ -1,15 +1,15 @@
 // The pinned designs, side by side.
 
 const PINS_ON_PAPER = 4;
+const FEW_ROWS = 4; // More formulas and other outputs than these come after the variables.
 const OPEN_ROWS = 12; // More other outputs than these are folded away.
 
 const badge = (i, word) => element("span", { className: "badge", "--pin": state.pinned.get(i) }, word, points.number[i]);
 
 // Each group is a heading, its columns, and what to say beside a name and beside a value.
 function sheetGroups() {
-  const limits = withCases(limited);
-  const listed = new Set([...objectives, ...limits].map((column) => column.name));
-  const rest = data.columns.filter((column) => !listed.has(column.name));
+  const limits = limited.flatMap((column) => [column, ...caseParts(column)]);
+  const rest = data.columns.filter((column) => !isGoal(column) && !underALimit(column));
   const others = (kind) => rest.filter((column) => column.kind === kind);
   const nothing = () => null;
   return {
@@ -21,17 +21,12 @@ function sheetGroups() {
   };
 }
 
-// Each limit that holds in several cases is followed by its value in each, after the last of its two ends.
-function withCases(limits) {
-  return limits.flatMap((column, k) => {
-    const group = data.cases.find(({ name }) => name === column.limited);
-    if (!group || limits[k + 1]?.limited === column.limited) return [column];
-    const ends = limits.filter((other) => other.limited === column.limited);
-    const near = [0, 1].map((side) => Math.max(...ends.map((end) => end.near[side] ?? -1)));
-    return [column, ...group.cases.map(([part, name]) => ({ ...named(name), part, limit: group.limit, near }))];
-  });
+// A limited value in each case, as columns.
+function caseParts({ name, header, limit, near, cases = [] }) {
+  return cases.map(([part, values], k) => ({ name, header: `${header} in ${caseSettings[k].header}`, part, values, limit, near }));
 }
 
+const underALimit = (column) => limited.some((other) => other.cases && other.limited === column.of);
 const limitText = (column) => (column.part ? "" : rangeText(column.limit));
 const sense = (column) => (column.maximized ? "maximize" : "minimize");
 const boundsText = (column) => (column.bounds ? rangeText(column.bounds) : "");
@@ -87,7 +82,7 @@ function sheet(groups, designs, unpin) {
   const bodies = groups.filter((group) => group.columns.length).map(({ heading, columns, asked, remark }, k) => {
     const rows = columns.filter((column) => designs.some((i) => hasValue(column, i))).map((column) => {
       const cells = designs.map((i) => sheetCell(column, i, remark));
-      return element("tr", { className: column.part ? "part" : "" }, rowHeading(column.part ?? column.name, asked(column), column.formula), ...cells);
+      return element("tr", { className: column.part ? "part" : "" }, rowHeading(column.part ?? briefName(column), asked(column), column.formula), ...cells);
     });
     const title = element("tr", {}, element("th", { scope: "rowgroup", colSpan: designs.length + 1 }, heading));
     return { heading, body: element("tbody", {}, k > 0 && title, ...rows) };
@@ -101,13 +96,14 @@ function sheet(groups, designs, unpin) {
 
 function sheets(designs, unpin) {
   const { objectives, limits, variables, formulas, outputs } = sheetGroups();
-  for (const group of [formulas, outputs]) group.columns = group.columns.filter((column) => !onlyAsCurve(column));
-  const folded = outputs.columns.length > OPEN_ROWS && !onPaper();
-  const results = sheet([objectives, limits, formulas, ...(folded ? [] : [outputs])], designs, unpin);
-  if (!folded) return [results, sheet([variables], designs)];
+  for (const group of [formulas, outputs]) group.columns = group.columns.filter(isListed);
+  const main = (...more) => [sheet([objectives, limits, ...more], designs, unpin), sheet([variables], designs)];
+  if (formulas.columns.length + outputs.columns.length <= FEW_ROWS) return main(formulas, outputs);
+  const others = sheet([outputs], designs);
   const summary = element("summary", {}, `${count(outputs.columns.length)} other outputs`);
   const open = byId("sheets").querySelector("details")?.open ?? false;
-  return [results, sheet([variables], designs), element("details", { open }, summary, sheet([outputs], designs))];
+  const folded = outputs.columns.length > OPEN_ROWS && !onPaper();
+  return [...main(), sheet([formulas], designs), folded ? element("details", { open }, summary, others) : others];
 }
 
 function suggestionText() {

@@ -104,7 +104,7 @@ function drawTimeline(range) {
   const { lanes, lane, start, end, unit, failure, paused, coarse } = data.timeline;
   const [from, to] = range ?? [0, extent(end, end.keys())[1] || 1];
   const rows = [...start.keys()].filter((i) => end[i] >= from && start[i] <= to);
-  const eachBar = data.settings.some(({ kind }) => kind === "case") ? "one case of an evaluation" : "an evaluation";
+  const eachBar = caseSettings.length ? "one case of an evaluation" : "an evaluation";
   const crowded = rows.length > MAX_BARS;
   const failed = rows.filter((i) => failure[i] !== null);
   const marked = sample(failed, MAX_BARS / 2);
