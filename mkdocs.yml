@@ -59,6 +59,7 @@ nav:
       - The problem:
           - constraints-and-variables.md
           - formulas.md
+          - calibration.md
           - coarse-model.md
           - noise.md
           - simulators.md
@@ -83,6 +84,7 @@ nav:
           - front-searches.md
           - local-searches.md
           - global-search.md
+          - output-searches.md
           - choices.md
       - The published methods:
           - mathematics.md
@@ -113,6 +115,7 @@ nav:
           - Overview: benchmarks/index.md
           - benchmarks/fronts.md
           - benchmarks/one-objective.md
+          - benchmarks/raw-outputs.md
           - benchmarks/coarse-model.md
           - benchmarks/noise.md
           - benchmarks/simulators.md

@@ -45,7 +45,7 @@ class Transform(NamedTuple):
 class SharedProcess(GaussianProcess):
     """Outputs with common length scales and a common nugget, such as the entries of a curve or a field.
 
-    Their covariance is separable (Conti and O'Hagan 2010), so a fit costs O(p³ + p²k) and a prediction
+    Their covariance is separable, so a fit costs O(p³ + p²k) and a prediction
     O(p² + pk), and the covariance among the outputs has a closed form. Whichever is likeliest is modelled:
     the values, their logarithms, or the values with outliers shrunk. Under a transform a prediction is the
     median, and a standard deviation is half of the central interval that has a chance of 68%.
