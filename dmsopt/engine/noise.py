@@ -92,7 +92,7 @@ class NoisyScheduler(Scheduler):
             if row is None or not (design is None or row in self._designs or row in cache.pending):
                 row = self._rows[key] = cache.add(u, x, allowed)
                 new[row] = design, e
-            elif row in new:
+            elif row in new and e.f:
                 new[row] = design, e
         self._revise()
         for row, (design, e) in new.items():

@@ -18,6 +18,9 @@ class Settings(NamedTuple):
     converging_prior: float = 10.0
     """The prior of the descent from the best point while it gains. It is so far above the other searches'
     that the descent gets nineteen points in twenty: it needs about n points where they need n²."""
+    length_with_noise: int = 3
+    """Under noise that descent has a fifth of this prior, and only for this length. Its model interpolates,
+    so near the minimum it follows the noise."""
     slow_prior: float = 0.003
     """The prior of that descent once it gains next to nothing, which is enough for the last digits."""
     restart_prior: tuple[float, int] = (0.05, 10)
@@ -27,6 +30,8 @@ class Settings(NamedTuple):
     """The prior of the global search on outputs with one objective, and its length."""
     global_prior_for_front: tuple[float, int] = (1.0, 4)
     """The same on a front, where it finds the early points, and the steps along the front refine them."""
+    global_prior_with_noise: tuple[float, int] = (1.0, 10)
+    """The same with one objective under noise, which a Gaussian process averages out."""
     steps_prior: tuple[float, int] = (0.5, 4)
     """The prior of the steps along a front, and the length after which it fades."""
     steps_growth: float = 3.0
@@ -42,7 +47,11 @@ SETTINGS = Settings()
 
 
 def _descent_prior(state: State, turns: int) -> float:
-    return SETTINGS.converging_prior if Descents.of(state).converging else SETTINGS.slow_prior
+    if not Descents.of(state).converging:
+        return SETTINGS.slow_prior
+    if state.cache.noise:
+        return phase(turns, SETTINGS.converging_prior, SETTINGS.length_with_noise * (state.space.n + 1)) / 5
+    return SETTINGS.converging_prior
 
 
 def _restart_prior(state: State, turns: int) -> float:
@@ -60,6 +69,9 @@ def _steps_prior(state: State, turns: int) -> float:
 def _global_prior(state: State, turns: int) -> float:
     if not state.space.bounded.any() or len(state.cache) <= state.space.n + 1:
         return 0
+    if state.cache.noise and state.cache.q == 1:
+        gain, length = SETTINGS.global_prior_with_noise
+        return power_law(turns, gain, length * (state.space.n + 1), 1)
     gain, length = SETTINGS.global_prior_for_front if state.cache.q > 1 else SETTINGS.global_prior_for_one
     return phase(turns, gain, length * (min(state.space.n, SETTINGS.length_variables) + 1))
 

@@ -34,7 +34,7 @@ def allowing_for_noise(usual: Search, one: Named, several: Named) -> Search:
     """The ``usual`` search until noise is what holds it up, and then a choice of those named."""
     searches = {name: search for name, (search, _) in one.items()} | {"contour": _CONTOUR}
     fixed = [(searches[name], fading(share, decay=0)) for name, share in _SHARES.items() if name in searches]
-    fixed += [one[name] for name in ("level", "extended") if name in one]
+    fixed += [one[name] for name in ("level", "extended", "output global") if name in one]
     # Noise misleads a trust region, and looks like ripples along a line.
     robust = {name: entry for name, entry in several.items() if name not in ("end", "line")}
     if "global" in robust:

@@ -60,6 +60,13 @@ def test_failures_and_wild_outputs_in_parts_of_the_box_are_got_round():
     assert calibrate(unreliable, max_evals=50).fun == pytest.approx(BEST_FIT, rel=0.01)
 
 
+def test_noise_in_the_outputs_is_averaged_out():
+    rng = np.random.default_rng(0)
+    result = calibrate(lambda p: {"curve": rng.normal(decay(p)["curve"], 0.05)}, noisy=True, max_evals=50)
+    noise_alone = len(TIMES) * 0.05**2
+    assert np.sum((decay(result.designs[0])["curve"] - MEASURED) ** 2) < noise_alone / 2
+
+
 def test_a_worst_case_reaches_chebyshevs_bound():
     """No cubic comes closer to x⁴ on [−1, 1] than 1/8."""
     x = np.cos(np.linspace(0, np.pi, 41))

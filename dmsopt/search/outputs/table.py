@@ -11,6 +11,7 @@ from dmsopt.models.output_layout import OutputLayout, Record
 from dmsopt.problem.formulas.values import Mismatch
 from dmsopt.records.outcome import Outputs
 
+_RECENT = 20  # The latest points tell how large the noise is where the search now works.
 _KEPT = 5_000_000  # The most numbers in rows that are kept for the next fit: 40 MB.
 
 
@@ -26,6 +27,7 @@ class OutputTable:
         self._rows: dict[int, tuple[Outputs, Array]] = {}
         self._seen, self._waiting = 0, list[int]()
         self._plain = False
+        self._margins = -1, np.empty(0)
         self.true_to_goals = True
         """False once the cache's outputs no longer give its F and G, so that no search may follow them."""
 
@@ -70,6 +72,25 @@ class OutputTable:
         return F, np.concatenate([F[..., :0], *sides], axis=-1)
 
     def _sides(self, U: Array, Y: Array) -> tuple[Array, list[Array]]:
+        F, sides = self._exact_sides(U, Y)
+        if self._cache.noise is None or not sides:
+            return F, sides
+        return F, [side + margin for side, margin in zip(sides, self._noise_margins(), strict=True)]
+
+    def _noise_margins(self) -> Array:
+        """(m,): how far inside each limit a noisy point must lie for its estimate to count as feasible.
+
+        The cache holds upper confidence bounds, so this is their usual excess over the values observed.
+        """
+        cache = self._cache
+        if self._margins[0] != len(cache):
+            rows = np.flatnonzero(cache.usable)[-_RECENT:]
+            observed = self._exact_sides(cache.U[rows], self.values(rows))[1]
+            excess = np.nan_to_num(cache.G[rows] - np.column_stack([side.max(axis=1) for side in observed]))
+            self._margins = len(cache), np.maximum(np.quantile(excess, 0.75, axis=0), 0)
+        return self._margins[1]
+
+    def _exact_sides(self, U: Array, Y: Array) -> tuple[Array, list[Array]]:
         try:
             F, sides = self.layout.entries(self._space.relaxed(U), Y)
         except Mismatch:  # The user's function has refused a prediction, which no evaluation may ever give.
