@@ -167,3 +167,25 @@ def test_what_is_unclear_in_a_workbook_is_refused(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match="pip install openpyxl"):
         known(path)
+
+
+def test_tables_are_compared_by_the_formulas_and_vector_limits_of_a_run(saved, tmp_path):
+    (out := tmp_path / "run").mkdir()
+    result = minimize(
+        lambda p: {"mass": p["a"], "stress": [1, 9 / p["a"]]},
+        variables={"a": (1, 9)},
+        formulas={"cost": "10 / mass"},
+        objectives=GOALS,
+        limits={"stress": (None, 5)},
+        x0=[[1], [2], [5]],
+        max_evals=3,
+        method="dms",
+        journal=out / "journal.jsonl",
+    )
+    result.history.to_csv(out / "history.csv")
+    raw = saved("a,mass,stress[0],stress[1]\n1,1,1,9\n2,2,1,4.5\n5,5,1,1.8\n")
+    (whole := tmp_path / "whole.csv").write_text(
+        "mass,cost,stress[0],stress[1]\n1,10,1,9\n2,5,1,4.5\n5,2,1,2\n"
+    )
+    fronts = read_fronts([out, out / "history.csv", raw, whole])
+    assert [F.tolist() for F in fronts.points.values()] == [[[2, 5], [5, 2]]] * 4

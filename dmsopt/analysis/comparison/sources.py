@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from dmsopt.analysis.estimates import with_estimates
 from dmsopt.core.arrays import Array, Mask
-from dmsopt.core.cells import truth
+from dmsopt.core.cells import FAILURE, truth
 from dmsopt.core.errors import InputError
 from dmsopt.core.names import folded, listed, match, numbered, show_mapping
 from dmsopt.io.journal.file import read_journal
 from dmsopt.io.tables.columns import (
+    MissingColumn,
     failed,
     is_history,
     layout,
@@ -22,9 +23,13 @@ from dmsopt.io.tables.columns import (
     named_by_position,
     run_columns,
 )
+from dmsopt.io.tables.evaluations import read_evaluations
 from dmsopt.io.tables.frames import history_table, is_journal, table_for
 from dmsopt.io.tables.table import Table
 from dmsopt.problem.description import Description
+from dmsopt.problem.entries import split_case, split_entry
+from dmsopt.records.assessment import assess
+from dmsopt.records.export import design_columns, run_column
 from dmsopt.records.history import History
 
 COUNTERS = ("evaluation", "block", "time")
@@ -85,7 +90,7 @@ def read_sources(
     sources = []
     for path in paths:
         if (history := histories.get(path)) is None:
-            table = own[path] if path in own else _read(path, known)
+            table = own[path] if path in own else _with_formulas(_read(path, known), known)
         elif objectives or constraints:
             table = history_table(history, str(path))
         else:
@@ -106,7 +111,8 @@ def _of_the_run_beside(path: Path) -> Table | None:
     if not journal.is_file() or not journal.stat().st_size:
         return None
     run = History(*read_journal(journal)[:2]).description
-    table, start = table_for(path, run), tuple(name.strip() for name in run.variables + run.needed)
+    table = table_for(path, run)
+    start = tuple(dict.fromkeys(name.strip() for name in run.variables + run.objectives))
     return replace(table, description=run) if (table.names or ())[: len(start)] == start else None
 
 
@@ -116,6 +122,41 @@ def _read(path: Path, known: Sequence[Description]) -> Table:
         if len(table.columns) != len(problem.objectives) and (names := layout(problem, len(table.columns))):
             return replace(named_by_position(table, names), description=problem)
     return table
+
+
+def _with_formulas(table: Table, known: Sequence[Description]) -> Table:
+    """Another solver's table of raw outputs, with the goals that a run's formulas make of them."""
+    for problem in (problem for problem in known if problem.goal_formulas and table.names and len(table)):
+        goals = [formula.name for formula in problem.goal_formulas if formula.name in problem.goal_names]
+        if None not in match(goals, table.names or (), table.where):
+            break
+        try:
+            designs = read_evaluations(table, problem, FAILURE, "failed").designs
+        except MissingColumn:
+            continue
+        evaluations = [assess(d.x, d.outcome, problem) for d in designs]
+        rows, columns = table.take([d.row for d in designs]), design_columns(evaluations, problem)
+        for name, j in zip(COUNTERS, match(COUNTERS, table.names or (), table.where), strict=True):
+            columns |= {} if j is None or name in columns else {name: list(rows.entries(j))}
+        columns[run_column("feasible", columns)] = [
+            bool(e.f) and max(e.g, default=0) <= 0 for e in evaluations
+        ]
+        return Table(
+            table.where, tuple(columns), list(columns.values()), description=problem, counts=rows.counts
+        )
+    return table
+
+
+def _limits(problem: Description, found: Mapping[str, int]) -> dict[int, tuple[float, float]]:
+    """The range of each column that the problem limits: an output, its worst entry or any entry."""
+    limits = {}
+    for label, j in found.items():
+        worst = re.fullmatch(r"(?:max|min)\((.+)\)", label)
+        entry = split_entry(label)[0]
+        names = label, worst and worst[1], entry, split_case(entry, problem.case_names)[0]
+        if name := next((name for name in names if name in problem.limits), None):
+            limits[j] = problem.limits[name]
+    return limits
 
 
 def _select(
@@ -142,13 +183,20 @@ def _select(
         (d for d in named if len(find(d.objectives)) == len(d.objectives)), None
     )
     similar = problem or next(iter(known), None)
-    theirs = find(similar.variables + similar.needed) if similar and table.names else {}
+    theirs: dict[str, int] = {}
+    if similar and table.names:
+        parts = {label: j for j, label in enumerate(labels) if _limits(similar, {label: j})}
+        # Entries may be empty where a vector is shorter, so its worst entry is the better witness.
+        worst = [label[4:-1] for label in parts if label.startswith(("max(", "min("))]
+        parts = {label: j for label, j in parts.items() if not any(label.startswith(f"{w}[") for w in worst)}
+        ours = dict.fromkeys([*similar.variables, *similar.goal_names, *similar.needed])
+        theirs = parts | find([n for n in ours if n in similar.objectives or not _has_parts(n, labels)])
     variables = [theirs[name] for name in (similar.variables if similar else ()) if name in theirs]
     variables = [j for j in variables if problem or j not in lettered(labels, "f")]
     variables += [labels.index(name) for name in table.inputs]
     f = [theirs[name] for name in problem.objectives] if problem else lettered(labels, "f")
     f = [j for j in f if labels[j] not in table.inputs]
-    limits = {theirs[n]: ends for n, ends in (similar.limits if similar else {}).items() if n in theirs}
+    limits = _limits(similar, theirs) if similar else {}
     plain = (
         []
         if table.description
@@ -188,6 +236,10 @@ def _select(
     names = problem.objectives if problem and not wanted else tuple(labels[j] for j in f)
     n = len(problem.variables) if problem else len(table.inputs or lettered(labels, "x"))
     return Source(path, names, F, n, problem, table, guessed=guessed or not (table.names or wanted))
+
+
+def _has_parts(name: str, labels: Iterable[str]) -> bool:
+    return any(label.startswith(f"{name}[") for label in labels)
 
 
 def _warn_of_others(path: Path, others: Sequence[str], with_options: bool) -> None:

@@ -23,6 +23,10 @@ _KINDS = {"x": "variables", "f": "objectives", "g": "constraints"}
 _SINGLE_PRECISION = 6e-8
 
 
+class MissingColumn(InputError):
+    """A table lacks a column that the problem needs."""
+
+
 def lettered(names: Sequence[str], letter: str, bare: bool = False) -> list[int]:
     """The positions of the names such as f, F1, f_2 or f[0] for ``letter`` f, ordered by their numbers.
 
@@ -121,19 +125,19 @@ def locate(
     return description, found
 
 
-def no_column(table: Table, missing: Sequence[str], claimed: Iterable[int]) -> InputError:
+def no_column(table: Table, missing: Sequence[str], claimed: Iterable[int]) -> MissingColumn:
     labels = table.names or ()
     used = {*claimed, *(run_columns(labels).values() if table.description else ())}
     others = [label for j, label in enumerate(labels) if j not in used]
     start = f"{table.where} has no column {listed(missing)}"
     if table.description:
         has = f"; it has {listed(others)} instead" if others else ""
-        return InputError(
+        return MissingColumn(
             f"{start}{has}. If only a name differs, write that run's history.to_csv(...) and rename the "
             "column. To start from its designs without their values, give them as x0"
         )
     has = f"; not matched: {listed(others)}" if others else ""
-    return InputError(f"{start}{has}. Name the columns as the problem does, in any order and case")
+    return MissingColumn(f"{start}{has}. Name the columns as the problem does, in any order and case")
 
 
 def _pool(table: Table, letter: str, found: Mapping[str, int], names: Sequence[str]) -> list[int]:
