@@ -8,7 +8,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from dmsopt.api.result import Result, Status
+from dmsopt.api.result import Result
 from dmsopt.api.run.progress import Watcher
 from dmsopt.cli.refresher import Refresher, Task, Writer
 from dmsopt.core.errors import DmsoptError, InputError
@@ -27,9 +27,12 @@ def out_path(out: Path | None, stem: str) -> Path:
 
 
 class OutDirectory:
-    """``more`` are the writers that a problem file asks for, such as NOMAD's history."""
+    """``more`` are the writers that a problem file asks for, such as NOMAD's history.
 
-    def __init__(self, path: Path, more: Sequence[Writer] = ()) -> None:
+    The report of a run that is ``under_way`` is the quick one, for which no model is fitted.
+    """
+
+    def __init__(self, path: Path, more: Sequence[Writer] = (), under_way: bool = False) -> None:
         self.path, self._more = path, more
         self._files: dict[str, Callable[[Result, Path], object]] = {
             "front.csv": Result.to_csv,
@@ -38,12 +41,13 @@ class OutDirectory:
             "front.png": _plot,
         }
         if find_spec("plotly"):
-            self._files["report.html"] = _report
+            self._files["report.html"] = _quick_report if under_way else _report
 
     def watchers(self) -> list[Watcher]:
         """They keep every file current. One that cannot be written now does not end the run."""
-        tables = [partial(self._one, name) for name in self._files if name.endswith("csv")]
-        pictures = [partial(self._one, name) for name in self._files if not name.endswith("csv")]
+        write = OutDirectory(self.path, under_way=True)._one
+        tables = [partial(write, name) for name in self._files if name.endswith("csv")]
+        pictures = [partial(write, name) for name in self._files if not name.endswith("csv")]
         tasks = Task([*self._more, *tables], _TABLES), Task(pictures, _PICTURES)
         return [Refresher(self.path / "journal.jsonl", tasks)]
 
@@ -96,4 +100,10 @@ def _plot(result: Result, path: Path) -> None:
 def _report(result: Result, path: Path) -> None:
     from dmsopt.analysis.report.page import write_report
 
-    write_report(path.parent, under_way=result.status is Status.RUNNING)
+    write_report(path.parent)
+
+
+def _quick_report(result: Result, path: Path) -> None:
+    from dmsopt.analysis.report.page import write_report
+
+    write_report(path.parent, under_way=True)

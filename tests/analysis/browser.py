@@ -21,7 +21,9 @@ def offline_browser():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
         try:
-            yield browser.new_context(offline=True, viewport={"width": 1300, "height": 1100})
+            context = browser.new_context(offline=True, viewport={"width": 1300, "height": 1100})
+            context.set_default_timeout(120_000)  # On a busy machine, the first page takes half a minute.
+            yield context
         finally:
             browser.close()
 

@@ -329,3 +329,19 @@ def test_runs_of_the_coarse_model_are_their_own_kind(show, tmp_path):
     assert page.locator("#progress").evaluate("p => p.data[0].x") == [2, 3]
     tints = page.locator("#timeline").evaluate("p => p.data[0].marker.color")
     assert [tints.index(tint) for tint in tints] == [0, 0, 0, 3, 4, 4]
+
+
+def test_sources_corrections_and_pending_designs_of_ask_and_tell(show, tmp_path):
+    optimizer = dmsopt.Optimizer(variables={"a": (0, 1)}, objectives="y", journal=tmp_path / "journal.jsonl")
+    first, second, third, _ = optimizer.ask(4)
+    for design, y in (first, 5), (second, 720), (third, 80):
+        optimizer.tell(design, {"y": y})
+    optimizer.tell(second, {"y": 72}, replace=True)
+    optimizer.withdraw(first)
+    page = show()
+    expect(page.locator(".alert")).to_contain_text("Designs that wait for their outputs: 1.")
+    expect(page.locator("#notes")).to_contain_text(
+        "Corrected since: evaluation 2.Withdrawn since: evaluation 1."
+    )
+    expect(page.locator("#sheets thead").first).to_contain_text("Evaluation 2×source: tell, corrected")
+    expect(page.locator("#table td:first-child")).to_have_text(["2", "3"])

@@ -12,6 +12,7 @@ from dmsopt.analysis.report.subject import Subject
 from dmsopt.analysis.report.vectors import vectors
 from dmsopt.core.arrays import Indices
 from dmsopt.records.history import History
+from dmsopt.records.outcome import Evaluation
 from dmsopt.records.outputs import MAX_ELEMENTS
 
 MAX_VALUES = 2_000_000
@@ -22,7 +23,7 @@ def content(subject: Subject, directory: str) -> dict[str, Any]:
     history = subject.history
     rows = _included(history, subject.designs)
     columns = page_columns(history, rows)
-    points = _points(history, rows)
+    points = _points(subject, rows)
     return {
         "title": history.description.name or directory,
         "alerts": summary.alerts(subject),
@@ -54,18 +55,25 @@ def _included(history: History, rows: Indices) -> Indices:
     return np.union1d(rows[:: math.ceil(values / MAX_VALUES) or 1], history.front)
 
 
-def _points(history: History, rows: Indices) -> dict[str, Any]:
+def _points(subject: Subject, rows: Indices) -> dict[str, Any]:
     """``front`` and ``suggested`` are positions among the included rows."""
+    history = subject.history
     front = np.searchsorted(rows, history.front)
     F = history.F[history.front] * history.description.signs
     return {
         "number": history.number[rows].tolist(),
-        "origin": [history.source[i] or history.step[i] for i in rows],
+        "origin": [_origin(history.evaluations[i], subject) for i in rows],
+        "supplied": [int(bool(history.source[i])) for i in rows],
         "feasible": history.feasible[rows].astype(int).tolist(),
         "allowed": history.allowed[rows].astype(int).tolist(),
         "front": front.tolist(),
         "suggested": int(front[compromise(F)]) if len(front) else None,
     }
+
+
+def _origin(e: Evaluation, subject: Subject) -> str:
+    """The file that supplied a design's values, or else the step of the search that proposed it."""
+    return (e.outcome.source or e.step) + ", corrected" * (e.number in subject.corrected)
 
 
 def _coarse_front(runs: History) -> dict[str, list[float]]:

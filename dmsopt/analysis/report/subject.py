@@ -1,6 +1,6 @@
 """The run that a report is about."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -26,7 +26,13 @@ class Subject:
     """The failures that stopped the run. They blame no design, so the history does not have them."""
     aside: int = 0
     """The number of runs under other parameter values."""
+    pending: int | None = None
+    """With ask and tell, the number of designs that were handed out and wait for their outputs."""
+    corrected: Collection[int] = ()
+    withdrawn: Collection[int] = ()
+    """Like ``corrected``, a set of evaluation numbers."""
     under_way: bool = False
+    """Whether this is a refresh during the run."""
 
     @classmethod
     def of(cls, contents: Contents, under_way: bool) -> Self:
@@ -34,7 +40,16 @@ class Subject:
         ending = None if under_way else contents.ending
         stopped = ending is not None and ending.status == "error"
         cancelled = {run.id: run for run in contents.voided if stopped}
-        return cls(history, ending, list(cancelled.values()), len(contents.view.aside), under_way)
+        return cls(
+            history,
+            ending,
+            list(cancelled.values()),
+            aside=len(contents.view.aside),
+            pending=len(contents.pending) if contents.asks and not under_way else None,
+            corrected={e.number for e in contents.evaluations if e.id in contents.corrected},
+            withdrawn={id + 1 for id in contents.withdrawn},
+            under_way=under_way,
+        )
 
     @cached_property
     def designs(self) -> Indices:

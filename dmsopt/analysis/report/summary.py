@@ -15,12 +15,16 @@ from dmsopt.records.history import History
 
 CONFIDENCE_ERRORS = NormalDist().inv_cdf(CONFIDENCE)
 """The margin, in standard errors, that a noisy design needs to count as feasible."""
+_NUMBERS_LISTED = 12
 
 
 def alerts(subject: Subject) -> list[dict[str, str]]:
     """What is set apart in colour. Its ``kind`` is "waiting" or "problem"."""
     history, ending, found = subject.history, subject.ending, []
-    if ending is None:
+    if ending is None and subject.pending is not None:
+        text = f"Designs that wait for their outputs: {subject.pending or 'none'}."
+        found.append({"kind": "waiting", "heading": "Under way, by ask and tell.", "text": text})
+    elif ending is None:
         text = "Reload this page, or run dmsopt report again, for the latest."
         found.append({"kind": "waiting", "heading": "Still running, or killed.", "text": text})
     elif ending.status == "error":
@@ -52,6 +56,11 @@ def notes(subject: Subject, included: int) -> list[str]:
             f"Stored designs that the present bounds, choices or cheap constraints rule out ({ruled_out:,}) "
             "show only under Designs: ruled out."
         )
+    for what, numbers in ("Corrected", subject.corrected), ("Withdrawn", subject.withdrawn):
+        if numbers:
+            more = f" and {len(numbers) - _NUMBERS_LISTED:,} more" * (len(numbers) > _NUMBERS_LISTED)
+            listed = ", ".join(map(str, sorted(numbers)[:_NUMBERS_LISTED]))
+            found.append(f"{what} since: evaluation{'s' * (len(numbers) > 1)} {listed}{more}.")
     if subject.aside:
         found.append(f"The journal's runs with other parameter values ({subject.aside:,}) are left out.")
     if included < designs:

@@ -91,6 +91,8 @@ class Contents:
     partial: dict[int, Evaluation] = field(default_factory=dict)
     """What has been told of pending points: some outputs, the setting achieved, or just their sheet."""
     withdrawn: set[int] = field(default_factory=set)
+    corrected: set[int] = field(default_factory=set)
+    """The ids whose values were told, and later told otherwise."""
     overruled: dict[tuple[int, str], Evaluation] = field(default_factory=dict)
     """By id and source, what a source last said of an evaluation that another has amended since."""
     revisions: list[int] = field(default_factory=list)
@@ -187,6 +189,8 @@ class Contents:
             self.asked[id] = ask or Ask(id, pending.x, pending.step, pending.block, pending.batch_size)
             self.partial[id] = pending
             self.withdrawn.discard(id)
+        if change is Change.CORRECTION:
+            self.corrected.add(id)
         if change in (Change.CORRECTION, Change.ACHIEVED):
             self.revisions.append(len(self.asks))
         self.ending = self.ending if change is Change.NOTES else None

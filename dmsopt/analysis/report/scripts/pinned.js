@@ -68,7 +68,8 @@ function sheetCell(column, i, remark) {
 function sheetHeading(i, unpin) {
   const label = `Unpin evaluation ${points.number[i]}`;
   const button = unpin && element("button", { "aria-label": label, title: label, onclick: () => unpin(i) }, "×");
-  const remark = standing(i) || (i === points.suggested && state.pinned.size > 1 && "suggested");
+  const role = standing(i) || (i === points.suggested && state.pinned.size > 1 && "suggested");
+  const remark = unpin && [role, points.supplied[i] && `source: ${points.origin[i]}`].filter(Boolean).join("; ");
   const word = element("span", { className: "word" }, "Evaluation ");
   return element("th", { scope: "col" }, badge(i, word), button, remark && element("small", {}, remark));
 }
