@@ -200,7 +200,8 @@ def test_a_command_is_known_by_all_but_its_absolute_directories():
     def mark(*words):
         return problem(Executable([*words, "{{ w }}"])).description.fingerprint
 
-    assert mark("/a/python3.11", "/a/sim.py") == mark("/b/python", "/b/sim.py")
+    a, b = Path("/a").absolute(), Path("/b").absolute()
+    assert mark(a / "python3.11", a / "sim.py") == mark(b / "python", b / "sim.py")
     assert len({mark("sim1", "fine/mesh"), mark("sim2", "fine/mesh"), mark("sim1", "coarse/mesh")}) == 3
 
 

@@ -2,13 +2,12 @@
 
 import os
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from dmsopt import Result
+from dmsopt import Result, __version__
 from dmsopt.cli.main import main
 from dmsopt.io.tables.table import read_table
 
@@ -69,7 +68,7 @@ def calls():
 
 
 def test_version_and_help(cli):
-    assert cli("--version") == (0, f"dmsopt {version('dmsopt')}\n", "")
+    assert cli("--version") == (0, f"dmsopt {__version__}\n", "")
     status, out, _ = cli("")
     assert status == 0
     assert all(command in out for command in ("run", "compare", "profile", "report"))

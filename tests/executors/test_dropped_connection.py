@@ -95,8 +95,8 @@ def test_a_driver_that_comes_back_after_the_cluster_has_cleared_up_goes_on(tmp_p
         assert not scheduler.tasks and not any("dmsopt" in name for name in scheduler.worker_plugins)
         relay.down = False
         (tmp_path / "go").touch()
-        assert gather(evaluator, 1)[0].f == (-1,)
-        assert evaluate_all(evaluator, [7])[0].f == (7,)
+        assert f_of(gather(evaluator, 1)[0]) == (-1,)
+        assert f_of(evaluate_all(evaluator, [7])[0]) == (7,)
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])

@@ -133,7 +133,7 @@ def test_workers_may_be_absent_then_join_and_die(shared, tmp_path):
         (tmp_path / "go").touch()
         shared.add_worker()
         outcomes = gather(evaluator, 2)
-    assert [outcomes[id].f for id in (0, 1)] == [(0,), (1,)]
+    assert [f_of(outcomes[id]) for id in (0, 1)] == [(0,), (1,)]
     assert outcomes[0].worker.startswith("tls://127.0.0.1")
 
 
@@ -148,7 +148,7 @@ def test_a_crash_spares_its_neighbour_and_close_spares_the_cluster(cluster, tmp_
         with closing(DaskEvaluator(blackbox(fun), client=client)) as evaluator:
             evaluator.submit(9, point(0))
             crashed, fine = evaluate_all(evaluator, [1, 2])
-            assert "exit status 9" in crashed.failure and fine.f == (2,)
+            assert "exit status 9" in crashed.failure and f_of(fine) == (2,)
             pids, workers = noted(tmp_path / "pids"), client.nthreads()
             assert len(pids) == 3 and all(map(alive, pids))
         assert not any(map(alive, pids))

@@ -72,7 +72,7 @@ def test_workers_that_reach_their_lifetime_blame_no_point(tmp_path):
             until(lambda: not cluster.workers)
             cluster.scale(1)
         (tmp_path / "go").touch()
-        assert gather(evaluator, 1)[0].f == (-1,)
+        assert f_of(gather(evaluator, 1)[0]) == (-1,)
 
 
 def test_only_the_point_that_kills_workers_is_blamed(tmp_path):
@@ -96,7 +96,7 @@ def test_only_the_point_that_kills_workers_is_blamed(tmp_path):
             if noted(tmp_path / "calls").count(-1) > crashes:
                 crashes += 1
                 crash()
-    assert "worker died" in outcomes[0].failure and outcomes[1].f == (1,) and crashes == 2
+    assert "worker died" in outcomes[0].failure and f_of(outcomes[1]) == (1,) and crashes == 2
 
 
 def test_a_finished_evaluation_is_not_run_again_when_dask_loses_its_result(tmp_path):

@@ -38,3 +38,13 @@ def test_a_lock_that_holds_on_one_machine_is_announced_and_still_holds_there(opt
 def test_other_mounts_give_no_warning(tmp_path, monkeypatch):
     mount(monkeypatch, ("/", "nolock"), (tmp_path, "rw,local_lock=none"), (tmp_path / "jour", "nolock"))
     assert solve(tmp_path / "journal").nfev == 2
+
+
+def test_a_run_stops_rather_than_mix_its_records_with_those_of_another_machine(tmp_path, monkeypatch):
+    def run_elsewhere(result):
+        dmsopt.minimize(sum, [(0, 1)], method="dms", max_evals=5, journal=tmp_path / "journal")
+
+    monkeypatch.setattr("dmsopt.io.journal.lock._set_lock", lambda descriptor, held: None)
+    with pytest.raises(dmsopt.JournalError, match="something else has written") as raised:
+        solve(tmp_path / "journal", callback=run_elsewhere)
+    assert raised.value.result.nfev >= 1 and dmsopt.Result.load(tmp_path / "journal").nfev == 5

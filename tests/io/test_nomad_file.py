@@ -201,6 +201,7 @@ def test_one_program_for_each_output(load, home):
         problem.fun([0])
 
 
+@pytest.mark.posix("shell scripts")
 @pytest.mark.parametrize("command", ["$sh a.sh", "sh a.sh", "/bin/sh a.sh", "'a.sh bb.sh'"])
 def test_two_words_may_still_be_one_command(load, home, command):
     script(home / "a.sh", "echo 1 2")

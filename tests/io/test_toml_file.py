@@ -16,7 +16,7 @@ from tests.values import Assessed
 BEAM = """\
 command = ["${PYTHON}", "-S", "poutre é.py"]
 outputs = ["stress", "stiffness", "-", "mass"]
-surrogate = "${PYTHON} -S 'poutre é.py' rough"
+surrogate = '${PYTHON} -S "poutre é.py" rough'
 
 [variables]
 width = { lower = 0.1, upper = 2, granularity = 0.1, start = [0.3, 1] }

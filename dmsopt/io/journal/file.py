@@ -176,6 +176,11 @@ class Journal(Book):
     def _store(self, line: bytes, sync: bool) -> None:
         line = self._header + line
         with _explained("write", self.path):
+            if os.fstat(self._file.fileno()).st_size > self._size:
+                raise JournalError(
+                    f"something else has written to the journal {self.path}, perhaps a run on a machine that "
+                    "does not see this one's lock; let only one use it, and run again to resume"
+                )
             try:
                 written = 0
                 while written < len(line):
