@@ -247,7 +247,10 @@ class Driver:
     def _lend(self, evaluations: Sequence[Evaluation]) -> None:
         """Give the solver evaluations that it did not propose."""
         space, cache = self._context.space, self._context.cache
-        placed = ((space.from_user(e.x) if e.allowed else space.beyond(e.x), e) for e in evaluations)
+        inside = iter(
+            space.from_user(np.reshape([e.x for e in evaluations if e.allowed], (-1, self.problem.n_var)))
+        )
+        placed = ((next(inside) if e.allowed else space.beyond(e.x), e) for e in evaluations)
         points, rows = [(u, e) for u, e in placed if u is not None], []
         if isinstance(self._scheduler, NoisyScheduler):
             self._scheduler.lend(points)

@@ -202,9 +202,10 @@ class Space:
         return Z
 
     def from_user(self, x: Array) -> Array:
-        """The working coordinates of an allowed point, which ``to_user`` then maps back exactly."""
+        """The working coordinates of allowed points (..., n), which ``to_user`` then maps back exactly."""
         u = self._coordinates(x)
-        self._exact.setdefault(u.tobytes(), x + 0.0)
+        for coordinates, point in zip(np.atleast_2d(u), np.atleast_2d(x + 0.0), strict=True):
+            self._exact.setdefault(coordinates.tobytes(), point)
         return u
 
     def beyond(self, x: Array) -> Array | None:
@@ -226,8 +227,8 @@ class Space:
 
     def _straightened(self, z: Array) -> Array:
         """The free variables, as logarithms where they are on a log scale."""
-        values = z[self.free]
-        values[self._log] = np.log10(values[self._log])
+        values = z[..., self.free]
+        values[..., self._log] = np.log10(values[..., self._log])
         return values
 
     def _coordinates(self, x: Array) -> Array:

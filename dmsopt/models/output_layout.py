@@ -1,5 +1,6 @@
 """The raw outputs of evaluations as rows of one matrix, and the goals of such rows."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -153,12 +154,15 @@ def _slices(sizes: Iterable[int]) -> list[slice]:
 
 def _common_shape(name: str, records: Sequence[Record]) -> tuple[int, ...] | None:
     """The shape that an output has in all the records, or None if it is not always such finite numbers."""
-    shapes = set()
+    shapes: set[tuple[int, ...]] = set()
     for _, outputs in records:
         value = find_output(outputs, name)
-        if value is None or isinstance(value, str) or not np.size(value) or not np.isfinite(value).all():
+        if type(value) is float and math.isfinite(value):  # The usual case, without NumPy's overhead.
+            shapes.add(())
+        elif value is None or isinstance(value, str) or not np.size(value) or not np.isfinite(value).all():
             return None
-        shapes.add(np.shape(value))
+        else:
+            shapes.add(np.shape(value))
     return shapes.pop() if len(shapes) == 1 else None
 
 

@@ -344,6 +344,11 @@ class Description:
 
     def holds(self, X: Array) -> Mask:
         """Whether each point (..., n) is within the bounds, with whole multiples of the steps."""
+        if np.ndim(X) == 1:  # For one point, NumPy would take five times as long.
+            limits = zip(self.lower, np.asarray(X).tolist(), self.upper, self.granularity, strict=True)
+            return np.asarray(
+                all(low <= x <= high and _is_multiple(x, step) for low, x, high, step in limits)
+            )
         lower, upper, steps = self._box
         with np.errstate(all="ignore"):
             on_grid = (steps == 0) | (np.abs(X - np.rint(X / steps) * steps) <= 1e-15 * np.abs(X))
@@ -370,6 +375,12 @@ class Description:
             {form(one): float(k) for form in (str, lambda one: one) for k, one in enumerate(labels)}
             for labels in self.labels
         ]
+
+
+def _is_multiple(value: float, step: float) -> bool:
+    if not step:
+        return True
+    return math.isfinite(count := value / step) and abs(value - round(count) * step) <= 1e-15 * abs(value)
 
 
 def _as_array(values: list[Any]) -> np.ndarray:

@@ -105,13 +105,13 @@ class Intake:
         The outputs that it lacks keep their values, but for those that it ``replaces``.
         """
         old, waited = was.outcome.outputs, was.id in self.pending
+        if x is was.x and not (was.outcome.failure or given.failure or _differing(old, given.outputs)):
+            return False
         if not has_failed(given):
             kept = {name: value for name, value in old.items() if name not in replaces}
             new = {n: old[n] if n in old and is_reprint(v, old[n]) else v for n, v in given.outputs.items()}
             given = Outcome(kept | new)
         moved = x is not was.x and not np.array_equal(x, was.x)
-        if not (moved or was.outcome.failure or given.failure or _differing(old, given.outputs)):
-            return False
         times = (
             (was.outcome.started or self._now, self._now)
             if waited
@@ -172,8 +172,9 @@ class Intake:
         """``e`` with its goals, times and source. One that lacks an output is incomplete, and no crash."""
         description = self.book.description
 
-        def stamped(outcome: Outcome) -> Outcome:
-            return replace(outcome, started=started, finished=finished, source=self.source)
+        def stamped(run: Outcome) -> Outcome:
+            told = run.outputs, run.failure, run.kind, run.detail
+            return Outcome(*told, started, finished, run.worker, variant=run.variant, source=self.source)
 
         if description.cases:
             outcome = combined(

@@ -79,7 +79,9 @@ class Pairing:
         """False if the row yields to a pending point that is just as near."""
         free, pending = self.free(x), self.intake.pending
         names = self.intake.needed(outcome) if free else ()
-        for distance, e in sorted(free, key=lambda found: (found[0], not self.is_own(found[1]))):
+        if len(free) > 1:
+            free.sort(key=lambda found: (found[0], not self.is_own(found[1])))
+        for distance, e in free:
             if agrees(outcome, e.outcome, names):
                 rival = min((apart for apart, one in free if one.id in pending and one.id != e.id), default=2)
                 if rival > distance or (rival == distance and not yielding):

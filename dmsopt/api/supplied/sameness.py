@@ -56,6 +56,8 @@ def _last_digit(value: float) -> float:
 
 def is_reprint(new: Any, old: Any) -> bool:
     """Whether the output ``new`` is ``old``, or is ``old`` without digits beyond the sixth."""
+    if type(new) is type(old) is float and new == old:
+        return True
     if isinstance(new, np.ndarray) or isinstance(old, np.ndarray):
         new, old = np.atleast_1d(new), np.atleast_1d(old)
         if new.shape != old.shape:

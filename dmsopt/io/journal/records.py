@@ -145,9 +145,8 @@ def read_run(record: Record, description: Description) -> Evaluation:
     allowed = bool(record.get("allowed", True))
     x = _point(record, description) if allowed else description.coordinates(record["inputs"])
     where = str(record["step"]), int(record["block"]), int(record["batch_size"])
-    return Evaluation(
-        int(record["id"]), x, outcome, *where, allowed, record["inputs"] if np.isnan(x).any() else None
-    )
+    inputs = record["inputs"] if not allowed and np.isnan(x).any() else None
+    return Evaluation(int(record["id"]), x, outcome, *where, allowed, inputs)
 
 
 def ask_record(ask: Ask, description: Description) -> Record:

@@ -72,6 +72,9 @@ class View:
         cases = self.description.case_names
         if cases and run.id in self._whole:
             return
+        if not (cases or run.outcome.given or run.outcome.variant.case):  # Nothing can set this run aside.
+            self._finish(run, run.outcome, reopened(run.outcome))
+            return
         changed = {case: self._changed(run, case) for case in cases or [None]}
         served = [case for case, names in changed.items() if not names and self._may_serve(run, case)]
         if not served:
@@ -109,7 +112,8 @@ class View:
         self._whole.add(first.id)
         if self._stored and outcome.failure is None:
             outcome = replace(outcome, outputs={**outcome.outputs, **self._computed.get(first.id, {})})
-        e = assessed(replace(first, outcome=outcome), self.description.under(_own(was.variant)))
+        e = first if outcome is first.outcome else replace(first, outcome=outcome)
+        e = assessed(e, self.description.under(_own(was.variant)))
         if e.outcome.kind is FailureKind.MISSING and was.kind in _HAD_ITS_OUTPUTS:
             e = replace(e, outcome=replace(e.outcome, kind=FailureKind.INCOMPLETE), allowed=False)
         elif e.outcome.kind is FailureKind.INCOMPLETE:

@@ -119,7 +119,7 @@ class Table:
 
     def _numbers(self, j: int, lenient: bool) -> list[float]:
         cells, decimal = self.columns[j], self.decimal
-        if decimal == "." and not any(type(cell) is str and "_" in cell for cell in cells):
+        if decimal == "." and "_" not in "".join([cell for cell in cells if type(cell) is str]):
             with suppress(TypeError, ValueError, OverflowError):
                 return [math.nan if cell is None or cell == "" else float(cell) for cell in cells]
         values = [as_number(cell, decimal) for cell in cells]

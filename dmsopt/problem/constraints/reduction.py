@@ -72,10 +72,10 @@ class Reduction:
         return x
 
     def reduce(self, x: Array) -> Array:
-        """The z of a point that meets the equalities."""
+        """The z of points (..., n) that meet the equalities."""
         z = x.copy()
         if len(self._derived):
-            z[self._derived] = self._inverse[self._rows] @ x[self.used]
+            z[..., self._derived] = (self._inverse[self._rows] @ x[..., self.used].T).T
         return z
 
     def amounts(self) -> dict[int, int]:
