@@ -168,3 +168,22 @@ def test_a_toml_file_has_steps_and_scratch(monkeypatch):
     Path("chain.toml").write_text(f'command = "a"\nsteps = ["b"]\n{rest}')
     with pytest.raises(InputError, match="line 2: there is a command and there are steps"):
         Problem.load("chain.toml")
+
+
+def test_a_doubt_is_said_once_and_confirming_the_choice_keeps_the_journal():
+    command = script("sim.py", "print('mass = 9'); print('mass =', sys.argv[1])", "{{ w }}")
+    options = {"variables": {"w": (1, 3)}, "objectives": ["mass"], "method": "mads", "journal": "runs.jsonl"}
+    with pytest.warns(UserWarning, match='take = "last"') as said:
+        minimize(Executable(command), max_evals=3, **options)
+    assert len(said) == 1
+    result = minimize(Executable(command, read={"mass": {"take": "last"}}), max_evals=4, **options)
+    assert len(result.history) == 4
+
+
+def test_a_goal_may_be_an_entry_of_a_column():
+    command = script("sim.py", "print('mode hz'); print(1, sys.argv[1]); print(2, 1e20)", "{{ w }}")
+    program = Executable(command, read={"modes": {"column": "hz", "take": "all"}})
+    first, second = (Problem(program, variables={"w": (1, 3)}, objectives=[f"modes[{i}]"]) for i in (0, 1))
+    outcomes = [Caller(program, one.description, None)(one.description.resting, 0) for one in (first, second)]
+    assert (outcomes[0].failure, outcomes[0].outputs["modes"][0]) == (None, 2)
+    assert outcomes[1].failure == "printed the failure value 1e+20 for 'modes[1]'"

@@ -15,6 +15,7 @@ from dmsopt.blackbox.program.reading.rows import (
     Shape,
     Table,
     cells_of,
+    is_comment,
     mostly_numeric,
     shape_without_header,
 )
@@ -87,7 +88,7 @@ class Column:
             self._previous = line
         elif not line.strip().strip(_RULE + "*") and not self._is_overflow(line):
             self._text("")
-        elif line.lstrip().startswith(COMMENTS):
+        elif is_comment(line, has_header=isinstance(self._column, str)):
             self._text(line)
         else:
             cells = table.cells(line) if table else None
@@ -191,6 +192,7 @@ class Column:
         is_like_a_row = mostly_numeric(words) or len(words) == shape.width
         if not is_preamble and is_numeric(words[0]) and is_like_a_row and (len(words) > 1 or shape.width < 3):
             raise self._ragged(above, shape.width)
+        # The header may show that "1 234.5" is one cell.
         if _GROUPED.search(line) and heads(above, shape.width - 1, shape.delimiter):
             raise self._ragged(line, shape.width - 1)
         return Table(shape, line)
@@ -213,18 +215,18 @@ class Column:
         listed = any(lists_columns(line, width) for line in texts)
         headed = listed or any(heads(line, width, delimiter) for line in texts[-3:])
         counts_on, rises = table.counts_on(cells[0]), table.rises_to(cells[0])
-        if self._apart and (headed or self._in_block):
+        if self._apart and (headed or self._in_block):  # After a gap, another table is likely.
             is_aligned = headed and any("  " in line.strip() for line in texts)
             goes_on, certain = counts_on and not (listed or is_aligned), listed or not counts_on
-        elif headed:
-            goes_on = counts_on or (rises and table.is_written_alike(cells))
-            certain = counts_on or table.is_written_alike(cells) is rises is False
+        elif headed:  # Without a gap, it may be a message with as many words as there are columns.
+            alike = table.is_written_alike(cells)
+            goes_on, certain = counts_on or (rises and alike), counts_on or not (rises or alike)
         else:
             goes_on, certain = True, rises or not self._apart
         if goes_on or not self._apart:
             self._refuse_rows_of_words()
         if not goes_on and isinstance(self._column, int) and not self._in_block:
-            goes_on, certain = True, False
+            goes_on, certain = True, False  # A number without `after` means the whole file.
         if not certain:
             self.doubts.append(
                 f"the rows of {self._where} after {form(texts[-1])[:60]!r} may be another table, and are "

@@ -15,7 +15,7 @@ from dmsopt.blackbox.program.reading.words import (
     without_unit,
     words_in,
 )
-from dmsopt.core.cells import proves_decimal, to_float
+from dmsopt.core.cells import numeral, proves_decimal, to_float
 from dmsopt.core.numerals import number, spelling
 
 DELIMITERS = "\t;,|"
@@ -29,6 +29,7 @@ _FOOTER = re.compile(
 _DATE_OR_TIME = re.compile(
     r"(?:[\sT]*(?:\d+[-/]\d+[-/]\d+|\d+:\d\d(?::\d\d)?(?:\.\d+)?|[\d.]++(?:m?s|%)))++\s*"
 )
+_ERROR_CELL = re.compile(r"#(?:[A-Z][A-Z/0]+[!?]|N/A|NV|#+(?=[,;\t]))(?!\w)")
 _VECTOR = re.compile(r"\([^()\s]+\s+[^()]*\)")
 
 
@@ -60,8 +61,15 @@ def _between_bars(line: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a whole number of either decimal mark, or a field that overflowed."""
+    """Whether a cell is a number with either decimal mark, or a field that overflowed."""
     return spelling(cell) is not None or (len(cell) > 1 and not cell.strip("*"))
+
+
+def is_comment(line: str, has_header: bool) -> bool:
+    """A row may begin like a comment: with ``#DIV/0!``, or under a header with a rank such as ``#1``."""
+    text = line.lstrip()
+    is_a_cell = _ERROR_CELL.match(text) or (has_header and re.match(r"#\d", text))
+    return text.startswith(COMMENTS) and not is_a_cell
 
 
 def is_time_or_progress(line: str) -> bool:
@@ -129,10 +137,9 @@ class Table:
         if len(cells) != self.shape.width:
             return None
         if self.shape.delimiter:
-            is_marked = (self.is_labelled or is_numeric(cells[0])) and is_value(
-                cells[self.shape.column] or "-"
-            )
-            return cells if is_marked or any(map(is_number, cells)) else None
+            begins_as_a_row = self.is_labelled or is_numeric(cells[0])
+            has_a_value = is_value(cells[self.shape.column] or "-")
+            return cells if (begins_as_a_row and has_a_value) or any(map(is_number, cells)) else None
         if is_time_or_progress(line) and not is_time_or_progress(self.last):
             return None
         kinds, start = list(map(is_value, cells)), int(self.is_labelled and len(cells) > 1)
@@ -145,8 +152,10 @@ class Table:
         cell, *following = cells[self.shape.column :]
         if following and len(cells) > self.shape.width:
             cell += rest_of_number("", f" {following[0]}")
+        if self.shape.delimiter and is_numeric(cell):  # Between delimiters, blanks can only group thousands.
+            cell = numeral(cell) or cell
         if "," in line and self._decimal is None:
-            self._decimal = self._decimal_mark([*cells, *self._split(self.last)])
+            self._decimal = self._decimal_mark([cell, *cells, *self._split(self.last)])
         self._before_last, self.last = self.last, line
         if "," not in cell and not (self._decimal == "," and "." in cell):
             return value if not isinstance(value := value_of(cell), str) else value_of(without_unit(cell))
@@ -166,22 +175,29 @@ class Table:
         if is_split and any(map(is_number, cells)) and (adjacent or mostly_numeric(cells)):
             return not _FOOTER.match(line) or len(cells) == width
         if not is_numeric(words[0]):
-            trailing = len(list(takewhile(is_numeric, reversed(words))))
-            if _FOOTER.match(line) and (trailing < width or not adjacent):
-                return False
-            if trailing >= max(width, 2):  # A message has been written into the row.
-                return adjacent or self.counts_on(words[-width])
-            enough = len(words) == width or self.is_labelled or mostly_numeric(words)
-            enough = enough and trailing >= max(sum(self._kinds[1:]) // 2, 1) and "=" not in words
-            is_a_count = words[-1].isdecimal() and not any(map(str.isdecimal, self._split(self.last)[1:]))
-            return adjacent and enough and not is_a_count
+            return self._ends_as_a_row(line, adjacent)
         is_bare = all(map(is_numeric, words))
         if mostly_numeric(words) and (self.is_labelled or any(map(is_number, words)) or is_bare or adjacent):
             return not is_time_or_progress(line)
+        # A number and then words, as in "3 did not converge", is a row if the first column leads up to it.
         if self.counts_on(words[0]):
             return True
         same_width = len(words) == width and is_number(words[0]) and _style(words[0]) == _style(self._first())
         return adjacent and same_width and (self.rises_to(words[0]) or not self._step > 0)
+
+    def _ends_as_a_row(self, line: str, adjacent: bool) -> bool:
+        """Whether a line that begins with a word ends in a row's numbers, and is no footer."""
+        words, width = line.split(), self.shape.width
+        trailing = len(list(takewhile(is_numeric, reversed(words))))
+        if _FOOTER.match(line) and (trailing < width or not adjacent):
+            return False
+        if trailing >= max(width, 2):  # A message has been written into the row.
+            return adjacent or self.counts_on(words[-width])
+        could_fit = len(words) == width or self.is_labelled or mostly_numeric(words)
+        has_half = trailing >= max(sum(self._kinds[1:]) // 2, 1) and "=" not in words
+        # As in "Iterations 12" below rows of real numbers.
+        is_a_count = words[-1].isdecimal() and not any(map(str.isdecimal, self._split(self.last)[1:]))
+        return adjacent and could_fit and has_half and not is_a_count
 
     def counts_on(self, cell: str) -> bool:
         """Whether the first column would go on to ``cell`` by the step that it last took."""
@@ -189,6 +205,7 @@ class Table:
         return step > 0 and math.isclose(_size(cell) - _size(self._first()), step, rel_tol=0.01)
 
     def rises_to(self, cell: str) -> bool:
+        """Whether the first column, which did not fall in its last step, would rise to ``cell``."""
         return _size(cell) > _size(self._first()) and not self._step <= 0
 
     def is_written_alike(self, cells: list[str]) -> bool:
