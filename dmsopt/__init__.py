@@ -2,6 +2,7 @@
 
 from dmsopt import interop, methods, metrics, models, parts
 from dmsopt.api.ask_tell.optimizer import NothingToAsk, Optimizer
+from dmsopt.api.evaluate.evaluate import evaluate
 from dmsopt.api.pickles import _unpickle as _unpickle
 from dmsopt.api.result import Result, Status
 from dmsopt.api.run.minimize import minimize
@@ -32,6 +33,7 @@ __all__ = [
     "Result",
     "Simulation",
     "Status",
+    "evaluate",
     "interop",
     "methods",
     "metrics",

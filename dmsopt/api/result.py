@@ -3,6 +3,7 @@
 import copy
 import html
 import os
+from collections.abc import Mapping
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
@@ -13,11 +14,17 @@ from numpy.typing import ArrayLike
 
 from dmsopt.analysis import binding, choose
 from dmsopt.analysis.estimates import with_estimates
+from dmsopt.analysis.importance import Importance, importance
+from dmsopt.analysis.prediction import Predictor
 from dmsopt.analysis.text_table import printable
+from dmsopt.analysis.tolerance import Tolerance, tolerance
 from dmsopt.analysis.usage import utilization
 from dmsopt.core.arrays import Array
 from dmsopt.io.journal.file import read_contents
+from dmsopt.io.tables.given import given_designs
 from dmsopt.problem.description import Description
+from dmsopt.problem.designs import read_design
+from dmsopt.problem.tolerances import Cloud
 from dmsopt.records.export import design_columns, error_column, front_columns, to_frame, write_csv
 from dmsopt.records.history import History, total_cost
 from dmsopt.records.outcome import Evaluation
@@ -44,6 +51,8 @@ class Status(StrEnum):
     """By Ctrl-C or SIGTERM."""
     INFEASIBLE = "infeasible"
     """The budget or the method ran out before any point was feasible."""
+    EVALUATED = "evaluated"
+    """``evaluate`` has a value or a failure for each design that it was given."""
     ERROR = "error"
     """The result is attached to an exception."""
 
@@ -166,6 +175,35 @@ class Result:
         the cases and the commonest entries at it, as in "sag[snow] <= 2". Empty if nothing is feasible.
         """
         return binding.shares(self.history)
+
+    def predict(self, designs: Any) -> list[dict[str, Any]]:
+        """Predictions by a model of the outputs, as dicts like ``designs``, each value with "NAME std error".
+
+        ``designs`` takes the forms that ``evaluate`` does. The errors grow away from the evaluations, and
+        have been tested on them. With noise, the predictions are of the true values.
+        """
+        return self._predictor.designs(given_designs(designs, self.description))
+
+    def importance(self, region: Any = "bounds") -> Importance:
+        """``{output: {variable: its total share of the variance}}`` by the model. Print it to read it.
+
+        ``region`` is "bounds" for the whole range of each variable, "front" for the box around the front, or
+        a dict such as ``{"width": (8, 12), "alloy": ["steel"]}``. An output that the model cannot predict
+        there has no entry, and the attribute ``unpredictable`` says why.
+        """
+        return importance(self.history, region)
+
+    def tolerance(self, design: Any, tolerances: Mapping[str, float | str]) -> Tolerance:
+        """By the model, each goal's spread within the tolerances, and the chance that each limit holds.
+
+        ``tolerances`` is as in ``Problem.sample``. A parameter that the simulator reads needs real runs.
+        """
+        nominal = read_design(design, self.description)
+        return tolerance(self.history, Cloud(self.description, nominal, tolerances))
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self.history)
 
     def plot(self, path: str | os.PathLike[str] | None = None, ax: Any = None) -> Any:
         """Plot the front, on ``ax`` if given, and save it if ``path`` is given. Returns the figure."""

@@ -15,10 +15,12 @@ from dmsopt.analysis.text_table import printable
 from dmsopt.cli.ask_tell import ask, tell
 from dmsopt.cli.check import check
 from dmsopt.cli.compare import compare
+from dmsopt.cli.eval import evaluate_designs
 from dmsopt.cli.migrate import migrate
+from dmsopt.cli.options import INTERRUPTED
 from dmsopt.cli.profile import profile
 from dmsopt.cli.report import report
-from dmsopt.cli.run import INTERRUPTED, run
+from dmsopt.cli.run import run
 from dmsopt.core.errors import DmsoptError
 
 app = typer.Typer(
@@ -29,6 +31,7 @@ app = typer.Typer(
 )
 for command in check, run, ask, tell, compare, profile, report, migrate:
     app.command()(command)
+app.command("eval")(evaluate_designs)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,7 +1,6 @@
 """``dmsopt run``: solve one problem, and leave its front, plot and journal in a directory."""
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -11,22 +10,32 @@ from typer import Option
 import dmsopt
 from dmsopt.analysis.text_table import printable
 from dmsopt.api.run.health import lacks_an_output
-from dmsopt.api.run.progress import Lines, default_watchers
 from dmsopt.blackbox.program.executable import Executable
+from dmsopt.cli.options import (
+    INTERRUPTED,
+    QuietOption,
+    ResourceOption,
+    RetriesOption,
+    SchedulerOption,
+    SeedOption,
+    SourceArgument,
+    TimeoutOption,
+    WorkersOption,
+    progress_watchers,
+    with_given,
+    with_workers,
+)
 from dmsopt.cli.out_directory import OutDirectory, out_path
 from dmsopt.cli.settings import SetOption, with_settings
-from dmsopt.cli.source import FORMS, load_source
+from dmsopt.cli.source import load_source
 from dmsopt.core.errors import DmsoptError, InputError, JournalError
 from dmsopt.io.journal.file import Journal, read_contents
 from dmsopt.problem.problem import Problem
 from dmsopt.records.outcome import FailureKind
 
-INTERRUPTED = 130
-"""The exit status after Ctrl-C or SIGTERM."""
-
 
 def run(
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help=f"{FORMS}.", show_default=False)],
+    source: SourceArgument,
     method: Annotated[str | None, Option(metavar="NAME", help="The method; auto by default.")] = None,
     max_evals: Annotated[
         int | None,
@@ -40,18 +49,13 @@ def run(
         bool | None,
         Option("--noisy/--exact", help="Whether the same point may give other outputs the next time."),
     ] = None,
-    workers: Annotated[int | None, Option(metavar="N", min=1, help="Start N local dask workers.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Join a running dask cluster.")] = None,
-    resource: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=N", help="A worker resource that one evaluation needs; may be repeated."),
-    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    resource: ResourceOption = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the journal, tables and plot; PROBLEM-run by default.")
     ] = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", min=0, help="Of the random choices; 0 by default.")
-    ] = None,
+    seed: SeedOption = None,
     batch_size: Annotated[
         int | None, Option(metavar="N", min=1, help="Evaluations in flight; one per worker by default.")
     ] = None,
@@ -59,45 +63,36 @@ def run(
         bool | None,
         Option("--asynchronous/--synchronous", help="Whether to go on without waiting for a batch."),
     ] = None,
-    timeout: Annotated[float | None, Option(metavar="SECONDS", help="Allowed for one evaluation.")] = None,
-    retries: Annotated[
-        int | None, Option(metavar="N", min=0, help="Retries after a crash or timeout.")
-    ] = None,
+    timeout: TimeoutOption = None,
+    retries: RetriesOption = None,
     warm_start: Annotated[
         Path | None, Option(metavar="FILE", help="Known points: a table, a NOMAD history or a journal.")
     ] = None,
     settings: SetOption = None,
     keep: Annotated[bool, Option("--keep", help="Keep a program's working directories in DIR/work.")] = False,
-    quiet: Annotated[bool, Option("--quiet", help="Print only warnings and errors.")] = False,
+    quiet: QuietOption = False,
 ) -> None:
     """Solve a problem. Running the same command again resumes.
 
     Options given here take precedence over those in a problem file.
     """
-    if workers is not None and scheduler is not None:
-        raise InputError("give --workers to start a local cluster or --scheduler to join one, not both")
     problem, options, stem = load_source(source, remote=scheduler is not None)
     problem = with_settings(settings, problem)
     problem = problem if noisy is None else problem.replace(noisy=noisy)
     out = out_path(out, stem)
-    if scheduler is not None:
-        options.pop("workers", None)
-    given = {
-        "method": method,
-        "max_evals": max_evals,
-        "max_time": max_time,
-        "patience": patience,
-        "workers": workers,
-        "client": scheduler,
-        "resources": dict(map(_resource, resource)) if resource else None,
-        "seed": seed,
-        "batch_size": batch_size,
-        "asynchronous": asynchronous,
-        "timeout": timeout,
-        "retries": retries,
-        "warm_start": warm_start,
-    }
-    options |= {option: value for option, value in given.items() if value is not None}
+    options = with_given(
+        with_workers(options, workers, scheduler, resource),
+        method=method,
+        max_evals=max_evals,
+        max_time=max_time,
+        patience=patience,
+        seed=seed,
+        batch_size=batch_size,
+        asynchronous=asynchronous,
+        timeout=timeout,
+        retries=retries,
+        warm_start=warm_start,
+    )
     if prepare := options.pop("prepare", None):  # NOMAD's samples and file names depend on the seed.
         problem, options = prepare(problem, options)
     if keep:
@@ -108,10 +103,7 @@ def run(
     journal = out / "journal.jsonl"
     _discard_if_unused(journal, problem)
     directory = OutDirectory(out, options.pop("writers", ()))
-    watchers = directory.watchers()
-    if not quiet:
-        watchers += default_watchers(None) + [Lines(sys.stdout)] * (not sys.stdout.isatty())
-    options["progress"] = watchers
+    options["progress"] = directory.watchers() + progress_watchers(quiet)
     try:
         result = dmsopt.minimize(problem, journal=journal, **options)
     except Exception as error:  # The user's own code may raise any, as in a cheap constraint.
@@ -127,14 +119,6 @@ def run(
         raise typer.Exit(INTERRUPTED)
     if not len(result.X):
         raise DmsoptError(f"there is no front to write. {result.message}")
-
-
-def _resource(text: str) -> tuple[str, float]:
-    name, _, amount = text.rpartition("=")
-    with suppress(ValueError):
-        if name.strip():
-            return name.strip(), float(amount)
-    raise InputError(f"--resource takes a name and an amount, as in GPU=1, not {text!r}")
 
 
 def _discard_if_unused(path: Path, problem: Problem) -> None:

@@ -96,6 +96,10 @@ class OutputLayout:
             for name in (self.columns if names is None else names)
         }
 
+    def own_entries(self, Y: Array, goal: str) -> Array:
+        """(..., 1) with the value of an objective in ``direct``, or (..., 2) with the extremes of a limit."""
+        return Y[..., self.columns[_modelled(goal)]]
+
     def entries(self, X: Array, Y: Array) -> tuple[Array, list[Array]]:
         """``Goals.entries`` for points (m, n) and rows (..., m, width). It may raise ``Mismatch``."""
         X = np.broadcast_to(X, (*Y.shape[:-1], X.shape[-1])) if not self.width else X

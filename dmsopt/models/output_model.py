@@ -1,132 +1,157 @@
-"""Gaussian processes of a problem's raw outputs, and of its goals through the formulas."""
+"""Gaussian processes of a problem's raw outputs, and through them its formulas and goals."""
 
-from collections.abc import Iterable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dmsopt.core.arrays import Array
+from dmsopt.core.arrays import Array, Indices
 from dmsopt.core.errors import InputError
-from dmsopt.core.threads import one_blas_thread
-from dmsopt.models.gp.shared import GroupedProcess, SharedProcess
+from dmsopt.models.gp.validated import ValidatedProcess
 from dmsopt.models.output_layout import OutputLayout
-from dmsopt.models.surrogate import magnitude, query_points
 from dmsopt.models.training import evenly_spaced, thinned
 from dmsopt.problem.description import Description
 from dmsopt.problem.encoding import Encoding
+from dmsopt.problem.entries import in_case
+from dmsopt.problem.formulas.values import Mismatch
+from dmsopt.problem.parameters import PLAIN, Variant
+from dmsopt.problem.scope import Absent, Scope
+from dmsopt.records.named_values import limits_by_value
 from dmsopt.records.outcome import Evaluation
 
-_LOOKED_AT = 5  # The points of a fit are chosen from this many times as many, at a quadratic cost.
-_MOST_GROUPS = 24  # Outputs with length scales of their own, each of which takes a second to fit at most.
+Values: TypeAlias = dict[str, Array]
+"""Goals, formulas and outputs by their names in tables. A vector has a last axis more than a number."""
+
+_MOST_POINTS = 400  # A fit costs their cube, and more are seldom far enough apart to teach much.
+_LOOKED_AT = 2000  # The points of a fit are chosen from so many, at a quadratic cost.
+_MOST_GROUPS = 24  # Outputs with length scales of their own.
+_TUNING_WORK = 2 * 240**2.5
+"""The groups times the power 2.5 of the points that length scales are fitted to: about two seconds."""
 _ITERATIONS = 30  # Of L-BFGS-B. The length scales change little after that.
-_FEWEST = 2  # With fewer evaluations nothing tells how much an output varies.
+_FEWEST = 3  # With fewer evaluations nothing tells how wrong a prediction may be.
 
 
 class OutputModel:
-    """Predicts outputs and goals at any design, from a description and evaluations alone.
+    """Predicts every value of a design, from a description and evaluations alone.
 
-    Each output has a ``SharedProcess`` for its entries and cases. Log scales, conditional variables and the
-    numeric properties of choices are allowed for. Predictions are of the values without noise. Points ``X``
-    (m, n) are in the user's coordinates, and an output's array has the shape (m,) or (m, k).
+    Each output has a process for its entries and cases, and the formulas are applied to what these predict.
+    Log scales, conditional variables and the numeric properties of choices are allowed for. Points ``X``
+    (m, n) are in the user's coordinates. A ``variant`` has other parameter values for the formulas.
 
     Parameters
     ----------
     evaluations
-        Those that failed are left out. Of more than ``most_points``, the ones that are furthest apart are
-        kept, and the earlier in the list where two are close; so list first those that matter most.
+        Those that failed are left out. Of many, the ones that are furthest apart are kept, and the earlier
+        in the list where two are close; so list first those that matter most.
     outputs
-        Names to model besides those that the goals need. With cases they are names such as "sag[snow]".
+        Names to model besides those that the goals need. With cases they are names such as "sag[snow]". A
+        text, or a vector whose length changes, is left out; a goal that rests on one is modelled itself.
 
     Attributes
     ----------
-    outputs
-        The names that are modelled. A text, or a vector whose length changes, is not among them; a goal that
-        rests on one is modelled itself.
+    X
+        The points that it has learnt from, in the order given.
+    goals
+        The names of the objectives and of the values that have limits, each with its columns of G.
     """
 
-    @one_blas_thread()
     def __init__(
-        self,
-        description: Description,
-        evaluations: Iterable[Evaluation],
-        outputs: Iterable[str] | None = None,
-        most_points: int = 300,
+        self, description: Description, evaluations: Iterable[Evaluation], outputs: Iterable[str] = ()
     ) -> None:
         valued = [e for e in evaluations if e.f and np.isfinite(e.x).all()]
         if len(valued) < _FEWEST:
             raise InputError(f"a model needs at least {_FEWEST} evaluations with values, not {len(valued)}")
         self.description = description = description.with_objectives(len(valued[0].f))
-        self._encoding = encoding = Encoding(description)
-        valued = [valued[i] for i in evenly_spaced(np.arange(len(valued)), _LOOKED_AT * most_points)]
-        V = encoding(np.array([e.x for e in valued]))
-        ranges = encoding.ranges(V)
-        kept = thinned(V / ranges, most_points)
+        self.goals = limits_by_value(valued[0], description)
+        self.encoding = encoding = Encoding(description)
+        valued = [valued[i] for i in evenly_spaced(np.arange(len(valued)), _LOOKED_AT)]
+        X = np.array([e.x for e in valued])
+        self.ranges = encoding.ranges(encoding(X))
+        kept = thinned(X, _MOST_POINTS, self.distances)
         records = [(valued[i].x, valued[i].outcome.outputs) for i in kept]
-        self._layout = layout = OutputLayout(description, records, outputs or (), _MOST_GROUPS)
-        self.outputs = tuple(layout.outputs)
-        self._X, self._Y = np.array([x for x, _ in records]), np.array(list(map(layout.row, records)))
-        new_process = partial(
-            SharedProcess,
-            levels=encoding.levels,
-            active=encoding.active,
-            ranges=ranges,
-            properties=encoding.properties,
-            iterations=_ITERATIONS,
-        )
-        self._process = GroupedProcess(layout.groups, new_process).fit(V[kept], self._Y)
+        self.layout = layout = OutputLayout(description, records, outputs, _MOST_GROUPS)
+        self.X, self._Y = X[kept], np.array(list(map(layout.row, records)))
 
-    def predict(self, X: ArrayLike) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The predictions of the outputs, and their standard errors."""
-        mean, std = self._process.posterior(self._encoding(self._points(X)))
-        return self._layout.named(mean, self.outputs), self._layout.named(std, self.outputs)
+        count = int((_TUNING_WORK / max(len(layout.groups), 1)) ** 0.4)
+        V, some = encoding(self.X), evenly_spaced(np.arange(len(kept)), count)
+        self._parts: list[tuple[slice, ValidatedProcess]] = []
+        for columns in layout.groups:
+            process = ValidatedProcess(
+                noisy=description.noisy,
+                levels=encoding.levels,
+                active=encoding.active,
+                ranges=self.ranges,
+                properties=encoding.properties,
+                iterations=_ITERATIONS,
+            ).fit(V[some], self._Y[some, columns])
+            if len(some) < len(V):
+                process.fit(V, self._Y[:, columns], tune=False)
+            self._parts.append((columns, process))
 
-    def sample(self, X: ArrayLike, count: int, rng: np.random.Generator) -> dict[str, Array]:
-        """Possible values (count, m, …) of the outputs, whose entries and cases are rightly correlated.
+    def distances(self, A: Array, B: Array) -> Array:
+        """(len(A), len(B)), with the range of each variable as its unit."""
+        return self.encoding.distances(self.encoding(A), self.encoding(B), self.ranges)
 
-        A sample errs in the same direction at all the points. For independent errors, call it for each.
+    def predict(self, X: Array, variant: Variant = PLAIN) -> Values:
+        """Arrays (m, …), of the values without noise."""
+        V = self.encoding(X)
+        return self._values(X, self._rows((len(X),), lambda process, _: process.predict(V)), variant)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Errors (1 + count, width) for ``sample``. The first is none, and so gives the prediction."""
+        errors = self._rows((count,), lambda process, _: process.draw(count, rng))
+        return np.vstack([np.zeros(self.layout.width), errors])
+
+    def sample(self, X: Array, errors: Array, variant: Variant = PLAIN) -> Values:
+        """Possible values (len(errors), m, …), whose entries and cases are rightly correlated.
+
+        A sample errs in the same direction at all the points.
         """
-        return self._layout.named(self._sampled(self._points(X), count, rng), self.outputs)
+        V, shape = self.encoding(X), (len(errors), len(X))
+        return self._values(X, self._rows(shape, lambda p, columns: p.sample(V, errors[:, columns])), variant)
 
-    def predict_goals(self, X: ArrayLike) -> tuple[Array, Array]:
-        """F (m, q) and G (m, ·) of the predictions, as in ``Goals.apply``."""
-        X = self._points(X)
-        return self._layout.goals(X, self._process.predict(self._encoding(X)))
+    def known(self, rows: Indices) -> Values:
+        """The true values at some of its points ``X``."""
+        return self._values(self.X[rows], self._Y[rows], PLAIN)
 
-    def sample_goals(self, X: ArrayLike, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """F (count, m, q) and G (count, m, ·) of a ``sample``."""
-        X = self._points(X)
-        return self._layout.goals(X, self._sampled(X, count, rng))
+    def held_out(self, rows: Indices, radii: Array, errors: Array) -> Values:
+        """A ``sample`` at each of these points, without it and without those that are within its radius.
 
-    @cached_property
-    def quality(self) -> dict[str, float]:
-        """For each output and goal, the share of its variance that is predicted with each point left out.
-
-        It is 1 for a perfect model, and 0 or less for one that is no better than the mean.
+        An optimizer's points have close neighbours, so leaving out one point alone would test nothing.
         """
-        layout, description = self._layout, self.description
-        guessed = self._process.left_out().reshape(self._Y.shape)
-        found, expected = (layout.named(Y, self.outputs) for Y in (self._Y, guessed))
-        for values, Y in (found, self._Y), (expected, guessed):
-            F, G = layout.goals(self._X, Y)
-            goals = {side.output: G[:, j] for j, side in enumerate(description.sides)}
-            goals |= dict(zip(description.objectives, F.T, strict=True))
-            values.update({name: column for name, column in goals.items() if name not in values})
-        return {name: _explained(found[name], expected[name]) for name in found}
+        near = self.distances(self.X[rows], self.X) <= radii[:, None]
+        near[np.arange(len(rows)), rows] = False
+        blocks: Sequence[Indices] = [np.append(i, np.flatnonzero(m)) for i, m in zip(rows, near, strict=True)]
+        Y = self._rows((len(errors), len(rows)), lambda p, columns: p.held_out(blocks, errors[:, columns]))
+        return self._values(self.X[rows], Y, PLAIN)
 
-    def _points(self, X: ArrayLike) -> Array:
-        return query_points(X, len(self.description.variables))
+    def _rows(self, shape: tuple[int, ...], part: Callable[[ValidatedProcess, slice], Array]) -> Array:
+        Y = np.empty((*shape, self.layout.width))
+        for columns, process in self._parts:
+            Y[..., columns] = part(process, columns)
+        return Y
 
-    def _sampled(self, X: Array, count: int, rng: np.random.Generator) -> Array:
-        return self._process.sample(self._encoding(X), self._process.draw(count, rng))
+    def _values(self, X: Array, Y: Array, variant: Variant) -> Values:
+        """The goals, then each formula that these rows are enough for, then the outputs."""
+        description, layout, leading = self.description.under(variant), self.layout, Y.shape[:-1]
+        outputs, formulas = layout.named(Y, layout.outputs), Values()
+        scope = Scope(description, X[(None,) * (Y.ndim - X.ndim)], outputs)
+        with np.errstate(all="ignore"):
+            for formula in description.formulas:
+                with suppress(Absent, Mismatch):
+                    value, cases = scope.value(formula.name), description.case_names
+                    names = [in_case(formula.name, c) for c in cases] if value.by_case else [formula.name]
+                    for name, part in zip(names, value.parts, strict=True):
+                        part = np.broadcast_to(part, (*leading, part.shape[-1]))
+                        formulas[name] = part if value.vector else part[..., 0]
+            goals = {name: self._goal(name, scope, Y) for name in self.goals}
+        goals = {name: np.broadcast_to(value, leading) for name, value in goals.items()}
+        return goals | {name: value for name, value in (formulas | outputs).items() if name not in goals}
 
-
-def _explained(found: Array, expected: Array) -> float:
-    """The coefficient of determination, over all the entries. A constant counts as explained."""
-    if not np.isfinite(expected).all():
-        return -np.inf
-    if not np.ptp(found, axis=0).any():
-        return 1.0
-    size = magnitude(found.reshape(-1, 1))
-    total = np.square(found / size - (found / size).mean(axis=0)).sum()
-    return float(1 - np.square(np.clip((found - expected) / size, -1e100, 1e100)).sum() / total)
+    def _goal(self, name: str, scope: Scope, Y: Array) -> Array:
+        """An objective, or the worst entry of what has a limit."""
+        side = self.description.sides[self.goals[name][0]] if self.goals[name] else None
+        goal = side.output if side else name
+        entries = self.layout.own_entries(Y, goal) if goal in self.layout.direct else scope.goal(goal).entries
+        return entries.max(axis=-1) if side and side.sign > 0 else entries.min(axis=-1)

@@ -224,13 +224,21 @@ class Description:
         return dict(self.parameters + (self.cases[self.case_names.index(case)][1] if case else ()))
 
     def under(self, variant: Variant) -> "Description":
-        """The description of the runs of one variant. Its parameters also replace those of the cases."""
+        """The description of the runs of one variant. Its parameters also replace those of the cases.
+
+        A name such as "load[snow]" is for that case alone.
+        """
         if variant == PLAIN:
             return self
         if variant not in self._derived:
-            new = dict(variant.parameters)
+            named = [(*split_case(name, self.case_names), value) for name, value in variant.parameters]
+            new = {name: value for name, case, value in named if case is None}
             parameters = tuple((dict(self.parameters) | new).items())
-            cases = tuple((case, tuple(p for p in values if p[0] not in new)) for case, values in self.cases)
+            by_case = {case: {n: v for n, v in values if n not in new} for case, values in self.cases}
+            for name, case, value in named:
+                if case is not None:
+                    by_case[case][name] = value
+            cases = tuple((case, tuple(values.items())) for case, values in by_case.items())
             self._derived[variant] = replace(self, parameters=parameters, cases=cases, case=variant.case)
         return self._derived[variant]
 

@@ -1,6 +1,7 @@
 """From designs to the coordinates that models work in."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from dmsopt.core.arrays import Array, Mask
 from dmsopt.problem.description import Description
@@ -8,6 +9,7 @@ from dmsopt.problem.variables import Properties
 
 _MOST_PROPERTIES = 8  # More are reduced to their principal components, since each needs a length scale.
 _WIDE = 20.0  # A positive property whose values differ by more than this factor counts by its logarithm.
+_LEVEL_GAP = 1 / 3  # Between any two levels: the mean gap between two random values of a number.
 _NO_BOUND = 1e20  # Many users write "no bound" this way.
 
 
@@ -63,6 +65,14 @@ class Encoding:
         widths[self._log] = np.log(upper[self._log] / lower[self._log])
         widths = np.maximum(widths, np.ptp(V, axis=0))
         return np.where(widths > 0, widths, 1.0)
+
+    def distances(self, A: Array, B: Array, ranges: Array) -> Array:
+        """(len(A), len(B)) between encoded points, with ``ranges`` as the units of the numbers."""
+        choices = self.levels > 0
+        squares = cdist(A * ~choices / ranges, B * ~choices / ranges, "sqeuclidean")
+        if choices.any():
+            squares += _LEVEL_GAP**2 * choices.sum() * cdist(A[:, choices], B[:, choices], "hamming")
+        return np.sqrt(squares)
 
     def active(self, V: Array) -> Mask:
         return self._description.active(V)  # Conditions are on choices and integers, which are not encoded.

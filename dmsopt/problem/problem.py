@@ -191,6 +191,24 @@ class Problem:
         # Files are read by a higher layer, which needs this class.
         return importlib.import_module("dmsopt.io.problem_file").load_problem(path, needs_command=False)[0]
 
+    def sample(
+        self,
+        count: int,
+        *,
+        seed: int = 0,
+        around: Any = None,
+        tolerances: Mapping[str, float | str] | None = None,
+    ) -> list[dict[str, Any]]:
+        """Designs that fill the space within the cheap constraints, as dicts for ``dmsopt.evaluate``.
+
+        ``around`` a design, they fill its ``tolerances`` instead: by the name of a variable or a parameter, a
+        size such as 0.5 or a percentage such as "2%". Each is uniform within ± that much, whatever the
+        bounds, steps and cheap constraints.
+        """
+        # The samplers belong to a higher layer, which needs this class.
+        experiments = importlib.import_module("dmsopt.engine.experiments")
+        return experiments.sample(self, count, seed, around, tolerances)
+
     def _allows(self, x: Array) -> bool:
         """Whether ``x`` is within the bounds, on the steps, and meets the cheap constraints."""
         return bool(self.description.holds(x)) and self.constraints.allow(x)

@@ -66,6 +66,14 @@ def goal_values(e: Evaluation, description: Description) -> dict[str, float]:
     return values
 
 
+def limits_by_value(e: Evaluation, description: Description) -> dict[str, list[int]]:
+    """For each name of ``goal_values``, the columns of G that limit it. ``e`` is any success."""
+    columns: dict[str, list[int]] = {name: [] for name in goal_values(e, description)}
+    for j, side in enumerate(description.sides):
+        columns[limited_value(e, description, side)[0]].append(j)
+    return columns
+
+
 def limited_value(e: Evaluation, description: Description, side: Side) -> tuple[str, float]:
     """The number that a limit applies to, with its name: "stress", or "max(stress)" for a vector."""
     name = side.output

@@ -21,6 +21,10 @@ WARM_START = "warm start"
 PROMOTION = "coarse model"
 """The ``step`` of a full evaluation at a point that the coarse model has found."""
 
+EVALUATE, EVALUATE_AGAIN = "evaluate", "evaluate again"
+"""The ``source`` of a design that the user asked for, and of one that had been evaluated before. A run takes
+these as a warm start, and the second kind only if it is noisy."""
+
 _SEEDS = 2**31 - 1  # A prime, and the largest number that every language's integer holds.
 
 

@@ -8,6 +8,7 @@ import dmsopt
 from dmsopt import Choice, Integer, Problem, Real
 from dmsopt.models.gp.process import GaussianProcess
 from dmsopt.models.gp.shared import SharedProcess
+from dmsopt.models.gp.validated import ValidatedProcess
 from dmsopt.models.local_outputs import LocalOutputs
 from dmsopt.models.output_model import OutputModel
 from dmsopt.models.subproblems.composite import composite_step
@@ -147,30 +148,40 @@ def fitted():
     )
 
 
+def goals_of(values):
+    return np.column_stack([values["cost"], values["worst"]]), values["max(sag)"][:, None] - 0.5
+
+
 def test_goals_are_predicted_for_parts_never_tried(fitted):
     model, X, evaluations = fitted
-    F, G = model.predict_goals(X)
+    F, G = goals_of(values := model.predict(X))
     assert np.median(np.abs(F / [e.f for e in evaluations] - 1), axis=0).max() < 0.03
     assert pytest.approx(F[:, 1:] - 0.5) == G
-    assert model.outputs == ("mass", "sag")
-    assert min(model.quality[name] for name in ("mass", "sag", "cost", "worst")) > 0.9
+    assert list(values) == ["cost", "worst", "max(sag)", "mass", "sag"]
 
 
-def test_standard_errors_cover_the_truth_and_match_the_samples(fitted):
+def test_samples_cover_the_truth_and_obey_the_formulas(fitted):
     model, X, evaluations = fitted
-    (means, errors), samples = model.predict(X), model.sample(X, 400, np.random.default_rng(0))
-    for name in model.outputs:
+    samples = model.sample(X, model.draw(100, np.random.default_rng(0)))
+    for name in "mass", "sag":
         truth = np.array([e.outcome.outputs[name] for e in evaluations])
-        assert np.mean(np.abs(means[name] - truth) <= 3 * errors[name] + 1e-12) > 0.85
-        assert samples[name].std(axis=0) == pytest.approx(errors[name], rel=0.3, abs=1e-12)
-    F = model.sample_goals(X, 400, np.random.default_rng(0))[0]
-    assert Goals(model.description).apply(X[None], samples)[0] == pytest.approx(F)
+        assert samples[name][0] == pytest.approx(model.predict(X)[name])
+        assert np.mean(np.abs(samples[name][0] - truth) <= 3 * samples[name].std(axis=0) + 1e-12) > 0.85
+    F = Goals(model.description).apply(X[None], samples)[0]
+    assert F[..., 0] == pytest.approx(samples["cost"])
 
 
-def test_an_output_of_pure_noise_is_known_to_be_poor():
-    problem, rng = beam_problem(), np.random.default_rng(0)
-    evaluations = evaluated(problem, 40, 0, lambda p: beam(p) | {"mass": rng.normal()})[1]
-    assert OutputModel(problem.description, evaluations).quality["mass"] < 0.3
+def test_holding_out_a_block_equals_conditioning_on_the_rest():
+    rng = np.random.default_rng(0)
+    X = rng.random((30, 2))
+    y = np.sin(5 * X[:, 0]) + X[:, 1] + 0.05 * rng.standard_normal(30)
+    process, block, rest = ValidatedProcess(noisy=True).fit(X, y[:, None]), np.arange(6), slice(6, None)
+    assert process._transform is None
+    K = process._covariance(process._inputs, process._inputs)[0] + process._nuggets[0] * np.eye(30)
+    weights = np.linalg.solve(K[rest, rest], K[rest, 0])
+    mean, above = process.held_out([block], np.array([[0.0], [1.0]])).ravel()
+    assert mean == pytest.approx(y.mean() + weights @ (y[rest] - y.mean()))
+    assert (above - mean) ** 2 == pytest.approx(K[0, 0] - weights @ K[rest, 0])
 
 
 @pytest.mark.parametrize("kind", ["changing length", "not finite"])
@@ -183,14 +194,14 @@ def test_a_goal_whose_outputs_cannot_be_stacked_is_modelled_itself(kind):
     problem = beam_problem(formulas={"cost": "alloy.price * mass", "worst": worst})
     model = OutputModel(problem.description, evaluated(problem, 40, 0, remeshed)[1])
     X, evaluations = evaluated(problem, 30, 1, remeshed)
-    F, G = model.predict_goals(X)
+    F, G = goals_of(model.predict(X))
     assert np.median(np.abs(F / [e.f for e in evaluations] - 1), axis=0).max() < 0.03
     assert np.median(np.abs(G - [e.g for e in evaluations])) < 0.02
 
 
 def test_too_few_evaluations_are_refused():
     problem = beam_problem()
-    with pytest.raises(dmsopt.InputError, match="at least 2"):
+    with pytest.raises(dmsopt.InputError, match="at least 3"):
         OutputModel(problem.description, evaluated(problem, 1, 0)[1])
 
 

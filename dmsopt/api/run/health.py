@@ -6,10 +6,10 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import count
 
+from dmsopt.api.run.loop import Proposer
 from dmsopt.blackbox.function import as_blackbox
 from dmsopt.core.errors import BlackboxError, DmsoptError, InputError
 from dmsopt.core.names import listed
-from dmsopt.engine.driver import Driver
 from dmsopt.executors.protocol import Evaluator
 from dmsopt.problem.entries import find_output, split_case
 from dmsopt.problem.scope import Absent
@@ -32,7 +32,7 @@ _FIRST_CHECK_ID = 10**9
 class Health:
     """Watches the failures of one sitting. After it has raised, ``void`` lists those that blame no point."""
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Proposer) -> None:
         self._driver = driver
         self.void: set[int] = set()
         tried = [e for e in driver.evaluations if e.step != WARM_START]
@@ -59,9 +59,8 @@ class Health:
             self._latest_success = evaluation.id
             self._streak = [e for e in self._streak if e.id > evaluation.id]
 
-    def warn_of_broken_surrogate(self) -> None:
+    def warn_of_broken_surrogate(self, runs: list[Evaluation]) -> None:
         """Call after each coarse run. The run can go on without them, so crashes there are no error."""
-        runs = self._driver.surrogate_runs
         if len(runs) == _CRASHES and all(e.outcome.crashed for e in runs):
             first = runs[0].outcome
             warnings.warn(

@@ -2,14 +2,36 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
-from dmsopt.engine.driver import Driver, Trial
+from dmsopt.engine.driver import Trial
 from dmsopt.executors.protocol import Evaluator
+from dmsopt.problem.problem import Problem
+from dmsopt.records.outcome import Evaluation, Outcome
 
 _PATIENCE = 0.1  # Seconds between looks at the clock, the signals and the size of the cluster.
 
 
-def run(driver: Driver, evaluator: Evaluator, batch_size: int | None, stop: Callable[[], bool]) -> None:
+class Proposer(Protocol):
+    """What the loop and the watch on failures need of a ``Driver``, or of a plan of given designs."""
+
+    problem: Problem
+    evaluations: list[Evaluation]
+    pending: dict[int, Trial]
+    asynchronous: bool
+
+    @property
+    def nfev(self) -> int: ...
+
+    @property
+    def finished(self) -> bool: ...
+
+    def propose(self, batch_size: int) -> list[Trial]: ...
+
+    def receive(self, id: int, outcome: Outcome) -> None: ...
+
+
+def run(driver: Proposer, evaluator: Evaluator, batch_size: int | None, stop: Callable[[], bool]) -> None:
     """Evaluate what the driver proposes until it has finished or ``stop()`` is true.
 
     ``stop`` is called after every evaluation, and several times a second while waiting.

@@ -8,11 +8,12 @@ from typing import Any
 from dmsopt.api.problem_files import with_file_options
 from dmsopt.api.result import Result
 from dmsopt.api.run.health import lacks_an_output
-from dmsopt.api.run.interrupts import BreakableInProcess, Interrupts
+from dmsopt.api.run.interrupts import Interrupts
 from dmsopt.api.run.progress import default_watchers
 from dmsopt.api.run.simulation import Simulation, simulated_cluster
 from dmsopt.api.run.simulator import CheapSimulator
 from dmsopt.api.run.sitting import Run, StoppingRules
+from dmsopt.api.run.workers import Workers
 from dmsopt.api.setup import Setup, read_problem
 from dmsopt.api.supplied.warm_start import WarmStart
 from dmsopt.blackbox.absent import evaluated_elsewhere
@@ -114,15 +115,7 @@ def minimize(
     setup = Setup(
         problem, method, seed=seed, max_evals=max_evals, batch_size=batch_size, otherwise_limited=limited
     )
-    workers = None if workers is None else checks.whole("workers", workers)
-    asynchronous = checks.flag("asynchronous", asynchronous)
-    if workers is not None and client is not None:
-        raise InputError("give workers (a new local cluster) or client (an existing one), not both")
-    if resources and client is None:
-        raise InputError(
-            "resources are those that a cluster's workers declare, so they go with client or --scheduler; "
-            "on this machine, set workers to the number of GPUs or licences"
-        )
+    place, asynchronous = Workers(workers, client, resources), checks.flag("asynchronous", asynchronous)
     if simulate is not None and (not isinstance(simulate, Simulation) or client is not None or journal):
         raise InputError(
             "simulate takes a dmsopt.Simulation, and goes with workers=N but no client or journal"
@@ -135,12 +128,8 @@ def minimize(
 
     def start_evaluator(interrupts: Interrupts) -> Evaluator:
         if simulate is not None:
-            return simulated_cluster(simulate, blackbox, workers or 1, setup.seed)
-        if workers is None and client is None:
-            return BreakableInProcess(blackbox, interrupts)
-        from dmsopt.executors.dask.evaluator import DaskEvaluator
-
-        return DaskEvaluator(blackbox, workers=workers, client=client, resources=resources)
+            return simulated_cluster(simulate, blackbox, place.count or 1, setup.seed)
+        return place.start(blackbox, interrupts)
 
     with (
         closing(CheapSimulator(problem, timeout)) as simulator,

@@ -155,7 +155,7 @@ class Run:
                 self._warned.add(warning)
                 warnings.warn(warning, stacklevel=2)
         if evaluation.outcome.variant.surrogate:
-            self._health.warn_of_broken_surrogate()
+            self._health.warn_of_broken_surrogate(self._driver.surrogate_runs)
             return
         self._health.add(evaluation)
         self._inspect(evaluation)

@@ -14,7 +14,7 @@ from dmsopt.problem.description import Description
 from dmsopt.records.assessment import with_objectives_of
 from dmsopt.records.cases import combined
 from dmsopt.records.history import History
-from dmsopt.records.outcome import Evaluation, FailureKind, Outcome, Outputs
+from dmsopt.records.outcome import EVALUATE, EVALUATE_AGAIN, Evaluation, FailureKind, Outcome, Outputs
 
 
 class Ending(NamedTuple):
@@ -164,7 +164,8 @@ class Contents:
         if run.id in self.partial and (run.outcome.variant.case is None or self.view.is_whole(run.id)):
             del self.partial[run.id]
         self.handed.discard((run.id, run.outcome.variant.case))
-        self.ending, self.voided = None, []
+        if run.outcome.source not in (EVALUATE, EVALUATE_AGAIN):  # These are no part of the run.
+            self.ending, self.voided = None, []
 
     def ask(self, ask: Ask) -> None:
         self.asks.append(ask)

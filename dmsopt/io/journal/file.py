@@ -57,7 +57,7 @@ class Journal(Book):
 
     The stored evaluations are seen as the problem of ``description`` sees them, whose cheap constraints
     ``allow`` checks. ``digests`` has digests of the blackbox's parts. A file that is refused, for whatever
-    reason, is left as it was.
+    reason, is left as it was. With ``keep_ending``, a changed problem does not mark its run as under way.
     """
 
     def __init__(
@@ -66,12 +66,13 @@ class Journal(Book):
         description: Description,
         allow: Callable[[Array], bool] = lambda x: True,
         digests: Digests | None = None,
+        keep_ending: bool = False,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}")
         self.path = Path(path).expanduser()
         super().__init__(description)
-        self._synced = -math.inf
+        self._keep_ending, self._synced = keep_ending, -math.inf
         self._header = b""  # Waits for the next record, so that a run with nothing to add changes nothing.
         with _explained("open", self.path):
             if self.path.exists() and not self.path.is_file():
@@ -155,12 +156,14 @@ class Journal(Book):
             or recorded != (now, stored.version, self._contents.digests, self._contents.outdated)
         ):
             self._header = encode(header_record(self._contents, renamed)) + recomputed
+            if self._keep_ending and stored.ending:
+                self._header += encode({"type": "end", **stored.ending._asdict()})
         if recomputed and not changes:
             changes.append("a formula that is a function gives other values")
         notes = []
         if changes:
             self._write(b"", sync=True)
-            self._contents.ending = None
+            self._contents.ending = stored.ending if self._keep_ending else None
             notes.append(f"The problem has changed: {_some(changes, '; ')}.")
         if (parts := edited(stored.digests, digests)) and any(
             run.outcome.failure is None for run in stored.runs

@@ -9,7 +9,7 @@ from dmsopt.problem.given import differing
 from dmsopt.problem.parameters import Variant
 from dmsopt.records.assessment import assessed, reopened
 from dmsopt.records.cases import combined
-from dmsopt.records.outcome import WARM_START, Evaluation, FailureKind, Outcome, Outputs
+from dmsopt.records.outcome import EVALUATE_AGAIN, WARM_START, Evaluation, FailureKind, Outcome, Outputs
 
 RunKey: TypeAlias = tuple[int, str | None, float]
 """The id, the case and the end of a run, which tell it from all the others in a journal."""
@@ -71,6 +71,8 @@ class View:
     def add(self, run: Evaluation) -> None:
         cases = self.description.case_names
         if cases and run.id in self._whole:
+            return
+        if run.outcome.source == EVALUATE_AGAIN and not self.description.noisy:
             return
         if not (cases or run.outcome.given or run.outcome.variant.case):  # Nothing can set this run aside.
             self._finish(run, run.outcome, reopened(run.outcome))

@@ -18,6 +18,7 @@ from dmsopt.io.tables.table import Table
 from dmsopt.io.tables.vectors import vector_cells
 from dmsopt.problem.bounds import multiple
 from dmsopt.problem.description import Description
+from dmsopt.problem.designs import parameter_values
 from dmsopt.problem.problem import Problem
 
 
@@ -52,7 +53,7 @@ def read_designs(source: Any, problem: Problem | Description, where: str = "the 
 
 def parameter_cells(table: Table, description: Description) -> list[dict[str, Any]]:
     """For each row, the values that it gives to the problem's numeric and text parameters."""
-    parameters = description.parameters_in(description.case)
+    parameters = description.parameters_in(description.case) | parameter_values(description)
     names = [name for name, value in parameters.items() if not isinstance(value, tuple)]
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for name, j in zip(names, match(names, table.names or (), table.where), strict=True):

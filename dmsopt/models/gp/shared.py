@@ -100,12 +100,6 @@ class SharedProcess(GaussianProcess):
         samples += mean
         return self._restored(samples)
 
-    def left_out(self) -> Array:
-        """The prediction (p, k) of each value that it was fitted to, from all the others."""
-        whitener = self._whitener[0]
-        errors = whitener.T @ self._whitened / np.square(whitener).sum(axis=0)[:, None]
-        return self._restored(self._values - errors[: len(self._values)])
-
     def expecting(self, X: ArrayLike) -> Self:
         X, model = query_points(X, self._n), copy.copy(self)
         model._inputs, model._whitener = self._extended(self._read(X))
@@ -176,9 +170,6 @@ class GroupedProcess:
     def sample(self, X: Array, errors: Array) -> Array:
         samples = [process.sample(X, errors[:, columns]) for columns, process in self._parts]
         return _joined(samples, len(errors), len(X))
-
-    def left_out(self) -> Array:
-        return _joined([process.left_out() for _, process in self._parts], 0)
 
     def expecting(self, X: Array) -> Self:
         model = copy.copy(self)

@@ -1,0 +1,1 @@
+"""Running designs that the user names."""
