@@ -70,6 +70,7 @@ nav:
           - choosing-a-method.md
           - resuming.md
           - clusters.md
+          - spreadsheet.md
           - ask-and-tell.md
       - The results:
           - report.md

@@ -74,6 +74,7 @@ def _conclude(optimizer: "dmsopt.Optimizer", directory: Path, completed: int, ad
     """Refresh the run's files, and say where it stands. After ``ask``, the slow plot and report can wait."""
     result, pending = optimizer.result, len(optimizer.pending)
     lines = [f"Recorded {completed} new evaluation{'s' * (completed != 1)}.", added]
+    lines = lines[1:] if added and not completed else lines
     if pending:
         lines.append(f"{pending} row{'s are' if pending > 1 else ' is'} waiting for outputs.")
     if len(result.history) or (directory / "history.csv").exists():
