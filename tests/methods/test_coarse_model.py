@@ -225,6 +225,12 @@ def test_ask_and_tell_runs_the_coarse_model_itself():
     assert optimizer.result.history.step == ["coarse model"] * 5
 
 
+def test_the_surrogate_search_of_mads_takes_parameters_too_and_counts_no_cost():
+    calls, method = Counter(), dmsopt.methods.lowess_mads(budget=20)
+    result = solve(lambda p: calls.update([p["mesh"]]) or bowls(p), max_evals=4, method=method)
+    assert result.cost == calls[20] == 4 < calls[2]
+
+
 def test_progress_shows_both_kinds(capsys):
     result = solve(progress=True, max_evals=6)
     assert f"{result.nfev} full and {len(result.history.surrogate)} coarse runs" in capsys.readouterr().err

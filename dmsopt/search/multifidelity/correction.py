@@ -46,6 +46,10 @@ class Correction:
         """Whether every goal follows from corrected outputs, and none has to be corrected itself."""
         return not (self._layout and self._layout.direct)
 
+    @property
+    def has_learnt(self) -> bool:
+        return self._fitted > 0
+
     def add(self, row: int, run: Evaluation) -> None:
         """Take in a coarse run that gave values."""
         self.runs[row] = run
@@ -62,7 +66,8 @@ class Correction:
         full = self._full
         self._learn_failures()
         for row in np.flatnonzero(full.usable & full.allowed).tolist():
-            if row not in self._pairs and (other := self._coarse.find(full.U[row], full.X[row])) in self.runs:
+            other = None if row in self._pairs else self._coarse.find(full.U[row], full.X[row])
+            if other is not None and self._coarse.h[other] < np.inf:
                 self._pairs[row] = other
                 self._lay_out((full.X[row], full.outputs[row]), full.q)
         if self._layout is None or len(self._pairs) == self._fitted:

@@ -13,6 +13,7 @@ from dmsopt.engine.steps import Batch, Context, Gain, Step, relay
 from dmsopt.records.outcome import PROMOTION
 from dmsopt.search.multifidelity.coarse_search import CoarseSearch
 from dmsopt.search.multifidelity.selection import Candidate, select
+from dmsopt.search.portfolio import Portfolio
 from dmsopt.search.progress import Progress
 
 
@@ -22,13 +23,13 @@ class Settings(NamedTuple):
     spending: float = 1.4
     """For P promotions the coarse model may cost this times √(P (n + 1)). So it gets half of the first
     4(n + 1) of the budget, and ever less once its own front has settled."""
-    most_per_promotion: float = 1.5
+    most_per_promotion: float = 1.2
     """The most that the coarse model may cost for each promotion. So the first promotions come soon, and show
     a misleading model before much is spent on it."""
     least_cost: float = 0.02
     """A cheaper run counts as this in the allowance, since choosing its point takes the solver time too."""
-    memory: float = 0.75
-    """The share of the trust that outlasts one promotion. After three in vain, the usual searches join in."""
+    memory: float = 0.7
+    """The share of the trust that outlasts one promotion. After two in vain, the usual searches join in."""
     enough_trust: float = 0.5
     """With this much trust, promotions get all the turns at first. Their share falls with its square."""
     exclusive_turns: float = 2.5
@@ -40,6 +41,11 @@ class Settings(NamedTuple):
     """The share of either side's mean gain that outlasts one of its evaluations, as on a front."""
     least_share: float = 0.03
     """The least share of the turns for promotions, so that the trust can return once the error is learnt."""
+    tolerated_error: float = 0.1
+    """A promotion on a front counts for half if a predicted objective was off by this share of the front's
+    range. Gains alone would not do: a poor front is easily improved, even by a model that misleads."""
+    first_error_factor: float = 15.0
+    """The tolerated error is this much larger before any has been learnt, since a mere bias does no harm."""
     near_miss: float = 0.1
     """A promotion has missed narrowly if it breaks no limit by more than this share of its typical size."""
     near_miss_credit: float = 0.6
@@ -101,7 +107,7 @@ class MultifidelitySolver(DirectSearchSolver):
 
         def judge(row: int) -> Gain:
             if row >= rows_before and state.barrier:
-                gain = Progress.of(state).gain(row)
+                gain = min(Progress.of(state).gain(row), Portfolio.largest_gain)
                 self._gains[side] += (1 - SETTINGS.gain_memory) * (gain - self._gains[side])
             return batch.judge(row)
 
@@ -124,6 +130,7 @@ class MultifidelitySolver(DirectSearchSolver):
         state, cache, coarse = self.state, self.state.cache, self._coarse.cache
         predicted = self._in_flight[candidate.row] = coarse.F[candidate.row].copy()
         least_violation = cache.h[state.barrier.best] if state.barrier else np.inf
+        tolerated = self._tolerated_error()
         state.iteration += 1
 
         def offer(row: int) -> Gain:
@@ -137,7 +144,16 @@ class MultifidelitySolver(DirectSearchSolver):
             self._review(float(cache.h[row] < least_violation))
         else:
             achieved, expected = candidate.gains(np.array([cache.F[row], predicted]))
-            self._review(min(max(achieved / expected, 0), 1) * self._feasibility(row))
+            share = min(max(achieved / expected, 0), 1) * self._feasibility(row)
+            self._review(share / (1 + (np.abs((cache.F[row] - predicted) / tolerated) ** 2).max()))
+
+    def _tolerated_error(self) -> Array | float:
+        """In each objective. A single objective has no range, and its gain tells all."""
+        if self._coarse.cache.q == 1:
+            return np.inf
+        (progress := Progress.of(self._coarse.state)).refresh()
+        factor = 1 if self._coarse.correction.has_learnt else SETTINGS.first_error_factor
+        return factor * SETTINGS.tolerated_error * progress.scale
 
     def _feasibility(self, row: int) -> float:
         cache = self.state.cache
