@@ -29,6 +29,7 @@ class LocalOutputs:
     is likelier. So it is for a stress, which is a power of a size.
     """
 
+    @np.errstate(over="ignore", invalid="ignore")
     def __init__(self, S: Array, y: Array, Y: Array, groups: Sequence[slice]) -> None:
         (p, n), lengths, changes = S.shape, np.linalg.norm(S, axis=1), Y - y
         self._y, self._logarithmic = y, np.zeros(len(y), bool)
@@ -38,7 +39,8 @@ class LocalOutputs:
                 self._logarithmic[group] = _suit_logarithms(plain, y[group], Y[:, group])
         changes[:, self._logarithmic] = np.log(Y[:, self._logarithmic] / y[self._logarithmic])
         some = changes[:, evenly_spaced(np.flatnonzero(changes.any(axis=0)), _JUDGED)]
-        some = some / typical_size(some / (lengths + lengths**2)[:, None]) if some.size else some
+        if some.size:
+            some = np.clip(some / typical_size(some / (lengths + lengths**2)[:, None]), -1e100, 1e100)
         wildness = _wildness(some, lengths)
         designs = [Design(S, cubic, wildness) for cubic in (_CUBIC if p > n + 2 else _CUBIC[:1])]
         self.design = design = min(designs, key=lambda design: design.misfit(some))
@@ -48,6 +50,7 @@ class LocalOutputs:
         self.deviations: Array = rest * self._factors / np.sqrt(max(p - n, 1))
         """D (p, k), where DᵀD is the covariance among the outputs at a step whose ``uncertainty`` is 1."""
 
+    @np.errstate(over="ignore", invalid="ignore")
     def __call__(self, S: Array) -> Array:
         """The outputs (m, k) after the steps (m, n)."""
         changes = np.hstack([S, self.design.covariances(S)]) @ self._weights

@@ -185,6 +185,48 @@ def test_a_front_of_two_misfits_is_found_from_end_to_end():
     assert result.F.min(axis=0).max() < 0.01 * 6
 
 
+@pytest.mark.parametrize("objectives", [["worst"], ["worst", "cost", "ribs"]], ids=["one", "three"])
+def test_every_kind_of_variable_goes_with_failures_huge_outputs_and_idle_workers(objectives):
+    def panel(p):
+        if p["width"] > 8:
+            return None
+        stiffness = p["width"] * (1 + p["ribs"]) * p.get("core", 1) * {"oak": 1, "steel": 3}[p["skin"]]
+        return {"sag": (1 + TIMES) / stiffness, "heat": 1e200 * (p["ribs"] == 4) + p["shift"] * TIMES}
+
+    result = dmsopt.minimize(
+        panel,
+        variables={
+            "width": Real(1, 10, step=0.5),
+            "ribs": Integer(0, 4),
+            "skin": Choice({"oak": {"price": 1}, "steel": {"price": 5}}),
+            "core": Real(1, 30, log=True, when={"skin": ["oak"]}),
+            "shift": (None, None),
+            "fixed": (2, 2),
+        },
+        x0={"width": 2, "ribs": 1, "skin": "steel", "shift": 3, "fixed": 2},
+        formulas={"worst": "max(sag)", "cost": "skin.price * width + core + fixed"},
+        objectives=objectives,
+        limits={"heat": (-1, 1), "cost": (None, 30)},
+        max_evals=45,
+        asynchronous=True,
+        workers=6,
+        simulate=dmsopt.Simulation(1.0, sigma=0.7, charge_cpu=False),
+    )
+    assert "output step" in result.history.step
+    assert result.F[:, 0].min() < result.history.F[0, 0] / 4
+
+
+def test_goals_of_inputs_alone_are_minimized_exactly():
+    result = dmsopt.minimize(
+        lambda p: {"unused": 1},
+        variables={"a": (-1, 2), "b": (-1, 2)},
+        formulas={"bowl": "(a - 1)**2 + 50 * (a + b)**2"},
+        objectives=["bowl"],
+        max_evals=14,
+    )
+    assert result.fun < 1e-6
+
+
 def test_properties_lead_to_the_best_of_two_hundred_parts():
     table = np.random.default_rng(3).random((200, 2))
     parts = {f"part {k}": {"a": a, "b": b} for k, (a, b) in enumerate(table)}

@@ -16,9 +16,8 @@ from dmsopt.search.progress import TRADE_OFF, Progress
 
 _SLOW = 1e-4  # A descent is slow once its latest steps gain less than this share of its gain and its value.
 _CATCH_UP = 5.0  # A restart ends if the best point is further ahead than this many times its latest gains.
-_APART = (
-    0.3  # A restart begins at least this far from where others began and ended. Other levels are further.
-)
+_APART = 0.3
+"""A restart begins at least this far from where others began and ended. Other levels count as further."""
 _LOOKED_AT = 300  # The most points that a restart, or a gap of the front, is chosen from.
 _FRESH = 0.3  # The share of restarts that begin at a new random point, whatever points there are.
 _END = 0.15  # An end of the front is tried as early as a gap of this size, in units of the front's range.
@@ -89,7 +88,10 @@ class Descents:
         return self._leader
 
     def _latest(self, descent: Descent) -> float | None:
-        """The gain of the latest steps; None while there are too few to judge, or nothing is feasible."""
+        """The gain of the latest steps; None while there are too few to judge.
+
+        A descent gets three times as many steps to reach a feasible point.
+        """
         count = self._state.space.n // 2 + 6
         if self._state.cache.h[descent.best] > 0:
             return None if len(descent.gains) < 3 * count else 0.0
