@@ -28,7 +28,7 @@ STORED = Path(__file__).parent / "results" / "report_speed.json"
 CHANGE = """async ([selector, value]) => {
   const control = document.querySelector(selector);
   control.value = value;
-  control.dispatchEvent(new Event("change"));
+  control.dispatchEvent(new Event("input"));
   do await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
   while (document.body.getAttribute("aria-busy") === "true");
 }"""

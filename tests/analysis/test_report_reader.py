@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 import dmsopt
 from dmsopt import Problem, Real
+from dmsopt.analysis.report.page import write_report
 from dmsopt.io.journal.file import Journal
 from dmsopt.problem.parameters import Variant
 from dmsopt.records.outcome import Evaluation, Outcome
@@ -345,3 +346,19 @@ def test_sources_corrections_and_pending_designs_of_ask_and_tell(show, tmp_path)
     )
     expect(page.locator("#sheets thead").first).to_contain_text("Evaluation 2×source: tell, corrected")
     expect(page.locator("#table td:first-child")).to_have_text(["2", "3"])
+
+
+def test_importance_is_drawn_in_the_final_page_only(show, tmp_path):
+    """The variances of 3a and b are as 9 to 1. Nothing can predict a random output."""
+    variables, rng = dict.fromkeys(["a", "b", "<i>c"], (0, 1)), np.random.default_rng(0)
+    designs = [dict(zip(variables, x, strict=True)) for x in rng.random((40, 3)).tolist()]
+    outputs = [{"mass": 3 * p["a"] + p["b"], "luck": rng.random()} for p in designs]
+    page = show(evaluated(Problem(dict, variables=variables, objectives=["mass", "luck"]), designs, outputs))
+    expect(page.locator("#importance th")).to_have_text(["", "mass", "a", "b"])
+    shares = [float(text[:-1]) for text in page.locator("#importance td").all_text_contents()]
+    assert shares == pytest.approx([90, 10], abs=2)
+    expect(page.locator("#importance .hint")).to_contain_text(
+        ["every goal shown: <i>c.", "No ranking for luck"]
+    )
+    expect(page.locator("#importance-note")).to_contain_text("over the whole range")
+    assert '"importance":null' in write_report(tmp_path, under_way=True).read_text(encoding="utf-8")

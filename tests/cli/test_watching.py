@@ -19,7 +19,7 @@ def f(p):
     time.sleep(0.2)
     return {"near": p["a"] ** 2, "far": (p["a"] - 2) ** 2, "solver": "direct"}
 
-problem = dmsopt.Problem(f, variables={"a": (-5, 5)}, objectives=["near", "far"])
+problem = dmsopt.Problem(f, variables={"a": (-5, 5), "b": (0, 1)}, objectives=["near", "far"])
 """
 
 
@@ -48,7 +48,8 @@ def test_the_log_and_the_files_are_kept_current(tmp_path):
     assert "/999 evaluations" in log.read_text()
     assert "on the front" in log.read_text()
     assert "\x1b" not in log.read_text()
-    assert files[0].read_text().startswith("a,near,far,solver\n")
+    assert '"importance":null' in files[3].read_text(encoding="utf-8")
+    assert files[0].read_text().startswith("a,b,near,far,solver\n")
 
 
 def test_a_writer_that_never_returns_holds_up_no_evaluation(tmp_path):

@@ -38,6 +38,7 @@ def content(subject: Subject, directory: str) -> dict[str, Any]:
         "points": points,
         "coarseFront": _coarse_front(history.surrogate),
         "binding": insight.binding(subject),
+        "importance": insight.shares_of_variance(subject),
         "progress": course.progress(history),
         "failures": course.failures(subject),
         "timeline": course.timeline(subject),

@@ -1,11 +1,13 @@
 """Why the front is where it is, as plain values for JSON."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dmsopt.analysis.binding import Binding, bindings, limits
+from dmsopt.analysis.importance import importance
 from dmsopt.analysis.report.subject import Subject
 
 _PLACES = 4
@@ -33,6 +35,27 @@ def binding(subject: Subject) -> dict[str, Any] | None:
             for one in bindings(history)
         ],
         "slack": [_text(one) for one in limits(history) if not one.resting.any()],
+    }
+
+
+def shares_of_variance(subject: Subject) -> dict[str, Any] | None:
+    """Which variables matter to each goal. It takes a model, so a refresh during the run goes without."""
+    history = subject.history
+    variables = history.description.variables
+    if subject.under_way or len(variables) < 2 or not len(history.front):
+        return None
+    found = importance(history, goals_only=True)
+    by_reason = defaultdict(list)
+    for name, reason in found.unpredictable.items():
+        by_reason[reason].append(name)
+    return {
+        "covers": found.covers,
+        "variables": variables,
+        "goals": [
+            {"name": name, "shares": [round(shares.get(variable, 0.0), 3) for variable in variables]}
+            for name, shares in found.items()
+        ],
+        "unranked": [{"names": names, "reason": reason} for reason, names in by_reason.items()],
     }
 
 

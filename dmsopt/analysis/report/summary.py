@@ -12,6 +12,7 @@ from dmsopt.models.noise.estimator import CONFIDENCE
 from dmsopt.problem.description import Description
 from dmsopt.records.export import cell
 from dmsopt.records.history import History
+from dmsopt.records.outcome import EVALUATE, EVALUATE_AGAIN
 
 CONFIDENCE_ERRORS = NormalDist().inv_cdf(CONFIDENCE)
 """The margin, in standard errors, that a noisy design needs to count as feasible."""
@@ -75,7 +76,9 @@ def facts(subject: Subject) -> list[tuple[str, str]]:
     found = [("evaluations", f"{history.paid.sum() + cancelled:,}")]
     if len(history.surrogate):
         found.append(("runs of the coarse model", f"{len(history.surrogate):,}"))
-    if warm := (~history.paid).sum():
+    if given := sum(source in (EVALUATE, EVALUATE_AGAIN) for source in history.source):
+        found.append(("given designs evaluated", f"{given:,}"))
+    if warm := (~history.paid).sum() - given:
         found.append(("known beforehand", f"{warm:,}"))
     if isinstance(history, Estimates):
         found.append(("distinct designs", f"{len(designs):,}"))

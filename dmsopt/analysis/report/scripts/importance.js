@@ -29,7 +29,7 @@ function setUpImportance() {
 
 function drawImportance() {
   if (!data.importance) return;
-  const { variables, goals, unpredictable, note } = data.importance;
+  const { variables, goals, unranked, covers } = data.importance;
   const largest = variables.map((_, k) => Math.max(0, ...goals.map((goal) => goal.shares[k])));
   const ranked = [...variables.keys()].sort((a, b) => largest[b] - largest[a]);
   const fitting = Math.max(1, Math.floor((byId("importance").clientWidth - NAME_PIXELS) / SHARE_PIXELS));
@@ -40,8 +40,10 @@ function drawImportance() {
   const idle = goals.length ? variables.filter((_, k) => largest[k] < NEGLIGIBLE) : [];
   const hints = [
     idle.length && `Under ${percent(NEGLIGIBLE)} for every goal shown: ${idle.join(", ")}.`,
-    unpredictable.length && `No ranking, since the model cannot predict them well enough: ${unpredictable.join(", ")}.`,
+    ...unranked.map(({ names, reason }) => `No ranking for ${names.join(", ")}: ${reason}.`),
   ];
-  byId("importance-note").textContent = note;
+  byId("importance-note").textContent = goals.length
+    ? `Each variable's share of the variance, by a model, over ${covers}. With interactions, a column may exceed 100%.`
+    : "The evaluations do not tell this reliably.";
   byId("importance").replaceChildren(...tables, ...hints.filter(Boolean).map((hint) => element("p", { className: "hint" }, hint)));
 }

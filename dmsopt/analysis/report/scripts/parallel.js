@@ -112,7 +112,9 @@ function drawParallel() {
     if (axes.length < 2) return;
     const k = n % (axes.length - 1);
     const [from, to] = axes.slice(k).map((axis) => axis.height(axis.column.places[i]));
-    layout.annotations.push(upright ? pinLabel(i, k + 0.5, (from + to) / 2) : pinLabel(i, (from + to) / 2, k + 0.5));
+    const along = [0.5, 0.25, 0.75][Math.floor(n / (axes.length - 1)) % 3];
+    const height = from + along * (to - from);
+    layout.annotations.push(upright ? pinLabel(i, k + along, height) : pinLabel(i, height, k + along));
   });
   byId("parallel-note").textContent = sentences(
     `Lines are coloured by ${(chosen("colour") ?? objectives[0]).name}.`,
