@@ -27,6 +27,17 @@ def with_estimates(history: History) -> History:
     return history
 
 
+def noise_biases(history: History) -> dict[int, list[list[float]]]:
+    """By id, the ``Evaluation.noise_bias`` for a reader of the journal, who has no Python functions."""
+    functions = any(formula.tree is None for formula in history.description.goal_formulas)
+    if not (functions and isinstance(history, NoisyHistory | Estimates)) or history._fit.biases is None:
+        return {}
+    biases, rows = history._fit.biases, zip(history.number.tolist(), history._fit.points, strict=True)
+    return {
+        number - 1: biases[point].tolist() for number, point in rows if point >= 0 and biases[point].any()
+    }
+
+
 class _Witness:
     """Follows a growing history until an allowed point gives other values than before."""
 
@@ -56,6 +67,7 @@ class _Fit(NamedTuple):
     noise: Array
     names: list[str]
     limited: Indices
+    biases: Array | None = None
 
 
 class _Follower:
@@ -96,6 +108,7 @@ class _Follower:
             estimator.noise_at(best),
             estimator.names,
             estimator.limited,
+            estimator.biases() if final else None,
         )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from dmsopt.io.problem_file import load_problem
+from dmsopt.io.run_plan import Plan
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,13 +34,17 @@ def with_file_options(function: Callable[P, T]) -> Callable[P, T]:
         if not is_problem_file(path):
             return function(*arguments, **keywords)
         problem, options = load_problem(str(path), needs_command=False)
-        if keywords.get("client") is not None:
-            options.pop("workers", None)
-        keywords = {name: value for name, value in options.items() if name in accepted} | keywords
+        plan = Plan(problem, options | keywords)
+        if "callback" in accepted:  # The function makes the run, and so has its files written.
+            plan = options.plan(problem, keywords)
+        keywords = {name: v for name, v in plan.options.items() if name in accepted or name in keywords}
         if len(arguments) > place:
-            arguments = (*arguments[:place], problem, *arguments[place + 1 :])
+            arguments = (*arguments[:place], plan.problem, *arguments[place + 1 :])
         else:
-            keywords["problem"] = problem
-        return function(*arguments, **keywords)
+            keywords["problem"] = plan.problem
+        result = function(*arguments, **keywords)
+        for writer in plan.writers:
+            writer(result)
+        return result
 
     return call

@@ -62,8 +62,8 @@ def tell(
 def _open(
     source: str, out: Path | None, max_evals: int | None, settings: list[str] | None
 ) -> tuple["dmsopt.Optimizer", Path]:
-    problem, options, stem = load_source(source, needs_command=False)
-    options = {name: options[name] for name in _OPTIONS if name in options}
+    problem, file_options, stem = load_source(source, needs_command=False)
+    options = {name: file_options[name] for name in _OPTIONS if name in file_options}
     options |= {"max_evals": max_evals} if max_evals else {}
     directory = out_path(out, stem)
     journal = directory / "journal.jsonl"

@@ -76,12 +76,12 @@ def run(
 
     Options given here take precedence over those in a problem file.
     """
-    problem, options, stem = load_source(source, remote=scheduler is not None)
+    problem, file_options, stem = load_source(source, remote=scheduler is not None)
     problem = with_settings(settings, problem)
     problem = problem if noisy is None else problem.replace(noisy=noisy)
     out = out_path(out, stem)
-    options = with_given(
-        with_workers(options, workers, scheduler, resource),
+    overrides = with_given(
+        with_workers({}, workers, scheduler, resource),
         method=method,
         max_evals=max_evals,
         max_time=max_time,
@@ -93,8 +93,7 @@ def run(
         retries=retries,
         warm_start=warm_start,
     )
-    if prepare := options.pop("prepare", None):  # NOMAD's samples and file names depend on the seed.
-        problem, options = prepare(problem, options)
+    problem, options, writers = file_options.plan(problem, overrides)
     if keep:
         if not isinstance(problem.fun, Executable):
             raise InputError("--keep is for external programs; a Python function has no working directory")
@@ -102,7 +101,7 @@ def run(
     out = out.absolute()  # the user's function may change directory
     journal = out / "journal.jsonl"
     _discard_if_unused(journal, problem)
-    directory = OutDirectory(out, options.pop("writers", ()))
+    directory = OutDirectory(out, writers)
     options["progress"] = directory.watchers() + progress_watchers(quiet)
     try:
         result = dmsopt.minimize(problem, journal=journal, **options)

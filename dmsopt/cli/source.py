@@ -18,6 +18,7 @@ from dmsopt.blackbox.pymoo_problem import from_pymoo, is_pymoo
 from dmsopt.cli.portable import Portable
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.io.problem_file import load_problem
+from dmsopt.io.run_plan import FileOptions
 from dmsopt.problem.problem import Problem
 
 FORMS = "pymoo:NAME, module:object, file.py:object, a TOML problem file or a NOMAD parameter file"
@@ -27,7 +28,7 @@ class Source(NamedTuple):
     """A named problem, the options that its file sets, and a word to name its output directory by."""
 
     problem: Problem
-    options: dict[str, Any]
+    options: FileOptions
     stem: str
 
 
@@ -40,7 +41,9 @@ def load_source(source: str, remote: bool = False, needs_command: bool = True) -
     if _is_file(path):
         return Source(*load_problem(path, needs_command), path.stem)
     if where == "pymoo":
-        return Source(from_pymoo(_pymoo_problem(name)).replace(name=source.lower()), {}, name.lower())
+        return Source(
+            from_pymoo(_pymoo_problem(name)).replace(name=source.lower()), FileOptions(), name.lower()
+        )
     if where.endswith(".py"):
         file = Path(where).expanduser().absolute()
         if not _is_file(file):
@@ -91,7 +94,7 @@ def _from_python(
         if remote and callable(function) and not as_blackbox(function).external:
             changes[role] = Portable(function, directory, problem.vectorized and role == "fun")
     stem = label.rpartition(".")[2] if name == "problem" else name
-    return Source(problem.replace(**changes), {}, stem)
+    return Source(problem.replace(**changes), FileOptions(), stem)
 
 
 def _import_module(name: str) -> ModuleType:

@@ -4,7 +4,7 @@ import numbers
 import os
 import reprlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def _parameter(name: str, given: Any) -> Parameter:
 
 
 def _is_finite(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and bool(abs(value) < 1e308)
+    return isinstance(value, numbers.Real) and -1e308 < cast(float, value) < 1e308
 
 
 def read_cases(given: Any, defaults: Parameters) -> tuple[tuple[str, Parameters], ...]:

@@ -1,7 +1,6 @@
 """The problem to solve."""
 
 import copy
-import importlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -188,8 +187,9 @@ class Problem:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
         """The problem of a TOML file or a NOMAD parameter file, without the file's options for a run."""
-        # Files are read by a higher layer, which needs this class.
-        return importlib.import_module("dmsopt.io.problem_file").load_problem(path, needs_command=False)[0]
+        from dmsopt.io.problem_file import load_problem
+
+        return load_problem(path, needs_command=False)[0]
 
     def sample(
         self,
@@ -252,6 +252,11 @@ class Problem:
     def __repr__(self) -> str:
         label = self.name or self.description.function
         return f"<Problem {label}: n_var={self.n_var}, n_obj={self.n_obj}, n_con={self.n_con}>"
+
+
+def arguments_of(problem: Problem) -> dict[str, Any]:
+    """The arguments that ``problem`` was made from."""
+    return dict(problem._given)
 
 
 def _exclude(option: str, given: Any, others: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Records of single evaluations."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, TypeAlias
@@ -136,6 +136,8 @@ class Evaluation:
     f: tuple[float, ...] = ()
     g: tuple[float, ...] = ()
     formulas: Outputs = field(default_factory=dict)
+    noise_bias: Sequence[Sequence[float]] | None = None
+    """In a noisy journal whose goals need Python functions: the bias of each goal, and its standard error."""
 
     @property
     def number(self) -> int:

@@ -109,3 +109,45 @@ def test_a_result_comes_back_the_same_and_names_no_module(noisy):
         assert np.array_equal(twin.history.G, result.history.G, equal_nan=True)
     estimated = pickle.loads(pickle.dumps(result.history.estimated))
     assert np.array_equal(estimated.F_std, result.history.estimated.F_std, equal_nan=True)
+
+
+def test_an_optimizer_goes_on_from_plain_records():
+    def optimizer():
+        return Optimizer(
+            lambda p: None,
+            variables={
+                "h": Real(1, 3, size=2),
+                "alloy": Choice({"steel": {"price": 2}, "oak": {"price": 5}}),
+            },
+            formulas={"cost": "alloy.price * mass"},
+            objectives="cost",
+            constraints="sum(h) >= 3",
+            method="auto-fast",
+        )
+
+    straight, pickled = optimizer(), optimizer()
+    for _ in range(8):
+        straight.tell(p := straight.ask(), {"mass": p["h"].sum()})
+        p = pickled.ask()
+        data = pickle.dumps(pickled)
+        assert b"dmsopt." not in data
+        pickled = pickle.loads(data)
+        pickled.tell(pickled.pending[0], {"mass": p["h"].sum()})
+    assert pickled.result.history.X.tolist() == straight.result.history.X.tolist()
+    assert pickled.result.designs == straight.result.designs
+
+
+def test_a_journal_has_the_estimates_of_a_noisy_function_formula(tmp_path):
+    rng = np.random.default_rng(0)
+    result = dmsopt.minimize(
+        lambda p: {"r": p["a"] + rng.normal(0, 0.3, 20)},
+        variables={"a": (-1, 2)},
+        formulas={"misfit": lambda p: np.sum(p["r"] ** 2)},
+        objectives="misfit",
+        noisy=True,
+        max_evals=25,
+        method="auto-fast",
+        journal=tmp_path / "j",
+    )
+    assert result.fun < 1 < np.median(result.history.F)  # Noise alone adds 1.8 to an evaluation.
+    assert Result.load(tmp_path / "j").designs == result.designs

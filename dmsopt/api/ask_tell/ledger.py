@@ -95,7 +95,3 @@ class Ledger:
             for case in cases
             if case not in e.outcome.cases and ((id, case) in contents.handed) == handed
         ]
-
-    def __getstate__(self) -> dict[str, object]:
-        """A copy reads the journal's file for itself."""
-        return vars(self) | ({"book": Book(self._problem.description), "_trusted": None} if self.path else {})

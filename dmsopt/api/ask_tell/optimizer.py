@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dmsopt.analysis.estimates import noise_biases
 from dmsopt.api.ask_tell.cases import asked_run
 from dmsopt.api.ask_tell.ledger import Ledger
 from dmsopt.api.ask_tell.points import tell_points, withdraw_points
@@ -20,6 +21,7 @@ from dmsopt.api.ask_tell.proposer import Proposer
 from dmsopt.api.ask_tell.sheet import FAILED, RunSheet, SheetUpdate
 from dmsopt.api.ask_tell.table import ToldTable
 from dmsopt.api.ending import result_of
+from dmsopt.api.pickles import READERS, read_setup, reduced, setup_state
 from dmsopt.api.problem_files import with_file_options
 from dmsopt.api.result import Result, Status
 from dmsopt.api.setup import Setup, read_problem
@@ -89,15 +91,20 @@ class Optimizer:
             if problem is not None and bounds is not None:
                 raise InputError("the bounds are given twice; write Optimizer(bounds, ...)")
             problem, bounds = evaluated_elsewhere, bounds if problem is None else problem
-        self._problem = problem = read_problem(problem, bounds, problem_keywords, Optimizer)
-        self._setup = setup = Setup(problem, method, seed=seed, max_evals=max_evals, batch_size=batch_size)
-        self._max_evals, self._batch_size = setup.max_evals or 0, setup.batch_size
+        problem = read_problem(problem, bounds, problem_keywords, Optimizer)
+        options = {"method": method, "seed": seed, "max_evals": max_evals, "batch_size": batch_size}
+        self._set_up(problem, options, journal)
         supplied = WarmStart(warm_start, problem)
+        with self._held() as book:
+            supplied.add_to(book)
+
+    def _set_up(self, problem: Problem, options: dict[str, Any], journal: Any) -> None:
+        self._problem, self._options = problem, options
+        self._setup = setup = Setup(problem, **options)
+        self._max_evals, self._batch_size = setup.max_evals or 0, setup.batch_size
         self._ledger = Ledger(problem, journal)
         self._proposer: Proposer | None = None
         self._mutex = threading.Lock()
-        with self._held() as book:
-            supplied.add_to(book)
 
     def ask(self, k: int | None = None) -> Any:
         """A new point (n,), or ``k`` of them (k, n). Each stays ``pending`` until it is told.
@@ -282,12 +289,22 @@ class Optimizer:
         told = ledger.spent - len(ledger.out)
         return f"<Optimizer: {told} of {self._max_evals} evaluations told, {len(ledger.out)} pending>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A solver is made of generators, which cannot be copied; the copy replays it."""
-        return vars(self) | {"_proposer": None, "_mutex": None}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Plain records, from which a copy replays the solver. With a journal, the copy reads that file."""
+        ledger = self._ledger
+        records = {
+            "journal": ledger.path and str(ledger.path),
+            "text": None if ledger.path else ledger.book.text(),
+        }
+        return reduced("Optimizer", setup_state(self._problem, self._options) | records)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _mutex=threading.Lock())
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> "Optimizer":
+        optimizer, (problem, options) = cls.__new__(cls), read_setup(state)
+        optimizer._set_up(problem, options, state["journal"])
+        if state["text"]:
+            optimizer._ledger.book = Book.from_text(state["text"], problem.description, problem._allows)
+        return optimizer
 
     @contextmanager
     def _held(self) -> Iterator[Book]:
@@ -325,6 +342,7 @@ class Optimizer:
 
     def _conclude(self, proposer: Proposer) -> Result:
         result = self._result(proposer, None)
+        self._ledger.book.note_bias(noise_biases(result.history))
         self._ledger.book.finish(result.status, result.message, result.nit)
         return result
 
@@ -343,3 +361,6 @@ class Optimizer:
 
     def _matrix(self, points: list[Array]) -> Array:
         return np.array(points, dtype=float).reshape(len(points), self._problem.n_var)
+
+
+READERS["Optimizer"] = Optimizer._from_state

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dmsopt.analysis.estimates import noise_biases
 from dmsopt.api.ending import result_of, under_way
 from dmsopt.api.result import Result, Status
 from dmsopt.api.run import loop
@@ -25,6 +26,7 @@ from dmsopt.executors.cases import OverCases
 from dmsopt.executors.local import InProcess
 from dmsopt.executors.protocol import Evaluator
 from dmsopt.io.journal.file import Journal
+from dmsopt.io.run_plan import Condition
 from dmsopt.records.history import History, Snapshots
 from dmsopt.records.outcome import WARM_START, Evaluation, Outcome
 
@@ -88,7 +90,7 @@ class Run:
         try:
             with self.interrupts.armed(max_time), suppress(KeyboardInterrupt):
                 # The stopping rules of a problem file may hold already, on a journal or a cache.
-                if self._driver.evaluations and getattr(self._rules.callback, "_at_start", False):
+                if self._driver.evaluations and isinstance(self._rules.callback, Condition):
                     self._call_back()
                 if not self._driver.finished and not self._stopped():
                     self._evaluate(start_evaluator)
@@ -99,6 +101,7 @@ class Run:
             result = self._result(self.interrupts.status)
             if self._journal:
                 result.nit = max(result.nit, self._earlier_iterations)
+                self._journal.note_bias(noise_biases(result.history))
                 self._journal.finish(result.status, result.message, result.nit)
         except Exception as error:  # Ours, or the user's own from a callback or a cheap constraint.
             if self._journal:

@@ -1,12 +1,13 @@
 """Adding records to a journal. A ``Book`` keeps them in memory; a ``Journal`` is one that has a file."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 from dmsopt.core.arrays import Array
 from dmsopt.core.errors import DmsoptError, InputError
 from dmsopt.io.journal.contents import Ask, Change, Contents, Ending
+from dmsopt.io.journal.in_memory import contents_of
 from dmsopt.io.journal.lines import VERSION, encode, header_record
 from dmsopt.io.journal.records import Record, ask_record, outputs_record, run_record
 from dmsopt.problem.description import Description
@@ -33,6 +34,15 @@ class Book:
         self._first_description = description
         self._lines: list[bytes] = []
         self._held_back: list[bytes] | None = None
+
+    @classmethod
+    def from_text(cls, text: bytes, description: Description, allows: Callable[[Array], bool]) -> "Book":
+        """The book whose ``text`` this is, for the same problem with its functions."""
+        book, stored = cls(description), contents_of(text)
+        known = description.with_objectives(len(stored.description.objectives))
+        book._contents = stored.restated(known, {}, lambda run: allows(run.x))
+        book._lines = [text.partition(b"\n")[2]]
+        return book
 
     def text(self) -> bytes:
         """What the file of a book in memory would hold."""
@@ -128,9 +138,10 @@ class Book:
         self._contents.attribute(set(ids), source)
 
     def _runs(self, evaluation: Evaluation, outcomes: Sequence[Outcome]) -> list[Evaluation]:
-        return [
-            replace(evaluation, outcome=self._with_given(one, evaluation.x), formulas={}) for one in outcomes
-        ]
+        description = self.description
+        if len(outcomes) == 1 and outcomes[0] is evaluation.outcome and not description.parameter_names:
+            return [evaluation]
+        return [replace(evaluation, outcome=self._with_given(one, evaluation.x)) for one in outcomes]
 
     def _cases_stored(self, id: int) -> Collection[str]:
         view = self._contents.view
@@ -145,6 +156,8 @@ class Book:
 
     def _computed_line(self, evaluation: Evaluation) -> bytes:
         """The record of the values that its functions among the formulas have, if those are news."""
+        if not evaluation.formulas:
+            return b""
         description = self.description
         values: Outputs = {
             name: value
@@ -173,6 +186,12 @@ class Book:
         if ids:
             self._write(encode({"type": "void", "ids": sorted(ids)}), sync=True)
             self._contents.void(set(ids))
+
+    def note_bias(self, biases: Mapping[int, Sequence[Sequence[float]]]) -> None:
+        """Record, by id, each ``Evaluation.noise_bias`` at the end of a run."""
+        if biases and biases != self._contents.biases:
+            self._write(encode({"type": "bias", "values": list(biases.items())}))
+            self._contents.biases = dict(biases)
 
     def finish(self, status: str, message: str, nit: int) -> None:
         """Record how the run ended, unless it added nothing to a run that ended the same way."""

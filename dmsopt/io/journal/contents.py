@@ -1,6 +1,6 @@
 """What the lines of a journal amount to, under the problem that was stated last."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -98,12 +98,20 @@ class Contents:
     revisions: list[int] = field(default_factory=list)
     """For each amendment that a solver cannot take in as it runs, the number of asks before it."""
 
-    @cached_property
+    biases: dict[int, Sequence[Sequence[float]]] = field(default_factory=dict)
+    """By id, the ``Evaluation.noise_bias`` at the end of the last run of this problem."""
+    _view: View | None = field(default=None, init=False)
+    _viewed: int = field(default=0, init=False)
+
+    @property
     def view(self) -> View:
-        view = View(self.description, self.computed, self.outdated)
-        for run in self.runs:
-            view.add(run)
-        return view
+        """It takes in new runs only when it is asked for, which a run under way seldom does."""
+        if self._view is None:
+            self._view, self._viewed = View(self.description, self.computed, self.outdated), 0
+        for run in self.runs[self._viewed :]:
+            self._view.add(run)
+        self._viewed = len(self.runs)
+        return self._view
 
     @property
     def evaluations(self) -> list[Evaluation]:
@@ -116,7 +124,9 @@ class Contents:
         """The evaluations, with the runs of the coarse model that was used last."""
         coarse = self.view.coarse if self.description.surrogate_cost is not None else []
         latest = (e for e in coarse if e.outcome.variant == coarse[-1].outcome.variant)
-        return History(self.description, self.evaluations, latest)
+        biases = self.biases
+        evaluations = (replace(e, noise_bias=biases[e.id]) if e.id in biases else e for e in self.evaluations)
+        return History(self.description, evaluations, latest)
 
     @property
     def ids(self) -> set[int]:
@@ -158,8 +168,6 @@ class Contents:
             self._places.setdefault(run.id, []).append(len(self.runs))
         self.runs.append(run)
         self.withdrawn.discard(run.id)
-        if "view" in vars(self):
-            self.view.add(run)
         self.asked.pop(run.id, None)
         if run.id in self.partial and (run.outcome.variant.case is None or self.view.is_whole(run.id)):
             del self.partial[run.id]
@@ -255,7 +263,7 @@ class Contents:
         self._set_runs([run for run in self.runs if not cancelled(run)])
 
     def _forget_view(self) -> None:
-        vars(self).pop("view", None)
+        self._view = None
 
     def misfit(self, run: Evaluation) -> str | None:
         """How the sizes of ``run`` differ from the problem's, if they do."""
@@ -300,6 +308,7 @@ class Contents:
             asks=possible(self.asks),
             asked={ask.id: ask for ask in possible(self.asked.values())},
             computed=dict(self.computed),
+            biases={},
             partial={id: restate(e) for id, e in self.partial.items()},
             overruled={key: restate(e) for key, e in self.overruled.items()},
         )

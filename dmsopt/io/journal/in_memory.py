@@ -1,9 +1,10 @@
 """The text of a journal without its file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from dmsopt.io.journal.contents import Contents
 from dmsopt.io.journal.lines import VERSION, encode, header_record, scan
@@ -20,9 +21,12 @@ def contents_of(text: bytes) -> Contents:
     return contents
 
 
-def journal_text(description: Description, evaluations: Iterable[Evaluation]) -> bytes:
+def journal_text(
+    description: Description, evaluations: Iterable[Evaluation], biases: Mapping[int, Any]
+) -> bytes:
     """A journal in which ``description`` has just these evaluations."""
-    records = (record for e in evaluations for record in _records(e, description))
+    records = [record for e in evaluations for record in _records(e, description)]
+    records.append({"type": "bias", "values": list(biases.items())})
     return b"".join(map(encode, [header_record(Contents(description, VERSION), {}), *records]))
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from dmsopt.core.errors import JournalError
 from dmsopt.io.journal.contents import Change, Contents, Ending
 from dmsopt.io.journal.records import Record, problem_record, read_ask, read_outputs, read_problem, read_run
@@ -127,6 +129,8 @@ def _added(record: Any, contents: Any) -> Contents:
             contents.attribute(set(map(int, record["ids"])), str(record["source"]))
         case "computed":
             contents.computed[int(record["id"])] = read_outputs(record["values"])
+        case "bias":
+            contents.biases = {int(id): np.array(values, float).tolist() for id, values in record["values"]}
         case "hand out":
             contents.handed.add((int(record["id"]), str(record["case"])))
         case "ask":

@@ -137,7 +137,7 @@ def _check_order(what: str, was: tuple[str, ...], now: tuple[str, ...], may_rena
 def _respelt(stored: Contents, new: Description) -> dict[str, str]:
     """A column such as "Stress (MPa)" was stored under its own spelling while no goal needed it."""
     needed = list(dict.fromkeys(split_case(name, new.case_names)[0] for name in new.needed))
-    renamed = {}
+    renamed: dict[str, str] = {}
     for names in {
         tuple(run.outcome.outputs) for run in stored.runs if run.outcome.source or run.step == WARM_START
     }:

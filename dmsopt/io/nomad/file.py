@@ -14,6 +14,7 @@ from dmsopt.io.nomad.results import ResultFiles, find_cache
 from dmsopt.io.nomad.stopping import has_evaluated, sparing_uncounted, stopping_options, with_rule
 from dmsopt.io.nomad.syntax import Line, read_lines, reals
 from dmsopt.io.nomad.variables import Variables, read_nomad_variables
+from dmsopt.io.run_plan import FileOptions, Plan
 from dmsopt.problem.problem import Problem
 
 MAX_SAMPLE = 10**7
@@ -24,12 +25,19 @@ _METHODS = {"PSD_MADS_OPTIMIZATION": "psd-mads", "COOP_MADS_OPTIMIZATION": "coop
 Options = dict[str, Any]
 
 
-def read_nomad(text: str, path: Path) -> tuple[Problem, Options]:
-    """The problem and the options of the file at ``path``, whose text is given.
+class _NomadOptions(FileOptions):
+    """NOMAD's samples and the names of its files depend on the seed, which a run may still override."""
 
-    The option "prepare" does what must wait for a run, and for the command line's seed: it takes the
-    problem and the final options, and returns both with the samples, the cache and the "writers".
-    """
+    def __init__(self, options: Options, prepare: Callable[[Problem, Options], Plan]) -> None:
+        super().__init__(options)
+        self._prepare = prepare
+
+    def plan(self, problem: Problem, overrides: Options) -> Plan:
+        return self._prepare(problem, super().plan(problem, overrides).options)
+
+
+def read_nomad(text: str, path: Path) -> tuple[Problem, FileOptions]:
+    """The problem and the options of the file at ``path``, whose text is given."""
     parameters = Parameters(read_lines(text, path), path)
     types, cache = output_types(parameters), find_cache(parameters)
     variables = read_nomad_variables(parameters, lambda: best_point(cache, types) if cache else None)
@@ -38,16 +46,14 @@ def read_nomad(text: str, path: Path) -> tuple[Problem, Options]:
         problem = Problem(**arguments)
     options = stopping_options(parameters, variables, types) | _settings(parameters)
     sample, files = _sample(parameters, variables), ResultFiles(parameters, types, cache)
-    if sample or files.wanted or "CNT_EVAL" in types:
 
-        def prepare(problem: Problem, options: Options) -> tuple[Problem, Options]:
-            options = sparing_uncounted(parameters, types, options)
-            problem, options = sample(problem, options) if sample else (problem, options)
-            return problem, files.begin(problem, options)
+    def prepare(problem: Problem, options: Options) -> Plan:
+        options = sparing_uncounted(parameters, types, options)
+        problem, options = sample(problem, options) if sample else (problem, options)
+        return files.begin(problem, options)
 
-        options["prepare"] = prepare
     parameters.warn()
-    return problem, options
+    return problem, _NomadOptions(options, prepare)
 
 
 def _settings(parameters: Parameters) -> Options:

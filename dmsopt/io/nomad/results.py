@@ -16,6 +16,7 @@ from dmsopt.io.nomad.keywords import Parameters
 from dmsopt.io.nomad.rows import Rows, foreign_fields, words
 from dmsopt.io.nomad.stopping import ResultSoFar
 from dmsopt.io.nomad.syntax import Line
+from dmsopt.io.run_plan import Plan
 from dmsopt.io.tables.warm_start import Several
 from dmsopt.problem.problem import Problem
 
@@ -61,10 +62,10 @@ class ResultFiles:
             self._form = " ".join(line.values[1:]) or self._form
             if foreign := foreign_fields(self._form):
                 parameters.note(line, f"there is no value for {', '.join(foreign)}; '-' takes its place")
-        self.wanted = bool(self._cache or self._writers(0, None))
+        self._writers(0, None)  # This refuses names that would overwrite an input.
 
-    def begin(self, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
-        """Remove the files of the last run. Returns ``options`` with the writers and the cache's points."""
+    def begin(self, problem: Problem, options: dict[str, Any]) -> Plan:
+        """Remove the files of the last run. The plan has their writers, and the cache as a warm start."""
         given = options.get("warm_start")
         start = Path(given).expanduser().resolve() if given else None
         writers, more = self._writers(options.get("seed", 0), start), {}
@@ -77,7 +78,7 @@ class ResultFiles:
             if cache.exists() and read_cache(cache, problem.description):
                 more["warm_start"] = Several([cache, start] if start else [cache])
             writers.append(Writer(cache, partial(self._cached, cache)))
-        return options | more | {"writers": writers}
+        return Plan(problem, options | more, writers)
 
     def _writers(self, seed: int, warm_start: Path | None) -> list[Writer]:
         texts: dict[str, Callable[[Path], Text]] = {

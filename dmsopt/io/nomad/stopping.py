@@ -12,6 +12,7 @@ from dmsopt.core.errors import InputError
 from dmsopt.io.nomad.keywords import Parameters
 from dmsopt.io.nomad.syntax import Line, array, real, reals
 from dmsopt.io.nomad.variables import Variables
+from dmsopt.io.run_plan import Condition
 from dmsopt.records.history import History
 
 
@@ -32,10 +33,8 @@ Rule = tuple[Line, Callable[[ResultSoFar], Any]]
 """A line of the file, and whether it stops the run so far."""
 
 
-class Rules:
+class Rules(Condition):
     """A callback that stops at the first rule which holds, and names it."""
-
-    _at_start = True
 
     def __init__(self, rules: list[Rule]) -> None:
         self.rules = rules

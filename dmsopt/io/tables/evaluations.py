@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmsopt.blackbox.absent import LeftBehind
 from dmsopt.blackbox.program.executable import Executable
 from dmsopt.core.arrays import Array
 from dmsopt.core.cells import FAILURE
@@ -73,7 +74,7 @@ class Readings:
 def failure_mark(problem: Problem | Description) -> float | None:
     """The number that stands for a failure in the problem's tables."""
     program = problem.fun if isinstance(problem, Problem) else None
-    return program.failure_value if isinstance(program, Executable) else FAILURE
+    return program.failure_value if isinstance(program, Executable | LeftBehind) else FAILURE
 
 
 def case_key(description: Description) -> str:

@@ -19,7 +19,7 @@ from dmsopt.core import checks
 from dmsopt.core.errors import InputError
 from dmsopt.io.naming import default_name
 from dmsopt.io.toml import values
-from dmsopt.io.toml.data import read_parameter
+from dmsopt.io.toml.parameters import read_parameter
 from dmsopt.io.toml.values import Misplaced, at, check_keys, entries, flag, line_of, number
 from dmsopt.io.toml.variables import read_variable_table
 from dmsopt.problem.constraints.text import ConstraintError

@@ -50,9 +50,12 @@ class NoiseBias:
         signs = [*description.signs, *(side.sign for side in description.sides)]
         self._signs = np.array(signs)[columns]
         self._designs: dict[int, _Design] = {}
+        self._stored: dict[int, Array] = {}
         self._residuals: dict[_Shapes, list[tuple[Array, Array]]] = {}
 
     def add(self, row: int, e: Evaluation) -> None:
+        if e.noise_bias is not None and np.shape(e.noise_bias) == (2, len(self._columns)):
+            self._stored[row] = np.array(e.noise_bias)
         outputs = e.outcome.outputs
         found = {name: find_output(outputs, name) for name in self._goals.outputs_read(e.x, outputs)}
         shapes = tuple((name, np.shape(value)) for name, value in found.items())
@@ -71,7 +74,8 @@ class NoiseBias:
 
     def estimate(self, rows: Indices) -> tuple[Array, Array]:
         """The bias of one evaluation and its standard error, in the units and the sense of the user."""
-        found = np.reshape([self._of(self._designs[row]) for row in rows.tolist()], (len(rows), 2, -1))
+        each = [self._stored[r] if r in self._stored else self._of(self._designs[r]) for r in rows.tolist()]
+        found = np.array(each)
         return found[:, 0], found[:, 1]
 
     def _of(self, design: _Design) -> tuple[Array, Array]:

@@ -146,6 +146,12 @@ class Estimator:
             self._table[_ERROR, rows] = np.hypot(self._table[_ERROR, rows], doubt)
         return rows
 
+    def biases(self) -> Array:
+        """(rows, 2, columns): the bias of noise that was taken off each value, and its standard error."""
+        if not (self._bias and self.noisy.any()):
+            return np.zeros((len(self), 2, len(self.names)))
+        return np.stack(self._bias.estimate(np.arange(len(self))), axis=1)
+
     def objectives(self, values: Array) -> Array:
         """(·, q) from rows of ``values``, as they are to be minimized."""
         return values[..., : len(self.description.objectives)] * self.description.signs
