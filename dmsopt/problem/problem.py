@@ -205,9 +205,9 @@ class Problem:
         size such as 0.5 or a percentage such as "2%". Each is uniform within ± that much, whatever the
         bounds, steps and cheap constraints.
         """
-        # The samplers belong to a higher layer, which needs this class.
-        experiments = importlib.import_module("dmsopt.engine.experiments")
-        return experiments.sample(self, count, seed, around, tolerances)
+        from dmsopt.engine.experiments import sample
+
+        return sample(self, count, seed, around, tolerances)
 
     def _allows(self, x: Array) -> bool:
         """Whether ``x`` is within the bounds, on the steps, and meets the cheap constraints."""
