@@ -18,14 +18,24 @@ from dmsopt.records.outcome import Evaluation
 REPEAT = "repeat"
 """The ``step`` of an evaluation at a point that has been evaluated before."""
 
-_SHARE = 0.25  # The most repeats for each new point.
+_REPEATS_PER_POINT = 0.25
+"""The most repeats for each new point, so that four fifths of the budget go to new points."""
 _RETEST = 3.0  # While no noise has shown, a repeat looks for it whenever the run has grown by this factor.
-_ALONE = 0.7  # Standard error over noise. Below this, neighbours tell as much as a repeat would.
-_ODD = 1.5  # The same ratio, above which a value may be an outlier.
-_CONTENDERS = 256  # The most points that are weighed for a repeat; it bounds the cost.
-_TRIES = 3  # A point whose repeats failed so often is left alone.
-_LEVELS, _PROBES = 10, 4  # An output with so few values gets so many more tests; a fair coin passes 1 in 16.
-_GOLDEN = 0.618  # Its multiples spread evenly over [0, 1).
+_WORTH_A_REPEAT = 0.7
+"""A point is repeated only if its standard error is above this share of the noise. Below that, its neighbours
+tell as much as a repeat would."""
+_OUTLIER_ERROR = 1.5
+"""A standard error of more than this many deviations of the noise shows that a value may be an outlier."""
+_MOST_WEIGHED = 256
+"""The most points that are weighed for a repeat, which bounds the cost."""
+_MOST_FAILED_REPEATS = 3
+"""A point whose repeats have failed this often is not repeated again."""
+_LEVELS = 10
+"""An output that seems exact but takes at most this many values may be a count that is left to chance."""
+_PROBES = 4
+"""The further repeats that test an output with few values. A fair coin passes them once in 16 times."""
+_GOLDEN = 0.618
+"""The golden ratio's fraction, whose multiples spread evenly over [0, 1)."""
 
 
 class NoisyScheduler(Scheduler):
@@ -52,9 +62,9 @@ class NoisyScheduler(Scheduler):
     def wants_repeats(self) -> bool:
         """Whether evaluations would still teach something if there were no new point."""
         front = self._state.barrier.feasible or self._state.barrier.infeasible
-        if not self._estimator.noisy.any() and self._estimator.repeats >= _TRIES:
+        if not self._estimator.noisy.any() and self._estimator.repeats >= _MOST_FAILED_REPEATS:
             return False
-        return any(self._failures[row] < _TRIES for row in front.rows.tolist())
+        return any(self._failures[row] < _MOST_FAILED_REPEATS for row in front.rows.tolist())
 
     def take(self, room: int) -> list[tuple[int, str]]:
         context, cache = self._context, self._cache
@@ -66,7 +76,7 @@ class NoisyScheduler(Scheduler):
             context.batch_size -= len(repeats) * (not context.asynchronous)
             taken = super().take(room - len(repeats))
             context.batch_size = batch_size
-        self._credit += _SHARE * len(taken)
+        self._credit += _REPEATS_PER_POINT * len(taken)
         if (full or self.finished) and self.wants_repeats:
             repeats += self._choose(room - len(repeats) - len(taken), spare=True)
         self._rows |= {(cache.X[row].tobytes(), True): row for row, _ in taken}
@@ -136,12 +146,14 @@ class NoisyScheduler(Scheduler):
         made = estimator.evaluations
         due = math.sqrt(made) if estimator.noisy.any() else 1 + math.log(made, _RETEST)
         lacking = count if spare else math.floor(due) - estimator.repeats - len(self._repeating)
-        rows = self._in_doubt(0 if spare else _ALONE) if estimator.noisy.any() else []
+        rows = self._in_doubt(0 if spare else _WORTH_A_REPEAT) if estimator.noisy.any() else []
         rows = list(dict.fromkeys(self._suspects() + rows))
         if lacking > len(rows):
             rows += [row for row in self._least_sure() if row not in self._repeating and row not in rows]
             del rows[lacking:]
-        rows = [row for row in rows if row not in self._repeating and self._failures[row] < _TRIES][:count]
+        rows = [
+            row for row in rows if row not in self._repeating and self._failures[row] < _MOST_FAILED_REPEATS
+        ][:count]
         self._repeating.update(rows)
         return rows
 
@@ -189,9 +201,9 @@ class NoisyScheduler(Scheduler):
         )
         if front:
             could &= (F - reach < front.F.max(axis=0)).any(axis=1)
-        which = np.flatnonzero(could)[-_CONTENDERS:]
+        which = np.flatnonzero(could)[-_MOST_WEIGHED:]
         if front and which.size:
             which = which[front_margin(front.F, F[which] - reach[which])[0] > 0]
-            sure = np.isin(rows[which], front.rows) & (unsure[which] < _ODD)
+            sure = np.isin(rows[which], front.rows) & (unsure[which] < _OUTLIER_ERROR)
             which = which[~sure | (len(which) > sure.sum())]
         return rows[which[np.argsort(-unsure[which], kind="stable")]].tolist()

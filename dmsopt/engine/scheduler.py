@@ -10,7 +10,9 @@ import numpy as np
 from dmsopt.engine.steps import Batch, Context, Gain, Reply, Solver, Step
 from dmsopt.records.outcome import Evaluation
 
-_IDLE_STEPS = 8  # Steps begun in a row without a new point before we let the caller look up.
+_IDLE_STEPS = 8
+"""After this many steps in a row without a new point, ``take`` returns, so that its caller can look at the
+clock and the signals."""
 
 
 class _Job:

@@ -10,9 +10,14 @@ from scipy.spatial.distance import cdist
 from dmsopt.core.arrays import Array
 from dmsopt.models.surrogate import magnitude, query_points, training_data
 
-_NUGGET = 1e-10  # Keeps the system solvable when points nearly coincide.
-_TAIL_RIDGE = 1e-6  # A slope that the points do not determine (they lie in a subspace) becomes 0.
-_CUBIC_SHARE = 0.3  # In the additive kernel, it takes up what interaction there is.
+_NUGGET = 1e-10
+"""Added to the kernel's diagonal, to keep the system solvable when points nearly coincide."""
+_TAIL_RIDGE = 1e-6
+"""The ridge on the linear tail. It sets a slope to 0 where the points lie in a subspace and do not determine
+it."""
+_CUBIC_SHARE = 0.3
+"""The weight of the cubic term in the additive kernel, which takes up what interaction there is between
+variables."""
 
 
 class Interpolant:

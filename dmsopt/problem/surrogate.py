@@ -34,8 +34,8 @@ def read_surrogate_cost(given: Any, surrogate: Any) -> float | None:
         return None
     if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < 1:
         raise InputError(
-            f"surrogate_cost must be at least 0 and below 1, not {reprlib.repr(given)}; it is the time of a "
-            "coarse run over that of a full one, such as 0.05 for a model that is 20 times faster"
+            f"surrogate_cost must be a number of at least 0 and below 1, not {reprlib.repr(given)}; it is "
+            "the time of a coarse run over that of a full one, such as 0.05 for a model 20 times faster"
         )
     if surrogate is None:
         raise InputError(

@@ -20,7 +20,9 @@ from dmsopt.models.subproblems.trust_region import trust_region_step
 Models: TypeAlias = tuple[Array, Array, Array]
 """c (k,), g (k, n) and H (k, n, n) of k quadratics in the step from the centre."""
 
-_MOST_POINTS = 1000  # (n + 1)(n + 2) at n = 30; beyond it one fit would take seconds.
+_MOST_POINTS = 1000
+"""The most points in a model: the (n + 1)(n + 2) that 30 variables call for. With more, one fit would take
+seconds."""
 
 
 @dataclass(frozen=True, kw_only=True)

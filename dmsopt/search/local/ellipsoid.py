@@ -5,7 +5,8 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.engine.space import Space
 
-_LARGEST = 1e15  # An objective with no minimum would otherwise double the radius until it overflows.
+_LARGEST = 1e15
+"""The largest radius. An objective with no minimum would otherwise double the radius until it overflows."""
 
 
 def halfspaces(space: Space, u: Array, variables: Indices) -> tuple[Array, Array]:

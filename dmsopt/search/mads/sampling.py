@@ -6,7 +6,8 @@ from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.engine.cache import Cache, smallest
 from dmsopt.engine.state import Centre, State
 
-_FAR = 1e19  # A bound this far out stands for none.
+_FAR = 1e19
+"""A bound this far out stands for no bound, as many users write 1e20 for that."""
 
 
 def finite_bounds(state: State, centre: Centre, reach: Array) -> tuple[Array, Array]:

@@ -20,7 +20,6 @@ class _Scout(NamedTuple):
     row: int
     ratings: tuple[Rating, ...]
     stalls: int = 0
-    """A descent ends after this many stalls in a row, plus n / 4: enough to shrink the radius to a third."""
 
 
 @dataclass
@@ -38,7 +37,8 @@ class ScoutSearch:
     matters about as often."""
     sampled: float = 0.15
     """The share of scouts that are replaced by a random point, from which later scouts may start."""
-    stalls: int = 3  # Plus n/4, in a row, end a descent: enough to shrink the radius to a third.
+    stalls: int = 3
+    """A descent ends after this many stalls in a row, plus n / 4: enough to shrink the radius to a third."""
     least_progress: float = 0.02
     """A step is a stall if it covers less than this share of the way left to the front, since the descent
     would take too long."""

@@ -18,7 +18,8 @@ from dmsopt.models.training import evenly_spaced
 from dmsopt.search.surrogate.selection import Scores
 from dmsopt.search.surrogate.simulator import CorrectedSimulator
 
-_MOST_POINTS = 500  # A prediction costs in proportion to the points fitted.
+_MOST_POINTS = 500
+"""The most points in a model, since each prediction costs in proportion to them."""
 
 
 def training_rows(cache: Cache, u: Array) -> Indices:
