@@ -1,7 +1,6 @@
-"""How busy 16 real slots are with a sleeping blackbox, and how soon local workers start.
+"""How busy 16 real slots are with a sleeping blackbox, and how many of 6 licences are in use.
 
-python -m profiles.busy [local] [joined] [simulated] [nsga2] [--synchronous] [--seeds 0 1 2]
-python -m profiles.busy --start [CHECKOUT ...]
+python -m profiles.busy [local] [joined] [simulated] [nsga2] [licences] [--synchronous] [--seeds 0 1 2]
 
 Each run is added to results/busy.jsonl. With no argument, what is stored there is printed.
 """
@@ -9,8 +8,6 @@ Each run is added to results/busy.jsonl. With no argument, what is stored there 
 import argparse
 import json
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,15 +17,14 @@ from typing import Any
 import moocore
 import numpy as np
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Scheduler, SpecCluster, Worker
 
 import dmsopt
 from dmsopt.core.arrays import Array
 from profiles.scaling import OVERHEAD
 
 RESULTS = Path(__file__).parent / "results" / "busy.jsonl"
-SLOTS, EVALUATIONS, SECONDS, SIGMA = 16, 1000, 0.3, 0.7
-START = "import dmsopt; dmsopt.minimize(lambda x: x[0], [(0, 1)], x0=[[0], [1]], max_evals=2, workers=2)"
+SLOTS, EVALUATIONS, SECONDS, SIGMA = 16, 1000, 2.0, 0.7
 
 
 def convex(x: Array) -> tuple[float, float]:
@@ -60,11 +56,11 @@ def joined() -> Iterator[Client]:
         yield client
 
 
-def ours(fun: Any, **options: Any) -> tuple[Array, Array, Array]:
+def ours(fun: Any, budget: int = EVALUATIONS, **options: Any) -> tuple[Array, Array, Array]:
     history = dmsopt.minimize(
-        PROBLEM.replace(fun=fun), method="auto-fast", max_evals=EVALUATIONS, progress=False, **options
+        PROBLEM.replace(fun=fun), method="auto-fast", max_evals=budget, progress=False, **options
     ).history
-    if len(history) < EVALUATIONS:
+    if len(history) < budget:
         raise SystemExit("the run was interrupted")
     return history.started, history.finished, history.F
 
@@ -103,7 +99,7 @@ def others_cpu() -> float:
 
 def busy(where: str, asynchronous: bool, seed: int) -> None:
     """From the first start to the last finish, so slow starters and the tail count against us."""
-    options = {"asynchronous": asynchronous, "seed": seed}
+    options: dict[str, Any] = {"asynchronous": asynchronous, "seed": seed}
     before = time.time(), others_cpu()
     if where == "simulated":
         simulation = dmsopt.Simulation(SECONDS, sigma=SIGMA, overhead=OVERHEAD)
@@ -125,17 +121,22 @@ def busy(where: str, asynchronous: bool, seed: int) -> None:
     store(run, seed=seed, percent_busy=100 * share, seconds=seconds, score=score, cores_of_others=others)
 
 
-def start(checkouts: list[Path]) -> None:
-    """A whole script with two evaluations. The first turn fills the caches."""
-    for turn in range(6):
-        for checkout in checkouts:
-            before = time.perf_counter()
-            subprocess.run([sys.executable, "-c", START], cwd=checkout, check=True)
-            if turn:
-                store(
-                    f"start, {'here' if checkout == Path() else checkout.name}",
-                    seconds=time.perf_counter() - before,
-                )
+def licences(seed: int) -> None:
+    """Two workers of eight threads have one licence and five, and each evaluation needs one."""
+    loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    workers = {
+        count: {"cls": Worker, "options": loopback | {"nthreads": 8, "resources": {"licence": count}}}
+        for count in (1, 5)
+    }
+    with SpecCluster(workers, {"cls": Scheduler, "options": loopback}) as cluster:
+        options: dict[str, Any] = {
+            "client": cluster,
+            "resources": {"licence": 1},
+            "asynchronous": True,
+            "seed": seed,
+        }
+        started, finished, _ = ours(sleeping(PROBLEM.fun), EVALUATIONS // 5, **options)
+    store("licences", seed=seed, in_use=(finished - started).sum() / (finished.max() - started.min()))
 
 
 def store(run: str, **figures: float) -> None:
@@ -145,16 +146,16 @@ def store(run: str, **figures: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("where", nargs="*", choices=["local", "joined", "simulated", "nsga2", []])
+    parser.add_argument("where", nargs="*", choices=["local", "joined", "simulated", "nsga2", "licences", []])
     parser.add_argument("--synchronous", action="store_true")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
-    parser.add_argument("--start", type=Path, nargs="*", help="other checkouts to compare with")
     options = parser.parse_args()
     for where in options.where:
         for seed in options.seeds:
-            busy(where, not options.synchronous, seed)
-    if options.start is not None:
-        start([Path(), *options.start])
+            if where == "licences":
+                licences(seed)
+            else:
+                busy(where, not options.synchronous, seed)
     records = [json.loads(line) for line in RESULTS.read_text().splitlines()]
     for run in dict.fromkeys(record["run"] for record in records):
         same = [record for record in records if record["run"] == run]

@@ -1,11 +1,11 @@
 """Simulated time to a good front against the number of workers: python -m profiles.scaling
 
-The goal of each method is the score that it reaches with one worker in 100(n + 1) evaluations.
+The goal of each method is the score that it reaches with one worker in 30(n + 1) evaluations.
 Evaluations take 10 s on average, log-normally with σ = 0.7; the solver's CPU time is charged.
 """
 
-import argparse
 import bisect
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,11 @@ from profiles.figures import FIGURES
 
 OVERHEAD = 0.002
 """An allowance, in seconds of the driver's time, for sending each point; profiles.busy checks the result."""
-WORKERS = (8, 32, 128, 512, 1024)
+WORKERS = (8, 32, 128)
+MANY_WORKERS = (32, 128, 512)
+"""For the share of time that they are busy, which costs less to measure."""
+PROBLEMS = ("FENCED_SPHERES", "CURVED_CONVEX", "FES2")
+SEEDS = (1, 2, 3)
 METHODS = {"auto": True, "parallel-boostdms": False}
 """Whether each runs asynchronously."""
 RESULTS = Path(__file__).parent / "results" / "scaling.json"
@@ -29,7 +33,7 @@ RESULTS = Path(__file__).parent / "results" / "scaling.json"
 def time_to(name: str, method: str, workers: int, goal: float | None, seed: int) -> tuple[float, float]:
     """Simulated seconds until the score ``goal``, infinite if never, and the score at the end."""
     problem = problems.get(name)
-    budget = 100 * (problem.n_var + 1)
+    budget = 30 * (problem.n_var + 1)
     values: list[Any] = []
     reached = []
 
@@ -39,11 +43,11 @@ def time_to(name: str, method: str, workers: int, goal: float | None, seed: int)
         f, g = outputs if problem.n_con else (outputs, [])
         if np.all(np.asarray(g) <= 0):
             values.append(f)
-            if goal is not None and len(values) % 100 == 0 and scoring.score(name, values) >= goal:
+            if goal is not None and len(values) % 25 == 0 and scoring.score(name, values) >= goal:
                 reached.append(True)
         return outputs
 
-    history = dmsopt.minimize(
+    result = dmsopt.minimize(
         problem.replace(fun=watched),
         method=method,
         seed=seed,
@@ -53,7 +57,10 @@ def time_to(name: str, method: str, workers: int, goal: float | None, seed: int)
         simulate=dmsopt.Simulation(10, sigma=0.7, overhead=OVERHEAD),
         callback=lambda result: bool(reached),
         progress=False,
-    ).history
+    )
+    if result.status == "interrupted":
+        raise SystemExit("the run was interrupted")
+    history = result.history
     order = np.argsort(history.finished)
     F = np.where(history.feasible[:, None], history.F, np.nan)[order]
     score = scoring.score(name, F)
@@ -62,20 +69,15 @@ def time_to(name: str, method: str, workers: int, goal: float | None, seed: int)
     return float(history.finished[order[first]]) if first < len(F) else np.inf, score
 
 
-def measure(names: list[str], workers: list[int], seeds: int) -> dict[str, dict[str, list[float]]]:
-    speedups: dict[str, dict[str, list[float]]] = {
-        method: {str(w): [] for w in workers} for method in METHODS
-    }
-    for method, table in speedups.items():
-        for name, seed in ((name, seed) for name in names for seed in range(1, seeds + 1)):
-            alone, goal = time_to(name, method, 1, None, seed)
-            for w in workers:
-                if seed == 1 or w <= 32:  # The large clusters cost most of the CPU time.
-                    table[str(w)].append(round(alone / time_to(name, method, w, goal, seed)[0], 2))
-            print(
-                method, name, seed, [table[str(w)][-1] for w in workers if seed == 1 or w <= 32], flush=True
-            )
-    return speedups
+def speedups(method: str) -> dict[str, list[float]]:
+    """For each number of workers, a figure for each problem and seed; 0 if the goal was not reached."""
+    table: dict[str, list[float]] = {str(workers): [] for workers in WORKERS}
+    for name, seed in itertools.product(PROBLEMS, SEEDS):
+        alone, goal = time_to(name, method, 1, None, seed)
+        for workers in WORKERS:
+            table[str(workers)].append(round(alone / time_to(name, method, workers, goal, seed)[0], 2))
+        print(method, name, seed, [figures[-1] for figures in table.values()], flush=True)
+    return table
 
 
 def utilization(workers: int, seconds: float) -> float:
@@ -110,9 +112,9 @@ def draw(results: dict[str, Any]) -> None:
             [*map(int, table)], [*table.values()], label=f"evaluations of {seconds} s", **series_style(i)
         )
     right.set(ylim=(0, 1.05), ylabel="Share of time busy", title="Workers of asynchronous auto, simulated")
-    for ax in (left, right):
+    for ax, ticks in (left, (1, *WORKERS)), (right, MANY_WORKERS):
         ax.set_xscale("log", base=2)
-        ax.set_xticks([1, *WORKERS], ["1", *map(str, WORKERS)])
+        ax.set_xticks(ticks, [*map(str, ticks)])
         ax.set_xlabel("Workers")
         ax.grid(alpha=0.25)
         ax.legend()
@@ -120,20 +122,17 @@ def draw(results: dict[str, Any]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2)
-    options = parser.parse_args()
-    names = [name for name, problem in problems.TUNING.items() if 8 <= problem.n_var <= 12]
-    names += ["ZDT4", "ZDT6", "DTLZ2", "FES2", "WFG2", "WFG6", "I1"]
-    results = {
-        "problems": names,
-        "speedup": measure(names, list(WORKERS), options.seeds),
-        "busy": {str(s): {str(w): utilization(w, s) for w in WORKERS} for s in (10, 1)},
+    results: dict[str, Any] = {
+        "problems": PROBLEMS,
+        "speedup": {method: speedups(method) for method in METHODS},
+        "busy": {str(s): {str(w): utilization(w, s) for w in MANY_WORKERS} for s in (10, 1)},
     }
     RESULTS.write_text(json.dumps(results) + "\n")
     draw(results)
-    for method, table in results["speedup"].items():  # type: ignore[attr-defined]
-        print(method, {w: float(np.median(values)) for w, values in table.items()})
+    for method, table in results["speedup"].items():
+        print(
+            method, {w: np.percentile(values, [25, 50, 75]).round(1).tolist() for w, values in table.items()}
+        )
     print("busy", results["busy"])
 
 

@@ -90,4 +90,4 @@ def test_a_file_that_cannot_be_refreshed_is_named_once_and_the_others_go_on(tmp_
     calls, journal = [], tmp_path / "journal.jsonl"
     task = Task([refused, lambda result: seen.write_text(str(result.nfev))], interval=0)
     dmsopt.minimize(f, [(-5, 5)], max_evals=4, journal=journal, progress=[Refresher(journal, [task])])
-    assert capfd.readouterr().err == "dmsopt: warning: cannot write front.csv: it is open\n"
+    assert capfd.readouterr().err.splitlines() == ["dmsopt: warning: cannot write front.csv: it is open"]
