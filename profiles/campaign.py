@@ -107,7 +107,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     add("--problems", nargs="+", metavar="NAME", help="only these problems of the set")
     add("--solvers", nargs="+", choices=SOLVERS, help="default: auto, and the peers with records on the set")
     add("--rerun", nargs="+", choices=SOLVERS, default=[], metavar="SOLVER", help="forget its runs first")
-    add("--against", metavar="SOLVER", help="print paired differences from its records, such as auto-0.1")
+    add("--against", metavar="SOLVER", help="print paired differences from its records")
     add("--seeds", type=int, default=1, help="use the seeds 1 to SEEDS (default 1)")
     add("--budget", type=int, default=100, help="in units of n + 1 evaluations (default 100)")
     add("--jobs", type=int, default=1, help="runs at a time (default 1)")

@@ -1,7 +1,7 @@
 """Noisy problems: what the returned points are truly worth, and how honest their reported values are.
 
 ``python -m profiles.noise`` makes the runs that results/noise/ lacks and prints the tables of
-docs/benchmarks/noise.md. The solvers whose names end in 0.1 need that release of dmsopt on the path.
+docs/benchmarks/noise.md.
 """
 
 import argparse
@@ -133,8 +133,6 @@ SOLVERS = {
     "noisy": ours(noisy=True),
     "auto": ours(),
     "noise-free": ours(),
-    "auto-0.1": ours(),
-    "noise-free-0.1": ours(),
     "nsga2-20": theirs(peer("evolutionary.nsga2", population=20)),
     "tpe": theirs(peer("bayesian.tpe")),
     "gp-sampler": theirs(_gp_sampler),
@@ -143,9 +141,7 @@ SOLVERS = {
 
 def measure(case: Case, solver: str, name: str, seed: int) -> dict[str, Any]:
     """One run. ``score`` is the true score of what it returned, or for one objective the true error in σ."""
-    if solver.endswith("0.1") == hasattr(dmsopt, "Choice") and SOLVERS[solver].__qualname__[:4] == "ours":
-        raise SystemExit(f"{solver} needs another release of dmsopt than the one that is imported")
-    noisy = Noisy(name, "none" if solver.startswith("noise-free") else case.kind, seed)
+    noisy = Noisy(name, "none" if solver == "noise-free" else case.kind, seed)
     run = Recorder(noisy.problem.replace(fun=noisy))
     with threadpool_limits(1):
         X, F, errors = SOLVERS[solver](run, case.budget * (noisy.problem.n_var + 1), seed)
@@ -200,7 +196,7 @@ def table(case: str, names: list[str]) -> str:
         if solver != "noisy" and shared:
             if not single:
                 against = f"{paired.difference(scores['noisy'], score):+.3f}"
-            elif not solver.startswith("noise-free"):
+            elif solver != "noise-free":
                 against = f"{np.median(shared) / middle:.2f}"
         cells = [solver, str(len(score)), f"{middle:.3f}", against]
         for column in columns:
