@@ -19,7 +19,6 @@ SETS = {
 }
 LABELS = {
     "auto": '"auto"',
-    "auto-0.1": '"auto" of 0.1',
     "nomad": "NOMAD",
     "parallel-boostdms": '"parallel-boostdms"',
     "nsga2-20": "NSGA-II, 20",
@@ -91,7 +90,7 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
-    print(leads("auto-0.1"), leads("auto-fast"), leads("gp-sampler"), sep="\n\n")
+    print(leads("auto-fast"), leads("gp-sampler"), sep="\n\n")
     for name, heading in SETS.items():
         print(f"\n{heading}\n\n{table(name)}")
     draw()

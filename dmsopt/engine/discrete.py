@@ -1,4 +1,18 @@
-"""Polling discrete variables: the neighbours of a point, and the extended poll of its other levels."""
+"""Polling discrete variables: the neighbours of a point, and the extended poll of its other levels.
+
+A poll tries up to eight new levels of each choice, the most alike first.
+
+A level often looks bad until the numbers have adapted to it. So after a failed poll, the DMS and MADS
+methods make an *extended poll*. They take the best point that differs from the centre in one choice, and
+poll its numbers from the initial frame, until a success, two failed polls or 20 polls. Each set of levels
+is followed once. ``Poll(extended=False)`` turns this off; ``"auto"`` does so, because its own searches do
+the job.
+
+Neighbourhoods from a learnt distance, and the extended poll, are the ideas of CatMADS (Audet et al. 2025).
+It learns its distances by cross-validation, and its prototype follows the neighbours within 5% of the best
+value. We follow the best neighbour, a rule that needs no scale and suits a front. Its convergence results
+are not claimed here.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

@@ -1,4 +1,28 @@
-"""How alike the levels of each unordered choice are, as learnt from the points of a run."""
+"""How alike the levels of each unordered choice are, as learnt from the points of a run.
+
+Solvers number the levels by a digest of their names. With the same seed, every method therefore evaluates
+the same designs however the levels are listed. Renaming a level changes a run as another seed does.
+
+Steps, directions and gradients involve only the variables that have an order. Until something has been
+learnt, all levels are equally far apart. The first points take each level equally often, and ``"auto"``
+starts with n + 7 of them, also for one objective.
+
+The levels have places in a plane, which ``models/gp/covariance.py`` defines. A level with one point or none
+stays at the origin, since a single value could be explained by any place. The run fits the places at 8
+values, and again whenever their number has grown by 40%. A fit takes at most 100 points, those furthest
+from earlier ones, and six outputs: the objectives, then the constraints most often broken. The places are
+then scaled to the spread of a number over its range, and moved at random by half their uncertainty.
+
+The numeric properties of a choice are further coordinates of its levels, in every Gaussian process and in
+the front's local models. So parts that were never tried can be predicted. Each property is scaled to a
+range of 1, by its logarithm if it is positive and spans more than a factor of 20, and has a length scale of
+its own. More than eight are reduced to their principal components. The learnt place stays beside them, for
+what they leave out.
+
+The front's local models see each level as its place, so points at one level inform alike ones, and they see
+an inactive number at mid-range. Mutations and restarts draw alike levels more often. Trust regions, CMA-ES,
+Nelder-Mead and quadratic models keep the levels, and use only points that have them.
+"""
 
 import numpy as np
 

@@ -74,6 +74,11 @@ class Mesh:
     and Tribes 2016) a success enlarges only the variables that it moved by over a tenth of their frame.
     A ``fineness`` above 1 lets the first searches resolve more than the frame, and keeps rounded
     poll directions independent. No frame grows past ``largest``.
+
+    Sizes are fractions of the variable's range or, if it lacks a bound, of its starting value (of 1 if that
+    is 0). Δ⁰ is ``initial``, and the run ends when every Δ is below ``tolerance``. Integer and granular
+    variables are rounded to their granule. Once the frame of one is down to a granule, it is polled on its
+    own, one granule each way.
     """
 
     initial: float = 0.125

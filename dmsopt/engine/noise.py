@@ -1,4 +1,23 @@
-"""Running a direct search on a noisy blackbox: it sees estimates, and some points are evaluated again."""
+"""Running a direct search on a noisy blackbox: it sees estimates, and some points are evaluated again.
+
+The searches, the poll and the barrier see the estimates of the objectives, and the 95% bounds of the
+constraints. So a success, and with it the step size, rests on an estimate. Whenever the estimates are
+revised the incumbents are chosen again. Searching on smoothed values is the idea of Robust-MADS (Audet,
+Ihaddadene, Le Digabel and Tribes 2018). StoMADS (Audet, Dzahini, Kokkolaras and Le Digabel 2021) proves
+convergence for estimates that are accurate with a fixed probability; ours are not held to that condition,
+and no such proof applies.
+
+Some points are evaluated again:
+
+- The first point is repeated at once. An output counts as exact until two replicates differ, so a cost or a
+  mass keeps its values. While all are exact, the run tries the points that it would without ``noisy``, and
+  one more repeat each time it has tripled. An output with few distinct values, which may be a rare event,
+  gets four more tests.
+- Once there is noise, at least about √N of N evaluations are repeats, first of the front points with the
+  largest errors. Up to a fifth go to points that may or may not belong on the front and that their
+  neighbours say little about.
+- When every point of a finite space has been tried, the rest of the budget goes to the contenders.
+"""
 
 import math
 from collections import Counter

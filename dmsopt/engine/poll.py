@@ -40,6 +40,9 @@ class Poll:
 
     Directions leave unordered choices alone. Instead each takes its most alike levels in turn. If all that
     fails, an ``extended`` poll lets the numbers follow the best of those neighbours (Audet et al. 2025).
+
+    If rounding would leave directions that do not span positively, as can happen with integers, that poll
+    goes along the axes.
     """
 
     directions: Directions = coordinate

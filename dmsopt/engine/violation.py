@@ -1,4 +1,14 @@
-"""What a run learns about the constraints that the blackbox returns."""
+"""What a run learns about the constraints that the blackbox returns.
+
+In a relaxed run, the unit of a constraint is its median size over the first 2n + 1 points with values.
+
+Beyond an unrelaxable constraint many simulators still compute true values, and those show the way along its
+edge. So such a point guides the search as an infeasible one does, if it is believed. It is not believed if
+it repeats the objectives of another such point, as a placeholder does, or if reaching them from the nearest
+trusted point takes more than three times the steepest slope among that point's neighbours. None is believed
+unless more than two in three have passed. A point that is not believed counts as a failure. No such point
+is ever returned.
+"""
 
 from collections import Counter
 

@@ -1,4 +1,32 @@
-"""The default method: direct search whose search step is a portfolio. It may improve between releases."""
+"""The default method: direct search whose search step is a portfolio. It may improve between releases.
+
+Each search has a prior gain, and the priors decide while gains are scarce. Those of the front's models fall
+like 1 / t² in their number of turns t, as the gains from filling a front do. Those of the searches that
+explore start lower, by 1 / (n + 1)², and last longer. So they take over when the known front has little
+left to give. Two signs raise them:
+
+- Ridges along the variables raise that of the lines.
+- A front may have *collapsed*: it is one point, or fifty times smaller than its distance from the first
+  values. Tiny steps then count as large gains. After 10(n + 1) points, lines and scouts each get about
+  4(n + 1) turns to look elsewhere.
+
+With one objective, the trust region gets most of the points while it converges, and what it has met (a
+smooth function, kinks or noise) divides the rest. Its prior falls thirtyfold from about 6(n + 1) turns on,
+since on a rugged function it never converges.
+
+The global search gets a trial of about 2(n + 1) points, counting n up to 10. After that its share follows
+its gains, like that of every search in the portfolio. ``"auto"`` does not use it if no variable has both
+bounds.
+
+With one objective the global search keeps a small prior for 25(n + 1) points, with which it takes over from
+a trust region that stalls. That pays on SOLAR 1 and on constrained problems. It also takes about a third of
+100(n + 1) evaluations on a function that is already solved, so try ``"auto-fast"`` if you want many digits
+of one minimum.
+
+On a front it gets at most 2(n + 1) log(1 + N / (n + 1)) of the first N evaluations, because the local
+models fill gaps as well for far less CPU time. Without constraints or choices that limit is divided by
+1 + (n / 8)⁴: with many variables, its points spread a front that is far from converged.
+"""
 
 import math
 from dataclasses import replace

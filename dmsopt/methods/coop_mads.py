@@ -18,6 +18,11 @@ from dmsopt.methods.mads import mads
 def coop_mads(instances: int | None = None, cache_search: bool = False, **parts: Any) -> Method:
     """Several runs of MADS, each with its own random directions, over one cache and one budget.
 
+    With several objectives each instance keeps a front of its own, and the result is the front of all.
+
+    All instances begin at the same start; ``start=dmsopt.parts.Sample()`` adds random points of its own to
+    each. After a warm start, or when an asynchronous run is resumed, all go on from the best known point.
+
     Parameters
     ----------
     instances

@@ -1,4 +1,11 @@
-"""What "auto" does differently where noise hides the differences between points."""
+"""What "auto" does differently where noise hides the differences between points.
+
+With one objective, once more than n + 2 points lie within 3 σ of the best, about half of the evaluations
+sample that contour, from which the regression learns where the minimum is. While no estimate stands out by
+2 σ, most are random, at all distances from the first point and from the best ones. On a front, the line and
+end searches stand aside once the noise passes a thousandth of its range. The others then share a portfolio
+with a memory of 0.95 and a floor of 0.015.
+"""
 
 from collections.abc import Mapping
 from functools import partial

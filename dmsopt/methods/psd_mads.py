@@ -40,6 +40,15 @@ def psd_mads(
 ) -> Method:
     """Parallel space decomposition, for one objective of many variables.
 
+    The manager deals out the variables at random, each once before any comes again. Workers run
+    opportunistic OrthoMADS polls, and move to the incumbent whenever it is better than their own point.
+
+    These details are ours and may differ from those of the papers: the pollster's frame is the master
+    frame; a subproblem starts from twice the frame at which its variables last stopped; and a quarter of
+    the work goes to the infeasible incumbent while there is one. An unordered choice, and a granular
+    variable whose frame is one granule, is polled on its own. The run has converged when every variable has
+    been polled in vain at the mesh's tolerance, or at one granule.
+
     Parameters
     ----------
     variables

@@ -79,6 +79,8 @@ class RBF:
     """An interpolating model of any number of outputs, from one linear solve. See ``Interpolant``.
 
     Each variable is scaled by its range in the data. ``additive`` suits nearly separable functions.
+
+    A fit to p points costs O((p + n)³), so keep p to a few hundred.
     """
 
     def __init__(self, additive: bool = False) -> None:

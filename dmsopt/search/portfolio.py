@@ -1,4 +1,11 @@
-"""Sharing the evaluations among searches by what each has gained lately."""
+"""Sharing the evaluations among searches by what each has gained lately.
+
+With gains γ₁, γ₂, … from its latest point back, a search has the *rate*
+
+    r = Σₖ λᵏ⁻¹ γₖ / (1 + Σₖ λᵏ⁻¹) + p
+
+where p is its *prior gain*, and λ is the memory.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace

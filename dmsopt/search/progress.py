@@ -1,4 +1,20 @@
-"""What an evaluation is worth, in numbers that do not depend on the outputs' units."""
+"""What an evaluation is worth, in numbers that do not depend on the outputs' units.
+
+Objectives are mapped to z = (F − ideal) / range, so that the front A spans about [0, 1]. The range leaves
+out points that lose a thousand times more in one objective than they gain in another. A point z has the
+margin and the depth
+
+    m(z) = min over a in A of maxⱼ (aⱼ − zⱼ),   d(z) = max(0, max over a in A of minⱼ (aⱼ − zⱼ))
+
+The margin is positive just when z would join the front. It is large both in a wide gap and ahead of the
+front, so one rule fills and advances it, at a cost that does not grow as 2^q.
+
+The *gain* of a point is:
+
+- while nothing is feasible, 0.01 (1 − √(h / h_best)), where h is the violation;
+- with one objective, its decrease over the whole decrease so far;
+- with several, about the hypervolume that it adds: m² for two objectives and 3m³ for more, plus d √m.
+"""
 
 import moocore
 import numpy as np

@@ -32,6 +32,13 @@ class GaussianProcess:
     maximize the posterior density; m is the mean of the data. Points may be repeated. Predictions are
     of the value without its noise.
 
+    With K = k + 1 + ηI at the p data points, and κ the vector of k + 1 between them and x, the prediction
+    is m + κᵀK⁻¹(y − m) and its variance σ² (2 − κᵀK⁻¹κ). That leaves out the noise.
+
+    The prior of the logarithm of a length scale is normal about log(0.5 √n) with deviation 1, and that of
+    log η about log 0.001 with deviation 4. A fit costs O(p³) for each output and iteration, so keep p to a
+    few hundred.
+
     Parameters
     ----------
     levels

@@ -34,6 +34,30 @@ class Lowess:
 
     After ``fit``, ``kernel`` and ``shape`` hold the values in use. Fitting the same object again
     starts from them, which is several times faster.
+
+    ``leave_one_out()`` predicts each data point with its own weight set to 0. ``order_error()`` is the
+    share of ordered pairs that those values rank differently from the data. A point ranks first by a
+    smaller violation Σ max(0, cⱼ)², then by a smaller objective, or by dominance if there are several.
+
+    The shapes that ``fit`` tries run from 2⁻¹⁰ to 2⁴ in factors of √2, and ties go to the smaller. Use a
+    new object for unrelated data.
+
+    The kernels are "tricubic", "epanechnikov", "biquadratic", "gaussian", "inverse-quadratic",
+    "inverse-multiquadratic" and "exp-root". The defaults are those of Talgorn et al. (2020), appendix A.
+    The model of Talgorn et al. (2018) is ``Lowess(degree=2, kernel="gaussian", ridge=1e-3)``. A basis has
+    at most 2,000 functions.
+
+    Departures from the papers:
+
+    - Variables are scaled, and constant ones are ignored.
+    - Up to n+1 points give kernel smoothing rather than no model. Kernel smoothing uses the local scale
+      d₁(ξ) too.
+    - Where a compact kernel reaches no point, the prediction is the nearest point's value.
+    - A ridge of 1e-10 times the weighted moments is always added, so singular systems have an answer.
+    - Past 100 points, the order error is measured on 100 spread evenly from best to worst, each predicted
+      from all the rest.
+    - Systems are solved directly, in batches. The warm-started conjugate gradients of the 2018 paper are
+      slower here.
     """
 
     def __init__(

@@ -1,4 +1,10 @@
-"""Quadratic models of all outputs at once (Tavares et al., section 2)."""
+"""Quadratic models of all outputs at once (Tavares et al., section 2).
+
+Departures from section 2 of Tavares et al. (2023): c is fitted rather than fixed to the centre's value,
+which matters only in regression. A relative ridge of 1e-11 lets Cholesky factorize singular systems. A
+rank-revealing QR takes over if that fails, and for regressions whose farthest point is over 100 times the
+median distance away.
+"""
 
 from typing import Self
 
@@ -28,6 +34,9 @@ class Quadratic:
     points do not vary, and values that no quadratic can meet are fitted by least squares.
 
     ``fit`` sets ``centre`` (n,), ``c`` (k,), ``g`` (k, n) and ``H`` (k, n, n), in the units of X.
+
+    The centre defaults to the first point. The Frobenius norm depends on the variables' units, so give them
+    similar ranges.
     """
 
     centre: Array

@@ -1,4 +1,36 @@
-"""What a point is worth to the global search."""
+"""What a point is worth to the global search.
+
+At a point x the models give each output a mean μ and a standard deviation σ. The search maximizes
+
+    a(x) = E(x) P(x) min(1, P(x) / p)²⁰
+
+Here E is the expected gain, and P the chance that x is feasible and does not fail. The last factor marks
+down points whose chance is below p. Without it, the large gains predicted beyond a limit would outweigh a
+small chance.
+
+Until a point is feasible, E is left out, so the search goes where feasibility is likeliest.
+
+Two things are drawn anew for each fit, since no one value suits all problems:
+
+- The factor b of the standard deviations is log-uniform from 0.2 to 1. A small b trusts the means, and
+  b = 1 explores.
+- The reference point lies from 0.2 of the front's range beyond it to about twice as far as the typical
+  value seen. A near one rewards filling the front, and a far one extending it. With more objectives far
+  ones are rarer.
+
+An output that must lie in [l, u] does so with the chance Φ((u − μ) / s) − Φ((l − μ) / s), where s² is σ²
+plus the fitted noise variance. One more model is fitted to +1 where an evaluation gave values and −1 where
+it failed, and the chance of not failing is its Φ(μ / s). P is the product of all these.
+
+The threshold is p = 1 − 0.6 (1 − m/11)², where m of the search's last ten points failed or broke a
+pass-or-fail constraint. So it starts at 0.4, and the search grows wary where much of the box fails.
+
+Cheap constraints have no model: candidates that break them are dropped.
+
+A point in flight, of any search, is taken to have its predicted values. That leaves the means as they are,
+lowers the deviations around it, and adds it to the front if it is predicted to be feasible. The next point
+therefore goes elsewhere. The factorization is extended rather than redone, so one fit serves a whole batch.
+"""
 
 from typing import Any
 

@@ -1,4 +1,11 @@
-"""From objectives and constraints in the user's units to the outputs that are modelled."""
+"""From objectives and constraints in the user's units to the outputs that are modelled.
+
+- Objectives are scaled so that the front spans [0, 1]. Points that only a trade-off worse than 1 to 20
+  keeps on the front do not count for that range. Values beyond the median, or beyond 1.5 if that is more,
+  are shrunk logarithmically.
+- Constraints are taken through asinh, about their limit. One has a model once some point has less than half
+  of its median slack. It need not be broken, since many simulators refuse to run then.
+"""
 
 from collections.abc import Sequence
 

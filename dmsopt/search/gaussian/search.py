@@ -1,4 +1,11 @@
-"""The global search as a search step."""
+"""The global search as a search step.
+
+The first round rates 48 uniform points, 96 variations of the best evaluated points and the last call's
+runners-up. Three more rounds each rate 48 variations of the best eight, with steps that halve. The winner
+is moved to the mesh.
+
+The cost of a point does not grow with the length of the run: ``Settings`` has the bounds.
+"""
 
 from dataclasses import dataclass, field
 from itertools import islice

@@ -1,4 +1,15 @@
-"""A proximal bundle method on difference gradients, for kinks: a largest stress, an absolute error."""
+"""A proximal bundle method on difference gradients, for kinks: a largest stress, an absolute error.
+
+A smooth function's curvature settles as the region shrinks, while at a kink it grows like 1 / Δ. Once it
+has grown twelvefold over five to seven halvings, the bundle method joins the trust region, and the faster
+of the two gets nine turns in ten.
+
+It models each output by the maximum of its tangent planes at the last 3n + 5 steps, each lowered until it
+passes below the iterate's value. The step minimizes that model of f plus ‖s‖² / 2t, under those of the
+constraints; t grows and shrinks with the share of the forecast that is met. Each plane costs n + 1 points,
+for differences taken a little beside the step, since steps land on kinks. If the differences do not predict
+the step's own value, they are noise: the bundle stops and the function counts as noisy.
+"""
 
 from collections import deque
 from functools import partial

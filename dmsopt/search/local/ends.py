@@ -1,4 +1,10 @@
-"""The ends of a front, by the local searches for one objective."""
+"""The ends of a front, by the local searches for one objective.
+
+The search is the trust region, with its bundle, on each objective alone. It begins after 15(n + 1) points,
+and rests while it gains less than 10⁻⁴ of the front's range. Beyond four variables its prior gain falls
+like 1 / (n + 1)². While the front has only one or two points, the objectives have hardly disagreed and one
+descent serves them all. With up to nine variables it then runs from the start, with a large share.
+"""
 
 from dataclasses import dataclass, field
 

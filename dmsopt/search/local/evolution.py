@@ -1,4 +1,12 @@
-"""An evolution strategy, for the noise, kinks and ruggedness that defeat quadratic models."""
+"""An evolution strategy, for the noise, kinks and ruggedness that defeat quadratic models.
+
+CMA-ES draws points from N(μ, σ²C), and moves μ, σ and C towards the better half of each generation.
+Feasible points rank by f and the others by violation. Each run starts at the best point, with σ = 0.12,
+0.25 and 0.03 in turn, and with 1.5 times the population of the last, from 4 + 3 ln n.
+
+With n ≤ 15 and no blackbox constraints, a quadratic is fitted to the latest points. If it explains over
+half of their variance, its minimizer joins the next generation, and C bends towards its inverse Hessian.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Random changes to a few variables of the best point, for separable, integer and flat problems."""
+"""Random changes to a few variables of the best point, for separable, integer and flat problems.
+
+One to six variables of the best point move, by a normal step whose size is log-uniform from 1 to 30% of the
+range, or one time in four to any value.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,10 @@
-"""Local searches from elsewhere than the best point."""
+"""Local searches from elsewhere than the best point.
+
+A restart is a trust region with a first sample of n points, or on a kinked function more often a bundle. It
+begins at another ``x0``, at a random point, at a hop of 5 to 50% of the range off the best point, or at
+neighbouring integers. It gives up when, at its pace, it would need ten more reviews of 3(n + 1) points to
+reach the best value. One that takes the lead becomes the main descent.
+"""
 
 from dataclasses import dataclass
 

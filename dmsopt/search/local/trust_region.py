@@ -1,4 +1,30 @@
-"""A trust-region descent on quadratic models, in the manner of Powell's NEWUOA and Ragonneau's COBYQA."""
+"""A trust-region descent on quadratic models, in the manner of Powell's NEWUOA and Ragonneau's COBYQA.
+
+A descent begins at each best point that no local search has found, with the points around it or else with
+2n new ones. It works in the ellipsoid x + ΔBz with ‖z‖ ≤ 1.
+
+Each output, curved cheap constraints included, has a model c + gᵀz + ½ zᵀHz. It is fitted to the nearest
+points with the least change of H, and trusts far points less. The step solves
+
+    minimize m_f(z) subject to m_gⱼ(z) + εⱼ ≤ 0 and ‖z‖ ≤ 1
+
+within the bounds and the linear constraints. The offset εⱼ is half the model's recent error, and at most a
+quarter of the range of a two-sided limit, so that steps land inside. If the models allow no step, it
+minimizes their largest violation instead. Where failed points lie nearby, the plane with the widest margin
+between them and the others is one more constraint. Granular variables are rounded in groups, and after each
+group the rest make up for it.
+
+A step is judged by the merit f + Σ wⱼ max(gⱼ, 0), where wⱼ is at least 1.5 times the subproblem's
+multiplier. With ρ the merit gained over the merit predicted, Δ becomes twice the step if ρ > 0.7, and 0.6
+of the step if ρ < 0.1. But if the points determine the gradient badly, a poor step shrinks Δ only by 0.8,
+and a point is added in the least known direction. B follows the level sets of the Lagrangian's Hessian, at
+constant volume. The descent ends when a trusted model sees no gain in a region narrower than 10⁻⁶ of the
+box. It also ends when another search has found a much better point over eight radii away.
+
+With several workers it tries up to six radii at once, and samples around its step for the next model. That
+occupies up to about 110 workers, or 2.5n if that is more. Beyond 128 variables, or 40 with constraints,
+descents take turns in random blocks of 24, and there is no bundle.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,8 @@
-"""A second opinion on rugged functions: MADS from the run's first points."""
+"""A second opinion on rugged functions: MADS from the run's first points.
+
+In "auto" it begins once the function has proved kinked or noisy, or a poll has succeeded, and runs down to
+a 256th of its first frame.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -29,6 +29,14 @@ class CrossEntropySearch:
     It runs only if those points have drawn closer since it last ran, equation (15). It is for one
     objective; with several it proposes nothing.
 
+    Departures from the paper:
+
+    - The paper doubles σ in two places; we do so once. Its entry condition compares the elites' own
+      deviations here, since a smoothed one would fall at almost every iteration. It leaves the "several
+      iterations" before a wide restart open; we take five.
+    - In an asynchronous run the cross-entropy search does not wait for its sample, so it updates σ and its
+      entry condition from the values that have come by then.
+
     Parameters
     ----------
     elites

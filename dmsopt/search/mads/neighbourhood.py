@@ -34,6 +34,9 @@ class NeighbourhoodSearch:
     Each failure lengthens the next jump, and a success makes it short again. With several objectives
     the descent is a short direct multisearch.
 
+    Jumps reach a tenth of each range, and a tenth more after each failure. An asynchronous run waits for
+    its values.
+
     Parameters
     ----------
     share

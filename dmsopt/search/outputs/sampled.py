@@ -1,4 +1,13 @@
-"""The global search on Gaussian processes of the raw outputs, with the formulas applied to their samples."""
+"""The global search on Gaussian processes of the raw outputs, with the formulas applied to their samples.
+
+A candidate is rated on eight samples of the outputs. The entries and cases of one output share their length
+scales, so a fit to p points costs O(p³ + p²k) for k entries, and samples keep the correlation among the
+entries. The likelihood chooses among the values, their logarithms, and the values with outliers shrunk.
+
+With hundreds of outputs only the candidates with the best predictions are sampled, and with thousands fewer
+candidates are rated. On a front this search finds most of the first 5 (n + 1) points after the initial
+design.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,25 @@
-"""Escaping local fronts one variable at a time: a coordinate descent with a global search along each line."""
+"""Escaping local fronts one variable at a time: a coordinate descent with a global search along each line.
+
+The descent begins at a point in the middle of the front. A point's value v is the sum of the changes of the
+normalized objectives. Each variable gets four tries in turn, and the base moves to every better point.
+
+A move that loses about as much as it wins only goes along the front. It leaves the base where it is, and a
+line of such moves gets few tries.
+
+A *dip* is a point lower than both its neighbours on the line. Let the parabola through the three have the
+curvature c and its vertex at the distance x, and let w be the distance to the further neighbour. Then the
+dip may fall to
+
+    v − c (x² + w² / 4)
+
+If that is clearly below the best value for some dip, the vertex of the most hopeful one is tried, up to
+three times in a row. Otherwise the middle of a wide gap is, more often than not next to the best dip. The
+bounds come after twelve such places.
+
+A *ridge* is a value above lower ones on both sides. Ridges show that local models will be trapped, so they
+raise the search's prior gain until each line has had about 45 tries. Where there are none, the descent
+starts again once the front has left its base behind.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,36 @@
-"""Searches that follow a local model: filling and advancing the front, pushing its ends, repairing."""
+"""Searches that follow a local model: filling and advancing the front, pushing its ends, repairing.
+
+A step on a model goes as follows.
+
+1. One RBF interpolant of all outputs is fitted to the 20 + 3n points nearest to a *base* point (at most 90,
+   or 20 + n). Values far on the bad side are first shrunk logarithmically.
+2. It predicts about 110 candidates within the base's radius: along random mixtures of the objectives'
+   steepest descents, in random subsets of the variables, towards and between the base's neighbours on the
+   front, and variations of the six best of these.
+3. The best candidates that break a modelled constraint are projected on its linearization, three times
+   over.
+4. The predicted-feasible candidate with the best rating is evaluated, or else the one of least predicted
+   violation.
+5. A better point gets a radius of twice its step. Otherwise the base's radius shrinks to 0.7 of itself or
+   less.
+
+A model may promise values that an objective cannot take, such as a negative mass. If a value was predicted
+below the least so far and comes out exactly at it, that is a *floor*: predictions are raised to it until a
+lower value is found.
+
+``smooth`` and ``additive`` use the RBF kernels of those names, and rate a candidate by its margin plus half
+its depth, as ``search/progress.py`` defines them. With three to five objectives and fewer than 100 points
+on the front, the 16 best candidates are then ranked by the hypervolume that they would add. The predicted
+values of points in flight count as part of the front.
+
+Each front point has an *expected gain*: the margin that it had when it was found, times 0.6 for each step
+from it in vain. The base is the point that expects most. A point that misses the front only by a constraint
+gets one more step, from itself and with a quarter of the length.
+
+``extreme`` rates by one objective, from that objective's best point. With three or more objectives it also
+lowers the sum of all but one, which finds corners. ``repair`` rates by the margin, from an infeasible point
+that lies beyond the front.
+"""
 
 from collections.abc import Generator
 from typing import NamedTuple

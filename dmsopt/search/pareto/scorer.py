@@ -1,4 +1,10 @@
-"""What a local model expects of candidate points."""
+"""What a local model expects of candidate points.
+
+Where nearby points have failed, or broken a pass-or-fail constraint, a ``Boundary`` b(s) separates them
+from the others. With b scaled to a unit slope at the base, b(s) + 0.1 ρ(s) ≤ 0 joins the modelled
+constraints, where ρ is the distance to the nearest good point. So a step may run far along an edge, and
+leans away from it by a tenth of its length.
+"""
 
 from typing import NamedTuple
 

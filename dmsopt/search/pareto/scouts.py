@@ -1,4 +1,13 @@
-"""Scouts: short descents on models from dominated points, in search of other parts of the front."""
+"""Scouts: short descents on models from dominated points, in search of other parts of the front.
+
+A scout takes steps on a model from a dominated point, until it reaches the front or has stalled 3 + n / 4
+times in a row.
+
+- Half of the scouts go *past an end*: they lower one objective while raising the others, and then lower it
+  alone. That crosses the dominated ground between two pieces of a front.
+- Others start *in another valley*: from a good point that is far from every better one.
+- 15% are a random point instead, which later scouts may start from.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Searches that need no model, for where models mislead: noise, kinks and narrow valleys."""
+"""Searches that need no model, for where models mislead: noise, kinks and narrow valleys.
+
+``mutation`` moves one variable of a front point by a log-uniform share of its range, from a thousandth to a
+third. ``recombination`` takes each variable from one of two front points, or adds a share of the difference
+of two to a third.
+"""
 
 import numpy as np
 

@@ -29,6 +29,26 @@ class SurrogateSearch:
 
     ``Poll(order=search.order)`` sorts the polls by the same surrogate.
 
+    Every block starts the cycle afresh, so Lowess-B needs blocks of at least four to use all its methods.
+    Each prediction solves a system of n + 1 equations, so with many variables or a fast blackbox, lower
+    ``budget``.
+
+    A ``surrogate`` of your own is first fitted once n+2 evaluations have succeeded. ``X`` holds the free
+    variables, the bounded ones scaled to [0, 1]. ``Y`` holds the objectives to minimize and then the
+    constraints; it is one-dimensional if there is one output. A prediction of NaN discards the point, and a
+    ``LinAlgError`` in ``fit`` skips that search.
+
+    The problem's own coarse model costs no budget here, whatever ``surrogate_cost`` says.
+
+    - It is called at most once per point, within the bounds and cheap constraints, and its results serve
+      later searches.
+    - It may fail as the blackbox may. If it crashes at the start and at n+20 other points, the run ends
+      before any evaluation.
+    - Its bias is corrected. Each output is predicted as ρ·s(x) + e(x), where s is the simulator, ρ a fitted
+      factor and e a LOWESS model of the remaining error at the evaluated points.
+    - It runs on the driver's machine, one point at a time, under the same ``timeout`` as the blackbox. Its
+      results are not in the journal, so resuming calls it again. If it is slow, lower ``budget``.
+
     Parameters
     ----------
     cycle
