@@ -50,51 +50,56 @@ plugins:
 
 nav:
   - Home: index.md
+  - Jobs:
+      - simulators.md
+      - load-cases.md
+      - calibration.md
+      - coarse-model.md
+      - choosing-a-design.md
+      - clusters.md
+      - spreadsheet.md
+      - comparing-solvers.md
   - Tutorials:
       - first-front.md
       - tutorials/circuit.md
       - tutorials/noisy-model.md
-      - tutorials/profiles.md
-  - How-to guides:
+  - Guides:
       - The problem:
           - constraints-and-variables.md
           - formulas.md
-          - calibration.md
-          - coarse-model.md
           - noise.md
-          - simulators.md
-          - load-cases.md
           - templates.md
           - reading-outputs.md
       - The run:
           - choosing-a-method.md
           - resuming.md
-          - clusters.md
-          - spreadsheet.md
           - ask-and-tell.md
+          - workers.md
       - The results:
           - report.md
-          - comparing-solvers.md
+          - checking-designs.md
+          - tables.md
+          - metrics.md
       - Other tools:
           - migrating.md
+          - nomad.md
           - pymoo-and-scipy.md
-      - Contributing: CONTRIBUTING.md
-  - Explanation:
-      - The default method:
-          - auto.md
-          - front-searches.md
-          - local-searches.md
-          - global-search.md
-          - output-searches.md
-          - choices.md
-      - The published methods:
-          - mathematics.md
-          - mads.md
-          - surrogate-search.md
-          - parallel-mads.md
-      - Inside:
-          - models.md
-          - architecture.md
+  - Methods:
+      - auto.md
+      - mathematics.md
+      - mads.md
+  - Benchmarks:
+      - Overview: benchmarks/index.md
+      - benchmarks/simulators.md
+      - benchmarks/fronts.md
+      - benchmarks/raw-outputs.md
+      - benchmarks/coarse-model.md
+      - benchmarks/predictions.md
+      - benchmarks/cost.md
+      - benchmarks/clusters.md
+      - benchmarks/published.md
+      - Running them: profiles/README.md
+      - profiles/data/README.md
   - Reference:
       - Python:
           - api.md
@@ -108,34 +113,10 @@ nav:
       - Commands and files:
           - commands.md
           - file-formats.md
-          - tables.md
           - journal.md
-          - workers.md
-          - nomad.md
-      - Benchmarks:
-          - Overview: benchmarks/index.md
-          - benchmarks/fronts.md
-          - benchmarks/one-objective.md
-          - benchmarks/raw-outputs.md
-          - benchmarks/coarse-model.md
-          - benchmarks/noise.md
-          - benchmarks/simulators.md
-          - benchmarks/styrene.md
-          - benchmarks/solar.md
-          - benchmarks/obstacles.md
-          - benchmarks/choices.md
-          - benchmarks/ablation.md
-          - benchmarks/cost.md
-          - benchmarks/scaling.md
-          - benchmarks/clusters.md
-          - benchmarks/report.md
-          - benchmarks/boostdms.md
-          - benchmarks/mads.md
-          - benchmarks/surrogate-search.md
-          - benchmarks/lowess.md
-          - benchmarks/parallel-mads.md
-          - Running them: profiles/README.md
-          - profiles/data/README.md
       - glossary.md
       - bibliography.md
-      - CHANGELOG.md
+      - The project:
+          - architecture.md
+          - CONTRIBUTING.md
+          - CHANGELOG.md
