@@ -55,7 +55,6 @@ nav:
       - load-cases.md
       - calibration.md
       - coarse-model.md
-      - choosing-a-design.md
       - clusters.md
       - spreadsheet.md
       - comparing-solvers.md
@@ -77,7 +76,6 @@ nav:
           - workers.md
       - The results:
           - report.md
-          - checking-designs.md
           - tables.md
           - metrics.md
       - Other tools:
@@ -94,9 +92,9 @@ nav:
       - benchmarks/fronts.md
       - benchmarks/raw-outputs.md
       - benchmarks/coarse-model.md
-      - benchmarks/predictions.md
       - benchmarks/cost.md
       - benchmarks/clusters.md
+      - benchmarks/report.md
       - benchmarks/published.md
       - Running them: profiles/README.md
       - profiles/data/README.md

@@ -1,7 +1,6 @@
 """Noisy problems: what the returned points are truly worth, and how honest their reported values are.
 
-``python -m profiles.noise`` makes the runs that results/noise/ lacks and prints the tables of
-docs/benchmarks/noise.md.
+``python -m profiles.noise`` makes the runs that results/noise/ lacks and prints their tables.
 """
 
 import argparse
