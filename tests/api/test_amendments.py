@@ -1,12 +1,13 @@
 """Values that are corrected, completed, withdrawn or given twice."""
 
 import json
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from dmsopt import BlackboxError, Choice, InputError, Optimizer, Problem, Real, Result, minimize
+from dmsopt import BlackboxError, Choice, Executable, InputError, Optimizer, Problem, Real, Result, minimize
 
 BOX = {"heat": (0, 100)}
 ONE = {"variables": BOX, "objectives": {"yield": "maximize"}}
@@ -295,3 +296,14 @@ def test_formulas_vectors_and_cases_read_back_the_same(cases, journal, tmp_path)
         assert not [
             name for name in history.evaluations[0].outcome.outputs if "cost" in name or "max" in name
         ]
+
+
+def test_a_warm_start_from_the_journal_of_another_template_says_so(tmp_path):
+    def mesh(cells):
+        (template := tmp_path / "model.py").write_text(f"print('yield =', {{{{ heat }}}} * {cells})")
+        return Executable([sys.executable, "model.py"], templates=[template])
+
+    options = ONE | {"max_evals": 1, "method": "dms"}
+    minimize(mesh(10), journal=tmp_path / "coarse", **options)
+    assert "before a change" not in minimize(mesh(10), warm_start=tmp_path / "coarse", **options).message
+    assert "before a change" in minimize(mesh(40), warm_start=tmp_path / "coarse", **options).message

@@ -309,3 +309,29 @@ def test_rows_of_other_parameters_wait_in_the_sheet(lab, sheet):
     with_speed(1).update_sheet(sheet)
     assert with_speed(2).update_sheet(sheet, ask=1)[:2] == (0, [4])
     assert (len(with_speed(2).result.history), len(with_speed(1).result.history)) == (0, 3)
+
+
+def test_a_new_limit_gets_a_column_that_earlier_rows_may_fill(lab, sheet, caplog):
+    filled(lab, sheet)
+    lab().update_sheet(sheet)
+    problem = LAB | {"limits": {"pH": (None, 8)}}
+    lab(problem).update_sheet(sheet, ask=1)
+    assert not len(lab(problem).result.F)
+    save(sheet, [row | {"pH": value} for row, value in zip(load(sheet), (7, 9, None, None), strict=True)])
+    lab(problem).update_sheet(sheet)
+    assert lab(problem).result.F.tolist() == [[10, 1]]
+    assert "evaluation 2 has a later output: pH is 9" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["sheet.csv", "sheet.xlsx"])
+def test_awkward_choices_and_inactive_variables_read_back(name, lab, tmp_path, caplog):
+    choices = [None, True, "007", 2.5, "1,5", "#1", "max"]
+    variables = {"kind": Choice(choices), "=depth": Real(0, 1, when={"kind": ["007", None]})}
+    x0 = [{"kind": kind, "=depth": 0.25} for kind in choices]
+    problem, path = {"variables": variables, "objectives": {"cost": "minimize"}, "x0": x0}, tmp_path / name
+    lab(problem).update_sheet(path, ask=7)
+    asked = lab(problem).pending
+    save(path, [row | {"cost": 1} for row in load(path)])
+    assert lab(problem).update_sheet(path).completed == 7
+    assert [lab(problem).result.history.design(row) for row in range(7)] == [p | {"cost": 1} for p in asked]
+    assert not caplog.text

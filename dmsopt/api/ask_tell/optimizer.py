@@ -53,7 +53,9 @@ def _all_or_nothing() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{error}. Nothing of this call was recorded.") from None
+        raise InputError(
+            f"{error}{'.' * (not str(error).endswith('?'))} Nothing of this call was recorded."
+        ) from None
 
 
 class Optimizer:

@@ -14,7 +14,7 @@ from dmsopt.io.tables.frames import file_of
 from dmsopt.io.tables.parts import WHERE
 from dmsopt.io.tables.warm_start import Several, read_warm_start
 from dmsopt.problem.problem import Problem
-from dmsopt.records.outcome import WARM_START, Evaluation, FailureKind, Outcome
+from dmsopt.records.outcome import EVALUATE, EVALUATE_AGAIN, WARM_START, Evaluation, FailureKind, Outcome
 from dmsopt.records.outputs import unusable
 
 _NOTES_IN_A_MESSAGE = 5
@@ -58,7 +58,8 @@ class WarmStart:
             if was is None or self._problem.description.noisy:
                 intake.add(x, outcome, WARM_START)
             elif was.id not in intake.pending and self._has_values(outcome, book):
-                if was.step == WARM_START or was.outcome.kind is FailureKind.INCOMPLETE:
+                supplied = was.step == WARM_START and was.outcome.source not in (EVALUATE, EVALUATE_AGAIN)
+                if supplied or was.outcome.kind is FailureKind.INCOMPLETE:
                     pairing.pair(row, was)
                     intake.update(was, was.x, outcome)
                 elif was.f:

@@ -12,7 +12,7 @@ from dmsopt.core.names import did_you_mean, listed, match
 from dmsopt.io.journal.contents import Contents
 from dmsopt.problem.description import Description
 from dmsopt.problem.entries import find_output, split_case
-from dmsopt.records.outcome import WARM_START, Evaluation, FailureKind
+from dmsopt.records.outcome import EVALUATE, EVALUATE_AGAIN, WARM_START, Evaluation, FailureKind
 
 _NEW_JOURNAL = "use another journal or output directory"
 _WARM_START = f"{_NEW_JOURNAL}, and give this one as warm_start if its values still hold"
@@ -60,7 +60,12 @@ def reconcile(stored: Contents, new: Description, allow: Callable[[Array], bool]
 
 
 def _check_outputs(evaluations: list[Evaluation], old: Description, new: Description) -> None:
-    """Refuse goals under which every evaluation that had succeeded would lack an output."""
+    """Refuse goals under which every evaluation that had succeeded would lack an output.
+
+    Those that came from a table may still get it from there, as a new column.
+    """
+    if any(e.outcome.source not in ("", EVALUATE, EVALUATE_AGAIN) for e in evaluations):
+        return
     if not any(e.outcome.kind is FailureKind.INCOMPLETE for e in evaluations):
         return
     for name in (name for name in new.needed if name not in old.needed):

@@ -65,7 +65,7 @@ def tidied(table: Table, description: Description | None) -> Table:
 
 
 def choice_labels(description: Description) -> set[str]:
-    return set(map(str, chain(*description.labels)))
+    return set(map(str, chain(*description.labels, description.case_names)))
 
 
 def is_journal(path: Path) -> bool:
