@@ -55,6 +55,7 @@ nav:
       - load-cases.md
       - calibration.md
       - coarse-model.md
+      - choosing-a-design.md
       - clusters.md
       - spreadsheet.md
       - comparing-solvers.md
@@ -76,6 +77,7 @@ nav:
           - workers.md
       - The results:
           - report.md
+          - checking-designs.md
           - tables.md
           - metrics.md
       - Other tools:
@@ -92,6 +94,7 @@ nav:
       - benchmarks/fronts.md
       - benchmarks/raw-outputs.md
       - benchmarks/coarse-model.md
+      - benchmarks/predictions.md
       - benchmarks/cost.md
       - benchmarks/clusters.md
       - benchmarks/report.md

@@ -42,7 +42,7 @@ STUDIES = TUNING | UNSEEN
 PROBLEMS: dict[str, tuple[Callable[[], dmsopt.Problem], int]] = {
     "welded beam": (source("pymoo:welded_beam"), 1024),
     "car side": (source("pymoo:carside"), 512),
-    **{name.lower(): (STUDIES[name].stated, 256) for name in ("ARM", "MAST", "ABSORBERS", "ANTENNA")},
+    **{name.lower(): (STUDIES[name].stated, 256) for name in ("ARM", "ABSORBERS", "ANTENNA")},
     "network": (source("problems.simulators.network:problem"), 256),
     **{
         name: (source(str(HOME.parent / "problems" / "simulators" / f"{name}.toml")), 64)
@@ -68,7 +68,7 @@ def true_goals(problem: dmsopt.Problem, designs: Any) -> list[dict[str, float]]:
 
 
 def direct_indices(problem: dmsopt.Problem, history: dmsopt.History, size: int) -> dict[str, list[float]]:
-    """Total indices of the simulator itself, by the estimator of Jansen (1999), without the failed pairs."""
+    """Total indices of the simulator itself, by Jansen's estimator, without the failed pairs."""
     n = problem.n_var
     A, B = map(Region(history, "bounds").points, np.hsplit(qmc.Sobol(2 * n, seed=1).random(size), 2))
     X = np.vstack([A, B, *(np.where(np.arange(n) == i, B, A) for i in range(n))])

@@ -91,7 +91,7 @@ def importance(history: History, region: Any = "bounds", goals_only: bool = Fals
 def _total_indices(
     predictor: Predictor, area: Region, goals_only: bool
 ) -> tuple[dict[str, Array], dict[str, float]]:
-    """The indices (n,) and the variance of each value, by the estimator of Jansen (1999).
+    """The indices (n,) and the variance of each value, by Jansen's estimator.
 
     The index of variable i is the mean of (f(a) − f(a with b's value of i))² / 2 over the variance. SciPy's
     ``sobol_indices`` needs all these values at once, which for long vectors would be gigabytes.

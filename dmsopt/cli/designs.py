@@ -28,14 +28,19 @@ def stored_designs(texts: list[str], journal: Path) -> list[tuple[int, dict[str,
 
 def _rows(word: str, result: Result) -> list[int]:
     history = result.history
-    if word in _WORDS:
+    objectives = result.description.objectives
+    is_number = re.fullmatch(r"\d{1,12}", word, re.ASCII)
+    if not is_number and word in (*_WORDS, *objectives):
         if not len(history.front):
             raise InputError(f"the run has no front, so there is no --design {word}. {result.message}")
-        return history.front.tolist() if word == "front" else [int(history.front[result.compromise()])]
-    if not re.fullmatch(r"\d{1,12}", word, re.ASCII):
-        raise InputError(
-            f"--design takes an evaluation's number or a word, not {word!r}; {did_you_mean(word, _WORDS)}"
-        )
+        if word == "front":
+            return history.front.tolist()
+        if word == "suggested":
+            return [int(history.front[result.compromise()])]
+        return [int(history.front[(result.F * result.description.signs)[:, objectives.index(word)].argmin()])]
+    if not is_number:
+        hint = did_you_mean(word, [*_WORDS, *objectives])
+        raise InputError(f"--design takes an evaluation's number or a word, not {word!r}; {hint}")
     if not (rows := np.flatnonzero(history.number == int(word)).tolist()):
         known = f"run from {history.number[0]} to {history.number[-1]}" if len(history) else "are none yet"
         raise InputError(f"the run has no evaluation {word}; its numbers, as in history.csv, {known}")

@@ -33,6 +33,7 @@ from dmsopt.cli.source import load_source
 from dmsopt.core.errors import BlackboxError, InputError, JournalError
 from dmsopt.io.journal.file import read_contents
 from dmsopt.io.journal.reconcile import Irreconcilable, reconcile
+from dmsopt.io.tables.given import given_designs
 from dmsopt.problem.entries import split_case
 from dmsopt.problem.problem import Problem
 from dmsopt.records.export import error_column, write_csv
@@ -45,12 +46,15 @@ def evaluate_designs(
     source: SourceArgument,
     design: Annotated[
         list[str] | None,
-        Option(metavar="N", help="A number in history.csv, 'suggested' or 'front'; may be repeated."),
+        Option(
+            metavar="N",
+            help="A number in history.csv, an objective (its best design), 'suggested' or 'front'.",
+        ),
     ] = None,
     table: Annotated[Path | None, Option(metavar="FILE", help="A table with a design in each row.")] = None,
     sample: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="N designs that fill the space, or the tolerances around --design."),
+        Option(metavar="N", min=1, help="N designs that fill the space, or the tolerances around one."),
     ] = None,
     tolerance: Annotated[
         list[str] | None,
@@ -94,10 +98,15 @@ def evaluate_designs(
     designs: Any = table or [variables for _, variables in stored]
     lines = []
     if tolerances:
-        if len(stored) > 1:
-            raise InputError(f"--tolerance goes with one design, and --design names {len(stored)}")
+        if table:
+            given = given_designs(table, today.description)
+            designs = [today.description.design(x, labels=True) | dict(own) for x, own in given]
+        if len(designs) > 1:
+            raise InputError(f"--tolerance goes with one design, not with {len(designs)}")
         sizes = ", ".join(f"{name} ± {size}" for name, size in tolerances.items())
-        lines.append(f"Design {stored[0][0]} with {sizes}")
+        lines.append(
+            f"Design {stored[0][0]} with {sizes}" if stored else f"The design of {table} with {sizes}"
+        )
     if tolerances and model:
         lines += str(_run_as(today, journal).tolerance(designs[0], tolerances)).split("\n")
         return _say(lines, quiet)
@@ -127,8 +136,8 @@ def evaluate_designs(
 def _check_choice(design: Any, table: Any, sample: Any, tolerance: Any, model: bool, runs: bool) -> None:
     if model and runs:
         raise InputError("--model runs nothing, so it cannot go with --keep or --replicates")
-    if tolerance and (table or not design):
-        raise InputError("--tolerance is for a design of the run; name it, as in --design 32")
+    if tolerance and bool(table) == bool(design):
+        raise InputError("--tolerance is for one design; name it by --design 32, or by --table FILE")
     if tolerance and bool(sample) == model:
         raise InputError("--tolerance goes with either --sample N, for real runs, or --model, for none")
     if not tolerance and design and sample and not table:

@@ -19,9 +19,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 TUTORIALS = [ROOT / "README.md", *sorted((ROOT / "docs" / "tutorials").glob("*.md"))]
-TUTORIALS.append(ROOT / "docs" / "spreadsheet.md")
+TUTORIALS += [ROOT / "docs" / name for name in ("choosing-a-design.md", "spreadsheet.md")]
 BLOCK = re.compile(r"^(```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.DOTALL | re.MULTILINE)
-BUDGET = re.compile(r"(--max-evals |max_evals=|BUDGET = )(\d+)")
+BUDGET = re.compile(r"(--max-evals |--sample |max_evals=|BUDGET = )(\d+)")
 
 
 def with_share(code: str, share: float) -> str:

@@ -68,8 +68,8 @@ def test_from_a_sample_to_one_confirmed_design(dmsopt):
     (row,) = rows("eval.csv")
     assert (float(row["stress stored"]), row["stress holds"]) == (stress, "False")
     assert Path(row["working directory"], "beam.in").read_text("utf-8").split()[-1] == "90"
-    assert "Ran 1 of 1" in dmsopt(f"--design {number} --keep chosen")[1]
-    assert len(list(Path("chosen").iterdir())) == 2
+    assert "Ran 1 of 1" in dmsopt("--design mass --keep chosen")[1]
+    assert (rows("eval.csv")[0]["evaluation"], len(list(Path("chosen").iterdir()))) == (number, 2)
 
     assert (
         "4 of 4"
@@ -82,6 +82,7 @@ def test_from_a_sample_to_one_confirmed_design(dmsopt):
     before = Path("beam-run", "journal.jsonl").read_bytes()
     assert "100%" in dmsopt("--design suggested --tolerance w=0.01 --model")[1]
     Path("designs.csv").write_text("h;w;remark\n3;2,5;mine\n", "utf-8")
+    assert "100%" in dmsopt("--table designs.csv --tolerance h=1% --model")[1]
     assert dmsopt("--table designs.csv --model")[0] == 0
     assert float(rows("predicted.csv")[0]["mass"]) == pytest.approx(7.5, rel=0.01)
     assert Path("beam-run", "journal.jsonl").read_bytes() == before

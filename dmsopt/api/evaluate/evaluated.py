@@ -51,7 +51,7 @@ class Rows:
 
     def so_far(self) -> Result:
         """Only the new evaluations, for a progress bar."""
-        return Result(History(self._problem.description, self._plan.new.values()), Status.RUNNING, "", 0)
+        return Result(History(self._problem.description, self._plan.new.values()), Status.EVALUATED, "", 0)
 
     def result(self, status: Status) -> Evaluated:
         """A design with parameters of its own is not ``allowed``, since it is no rival of the others."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import TextIO
 
-from dmsopt.api.result import Result
+from dmsopt.api.result import Result, Status
 
 _SHARE = 0.02
 """Of the driver's time, for each watcher. Meanwhile no worker gets a new point."""
@@ -105,7 +105,10 @@ class Bar(Watcher):
 
 
 def _standing(result: Result, workers: int) -> str:
-    if not result.success:
+    if result.status is Status.EVALUATED:  # Given designs compete for no front.
+        history = result.history
+        text = f"{(~history.failed & (history.G <= 0).all(axis=1)).sum()} within the limits"
+    elif not result.success:
         text = "nothing feasible yet"
     else:
         text = f"best {result.fun:.8g}" if result.F.shape[1] == 1 else f"{len(result.F)} on the front"
