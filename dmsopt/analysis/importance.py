@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmsopt.analysis.prediction import TESTS, Predictor
+from dmsopt.analysis.prediction import TESTS, Predictor, too_large
 from dmsopt.analysis.region import Region
 from dmsopt.analysis.text_table import printable
 from dmsopt.core.arrays import Array
@@ -69,8 +69,11 @@ def importance(history: History, region: Any = "bounds", goals_only: bool = Fals
     predictor = Predictor(history, goals_only=goals_only)
     shares, variance = _total_indices(predictor, area, goals_only)
     quality, tied = _quality(predictor, area, variance), _tied(predictor, area)
+    known = predictor.model.known(np.arange(len(predictor.model.X)))
     for name in shares:
-        if not np.isfinite(variance[name]):
+        if too_large(known[name]).any():
+            found.unpredictable[name] = "some of its values are too large for a model"
+        elif not np.isfinite(variance[name]):
             found.unpredictable[name] = "it has no value in a part of the region"
         elif tied:
             found.unpredictable[name] = f"the evaluations never vary {tied} independently"

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dmsopt.core.arrays import Array, Indices
+from dmsopt.core.arrays import Array, Indices, Mask
 from dmsopt.core.errors import InputError
 from dmsopt.core.threads import one_blas_thread
+from dmsopt.models.output_layout import HUGE
 from dmsopt.models.output_model import OutputModel, Values
 from dmsopt.models.training import evenly_spaced
 from dmsopt.problem.description import Description
@@ -83,7 +84,12 @@ class Predictor:
     def predict(self, X: Array, variant: Variant) -> tuple[Values, Values]:
         """The values at a few points, and their standard errors."""
         samples = self.model.sample(X, self._errors, variant)
-        errors = {name: self.inflation[name] * _deviation(drawn) for name, drawn in samples.items()}
+        with np.errstate(all="ignore"):
+            # A process's error levels off far from its data, while a trend in the true values may not.
+            growth, errors = (1 + self.model.overreach(X)) ** 2, {}
+            for name, drawn in samples.items():
+                error = self.inflation[name] * np.where(too_large(drawn[0]), np.inf, _deviation(drawn))
+                errors[name] = np.where(error.T > 0, error.T * growth, 0.0).T
         return {name: drawn[0] for name, drawn in samples.items()}, errors
 
     @cached_property
@@ -149,7 +155,10 @@ class Predictor:
         if known:
             true = {**known.outcome.outputs, **known.formulas, **goal_values(known, description)}
             values = {name: true.get(name, value) for name, value in values.items()}
-            errors = {name: 0 * error if name in true else error for name, error in errors.items()}
+            errors |= {
+                name: np.zeros_like(errors[name]) if np.ndim(errors[name]) else 0.0
+                for name in true.keys() & errors
+            }
         named, named_errors = (
             values_of(Evaluation(0, design.x, Outcome(), "", formulas=numbers), description)
             for numbers in (values, errors)
@@ -160,6 +169,11 @@ class Predictor:
         for name, value in named.items():
             row |= {name: value, error_column(name): named_errors[name]}
         return row
+
+
+def too_large(values: Array) -> Mask:
+    """Whether these are at the size beyond which a model does not follow the values."""
+    return np.abs(values) >= HUGE / 2
 
 
 def _trusted(history: History) -> list[Evaluation]:

@@ -19,7 +19,7 @@ from dmsopt.records.outcome import Outputs
 Record = tuple[Array, Outputs]
 """The point of an evaluation that succeeded, in the user's coordinates, and its outputs."""
 
-_HUGE = 1e100  # Values are clipped here, so that models can square them.
+HUGE = 1e100  # Values are clipped here, so that models can square them.
 
 
 class OutputLayout:
@@ -87,7 +87,7 @@ class OutputLayout:
         for goal in self.direct:
             entries, columns = self._goals.values(*record, goal), self.columns[_modelled(goal)]
             row[columns] = (entries.min(), entries.max())[: columns.stop - columns.start]
-        return np.clip(row, -_HUGE, _HUGE)
+        return np.clip(row, -HUGE, HUGE)
 
     def named(self, Y: Array, names: Iterable[str] | None = None) -> dict[str, Array]:
         """Rows (..., width) as an array (...) or (..., k) for each name."""

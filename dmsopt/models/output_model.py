@@ -29,6 +29,7 @@ _MOST_GROUPS = 24  # Outputs with length scales of their own.
 _TUNING_WORK = 2 * 240**2.5
 """The groups times the power 2.5 of the points that length scales are fitted to: about two seconds."""
 _ITERATIONS = 30  # Of L-BFGS-B. The length scales change little after that.
+_REACH = 2  # Ranges beyond the data. Further out, the arc of a conditional variable would turn back.
 _FEWEST = 3  # With fewer evaluations nothing tells how wrong a prediction may be.
 
 
@@ -75,6 +76,7 @@ class OutputModel:
 
         count = int((_TUNING_WORK / max(len(layout.groups), 1)) ** 0.4)
         V, some = encoding(self.X), evenly_spaced(np.arange(len(kept)), count)
+        self._extent = V.min(axis=0), V.max(axis=0)
         self._parts: list[tuple[slice, ValidatedProcess]] = []
         for columns in layout.groups:
             process = ValidatedProcess(
@@ -95,7 +97,7 @@ class OutputModel:
 
     def predict(self, X: Array, variant: Variant = PLAIN) -> Values:
         """Arrays (m, …), of the values without noise."""
-        V = self.encoding(X)
+        V = self._encoded(X)
         return self._values(X, self._rows((len(X),), lambda process, _: process.predict(V)), variant)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -108,7 +110,7 @@ class OutputModel:
 
         A sample errs in the same direction at all the points.
         """
-        V, shape = self.encoding(X), (len(errors), len(X))
+        V, shape = self._encoded(X), (len(errors), len(X))
         return self._values(X, self._rows(shape, lambda p, columns: p.sample(V, errors[:, columns])), variant)
 
     def known(self, rows: Indices) -> Values:
@@ -125,6 +127,17 @@ class OutputModel:
         blocks: Sequence[Indices] = [np.append(i, np.flatnonzero(m)) for i, m in zip(rows, near, strict=True)]
         Y = self._rows((len(errors), len(rows)), lambda p, columns: p.held_out(blocks, errors[:, columns]))
         return self._values(self.X[rows], Y, PLAIN)
+
+    def overreach(self, X: Array) -> Array:
+        """(m,): by how many ranges each point lies beyond those it has learnt from, along any variable."""
+        V, (low, high) = self.encoding(X), self._extent
+        return (np.maximum(np.maximum(low - V, V - high), 0) / self.ranges * (self.encoding.levels == 0)).max(
+            axis=1
+        )
+
+    def _encoded(self, X: Array) -> Array:
+        low, high = self._extent
+        return np.clip(self.encoding(X), low - _REACH * self.ranges, high + _REACH * self.ranges)
 
     def _rows(self, shape: tuple[int, ...], part: Callable[[ValidatedProcess, slice], Array]) -> Array:
         Y = np.empty((*shape, self.layout.width))

@@ -68,6 +68,7 @@ def test_errors_grow_away_from_a_cluster_and_no_ranking_is_drawn_from_it():
     errors = [one["f1 std error"] for one in result.predict(X)]
     assert errors == sorted(errors)
     assert errors[-1] > 100 * errors[0]
+    assert result.predict([50, 0, 0])[0]["f1 std error"] > 25
     assert "f1" not in result.importance()
     assert "f1" in result.importance(dict.fromkeys(["x1", "x2", "x3"], (0, 0.1)))
 
@@ -103,12 +104,19 @@ def test_what_cannot_be_predicted_is_reported_and_not_ranked():
     rng = np.random.default_rng(0)
 
     def outputs(p):
-        return {"f": p["a"], "dice": rng.random(), "one": 1.0, "patchy": p["b"] if p["b"] < 0.9 else np.nan}
+        return {
+            "f": p["a"],
+            "dice": rng.random(),
+            "one": 1.0,
+            "vast": 1e200 * p["a"],
+            "patchy": p["b"] if p["b"] < 0.9 else np.nan,
+        }
 
     found = sampled(outputs, 3, 40).importance()
     assert list(found) == ["f"]
     assert found.unpredictable["one"] == "it does not vary"
     assert "dice: no ranking, since the model predicts only" in str(found)
+    assert "too large" in found.unpredictable["vast"]
     assert "patchy" in found.unpredictable
     assert "it takes 8" in sampled(outputs, 3, 5).importance().unpredictable["f"]
     tied = sampled(outputs, 3, 40, constraints="a + b = 1").importance()

@@ -10,10 +10,10 @@ from dmsopt.problem.designs import Design, changed_parameters, listed_designs
 
 
 def given_designs(source: Any, description: Description) -> list[Design]:
-    """From the path of a table, a DataFrame, or one or several dicts or arrays."""
+    """From the path of a table, a DataFrame, a result's front, or one or several dicts or arrays."""
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         X, parameters = read_designs(source, description)
         return [Design(x, changed_parameters(own, description)) for x, own in zip(X, parameters, strict=True)]
-    if not (designs := listed_designs(source, description)):
+    if not (designs := listed_designs(getattr(source, "designs", source), description)):
         raise InputError("the list of designs is empty; give at least one")
     return designs
