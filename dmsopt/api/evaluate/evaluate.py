@@ -2,7 +2,6 @@
 
 import copy
 import os
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -148,7 +147,6 @@ class _Sitting:
     def __init__(self, plan: Plan, rows: Rows, journal: Journal | None, watchers: Sequence[Watcher]) -> None:
         self._plan, self._rows, self._journal, self._watchers = plan, rows, journal, watchers
         self._interrupts, self._health = Interrupts(), Health(plan)
-        self._warned: set[str] = set()
         plan.record = self._record
 
     def until_done(self, start_evaluator: Callable[[Interrupts], Evaluator]) -> Evaluated:
@@ -197,8 +195,5 @@ class _Sitting:
                 watcher.finish(self._rows.so_far())
 
     def _record(self, evaluation: Evaluation) -> None:
-        for warning in evaluation.outcome.warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
-                warnings.warn(warning, stacklevel=2)
+        self._health.pass_on_warnings(evaluation.outcome)
         self._health.add(evaluation)

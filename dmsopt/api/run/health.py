@@ -43,6 +43,7 @@ class Health:
         self._ids = count(_FIRST_CHECK_ID)
         self._formulas_fit = not driver.problem.description.formulas
         self._looked = 0
+        self._warned: set[str] = set()
         self._misfits: list[tuple[Evaluation, str, Exception]] = []
 
     def add(self, evaluation: Evaluation) -> None:
@@ -58,6 +59,13 @@ class Health:
         elif evaluation.id > self._latest_success:
             self._latest_success = evaluation.id
             self._streak = [e for e in self._streak if e.id > evaluation.id]
+
+    def pass_on_warnings(self, outcome: Outcome) -> None:
+        """Each text is shown once in a sitting."""
+        for warning in outcome.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warnings.warn(warning, stacklevel=2)
 
     def warn_of_broken_surrogate(self, runs: list[Evaluation]) -> None:
         """Call after each coarse run. The run can go on without them, so crashes there are no error."""

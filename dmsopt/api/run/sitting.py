@@ -1,7 +1,6 @@
 """One sitting of a run: the driver with its evaluator, journal, watchers and reasons to stop."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -72,7 +71,6 @@ class Run:
         self._earlier_iterations = journal.ending.nit if journal and journal.ending else 0
         self._changed = changed
         self._reason = ""
-        self._warned: set[str] = set()
         self._health = Health(driver)
         self._snapshots = Snapshots(driver.problem.description, driver.evaluations, driver.surrogate_runs)
         self._attainment = Attainment(
@@ -153,10 +151,7 @@ class Run:
     def _record(self, evaluation: Evaluation) -> None:
         if self._journal:
             self._journal.append(evaluation)
-        for warning in evaluation.outcome.warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
-                warnings.warn(warning, stacklevel=2)
+        self._health.pass_on_warnings(evaluation.outcome)
         if evaluation.outcome.variant.surrogate:
             self._health.warn_of_broken_surrogate(self._driver.surrogate_runs)
             return
