@@ -1,5 +1,6 @@
 """What tolerances do to the goals of a design, by the model of the outputs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from dmsopt.analysis.side_by_side import limit_text, shown, trimmed_table
 from dmsopt.analysis.text_table import printable
 from dmsopt.core.arrays import Array
 from dmsopt.core.threads import one_blas_thread
+from dmsopt.models.output_model import Values
 from dmsopt.problem.description import Description
 from dmsopt.problem.goals import Goals
 from dmsopt.problem.parameters import Variant
@@ -67,18 +69,17 @@ def tolerance(history: History, cloud: Cloud) -> Tolerance:
     predictor = Predictor(history, near=design.x[None], goals_only=True)
     predictor.check_parameters([name for name, _ in cloud.parameter_values(np.zeros(len(cloud.parameters)))])
     variant = Variant(parameters=design.parameters)
-    predicted = predictor.model.predict(design.x[None], variant)
-    nominal = {name: float(predicted[name][0]) for name in predictor.goals}
-    if known := predictor.evaluated(design):
-        nominal = goal_values(known, description.under(variant))
+    if known := predictor.evaluated(design):  # It is the model's first point, and the cloud starts from it.
+        nominal, sample = goal_values(known, description.under(variant)), predictor.model.sample_from_first
+    else:
+        predicted, sample = predictor.model.predict(design.x[None], variant), predictor.model.sample
+        nominal = {name: float(predicted[name][0]) for name in predictor.goals}
 
     found, spreads, all_hold = Tolerance(), dict[str, list[dict[str, Any]]](), np.array(True)
     holds: dict[str, np.ndarray] = {}
-    for name, drawn in _samples(predictor, cloud).items():
+    for name, drawn in _samples(predictor, sample, cloud).items():
         with np.errstate(all="ignore"):
-            # Where the design has been evaluated, the cloud is centred on its true value.
-            values = drawn[0] + (nominal[name] - predicted[name][0])
-            errors = predictor.inflation[name] * (drawn[1:] - drawn[0])
+            values, errors = drawn[0], predictor.inflation[name] * (drawn[1:] - drawn[0])
         goal, columns = name, predictor.goals[name]
         spread = {"nominal": nominal[name]} | _spread(values, errors)
         if columns:
@@ -97,7 +98,7 @@ def tolerance(history: History, cloud: Cloud) -> Tolerance:
     return found
 
 
-def _samples(predictor: Predictor, cloud: Cloud) -> dict[str, Array]:
+def _samples(predictor: Predictor, sample: Callable[..., Values], cloud: Cloud) -> dict[str, Array]:
     """For each goal, the predictions at many designs of the cloud, and below them their possible values."""
     from scipy.stats import qmc  # Importing scipy.stats costs more than a small run.
 
@@ -109,7 +110,7 @@ def _samples(predictor: Predictor, cloud: Cloud) -> dict[str, Array]:
     rounds = []
     for some, deviation in zip(np.split(X, _ROUNDS), deviations, strict=True):
         variant = Variant(parameters=cloud.parameter_values(deviation))
-        drawn = model.sample(some, model.draw(_DRAWS, rng), variant)
+        drawn = sample(some, model.draw(_DRAWS, rng), variant)
         rounds.append({name: drawn[name].copy() for name in predictor.goals})
     return {name: np.hstack([one[name] for one in rounds]) for name in predictor.goals}
 

@@ -113,6 +113,18 @@ class OutputModel:
         V, shape = self._encoded(X), (len(errors), len(X))
         return self._values(X, self._rows(shape, lambda p, columns: p.sample(V, errors[:, columns])), variant)
 
+    def sample_from_first(self, X: Array, errors: Array, variant: Variant = PLAIN) -> Values:
+        """A ``sample`` near the first of its points ``X``, at which it is then exact. Not for noisy values.
+
+        What the processes cannot follow is taken to build up like a random walk, between white noise and a
+        smooth error, and to be complete at the typical distance of that point's neighbours.
+        """
+        neighbours = np.sort(self.distances(self.X[:1], self.X)[0])[1 : 1 + self.X.shape[1]]
+        roughness = np.minimum(self.distances(self.X[:1], X)[0] / max(np.median(neighbours), 1e-100), 1)
+        V, shape = self._encoded(X), (len(errors), len(X))
+        Y = self._rows(shape, lambda p, columns: p.sample_from_first(V, errors[:, columns], roughness))
+        return self._values(X, Y, variant)
+
     def known(self, rows: Indices) -> Values:
         """The true values at some of its points ``X``."""
         return self._values(self.X[rows], self._Y[rows], PLAIN)

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmsopt.core.arrays import Array, Indices
+from dmsopt.models.gp.covariance import Inputs
+from dmsopt.models.gp.process import OFFSET
 from dmsopt.models.gp.shared import SharedProcess
 from dmsopt.models.surrogate import query_points
 
@@ -51,6 +53,18 @@ class ValidatedProcess(SharedProcess):
             means.append(self._values[block[0]] - first @ self._weights[block])
             variances.append(max(first[0], self._nuggets[0]))
         return self._restored(np.array(means) + np.sqrt(variances)[:, None] * errors[:, None])
+
+    def sample_from_first(self, X: ArrayLike, errors: Array, roughness: Array) -> Array:
+        """Like ``sample``, by the change from the first point of the fit, whose values are taken as exact.
+
+        ``roughness`` (m,) is the share of the nugget that each point does not have in common with the first.
+        """
+        points, first = self._read(query_points(X, self._n)), Inputs._make(part[:1] for part in self._inputs)
+        change = self._projections(points)[0] - self._projections(first)[0]
+        prior = 2 * (1 + OFFSET - self._covariance(points, first)[0, :, 0])
+        variance = np.maximum(prior - np.square(change).sum(axis=1), 0) + 2 * roughness * self._nuggets[0]
+        mean = self._values[0] + change @ self._whitened
+        return self._restored(mean + np.sqrt(variance)[:, None] * errors[:, None])
 
     def _latent(self, X: ArrayLike) -> tuple[Array, Array]:
         mean, spread = super()._latent(X)
