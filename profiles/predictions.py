@@ -45,7 +45,7 @@ PROBLEMS: dict[str, tuple[Callable[[], dmsopt.Problem], int]] = {
     **{name.lower(): (STUDIES[name].stated, 256) for name in ("ARM", "ABSORBERS", "ANTENNA")},
     "network": (source("problems.simulators.network:problem"), 256),
     **{
-        name: (source(str(HOME.parent / "problems" / "simulators" / f"{name}.toml")), 64)
+        name: (source(str(HOME.parent / "problems" / "simulators" / f"{name}.toml")), 256)
         for name in ("driver", "amplifier")
     },
     **{name.lower(): (STUDIES[name].stated, 64) for name in ("LADDER", "CORBEL")},

@@ -102,7 +102,7 @@ def _total_indices(
     from scipy.stats import qmc  # Importing scipy.stats costs more than a small run.
 
     model, varying, n = predictor.model, np.flatnonzero(area.varies), len(area.varies)
-    cost = len(model.layout.groups) * len(model.X) + model.layout.width * _ENTRIES_PER_KERNEL_ROW + 1
+    cost = len(model.layout.groups) * len(model.X) + model.width * _ENTRIES_PER_KERNEL_ROW + 1
     size = int(np.clip(np.log2(_WORK / cost / (len(varying) + 2)), *_SAMPLES))
     A, B = map(area.points, np.hsplit(qmc.Sobol(2 * n, seed=0).random_base2(size), 2))
     changes: dict[str, Array] = defaultdict(lambda: np.zeros(n))

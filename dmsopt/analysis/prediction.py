@@ -64,7 +64,7 @@ class Predictor:
         """The numeric outputs that were asked for. The model lacks those that some evaluations lack."""
         self.model = OutputModel(description, evaluations, self.others)
         self.goals = self.model.goals
-        self.draws = int(np.clip(_NUMBERS / 8 / max(self.model.layout.width, 1), *_DRAWS))
+        self.draws = int(np.clip(_NUMBERS / 8 / max(self.model.width, 1), *_DRAWS))
         self._errors = self.model.draw(self.draws, np.random.default_rng(0))
 
     @one_blas_thread()
@@ -111,7 +111,7 @@ class Predictor:
 
     def parts(self, count: int, samples: int = 1) -> Iterator[slice]:
         """Slices of ``count`` points, each small enough for so many ``samples`` at once."""
-        size = max(_NUMBERS // max(samples * self.model.layout.width, len(self.model.X)), 1)
+        size = max(_NUMBERS // max(samples * self.model.width, len(self.model.X)), 1)
         return (slice(start, start + size) for start in range(0, count, size))
 
     def evaluated(self, design: Design) -> Evaluation | None:
@@ -133,7 +133,8 @@ class Predictor:
     def _hidden_parameters(self) -> set[str]:
         """Those that the simulator has read, or that lie behind a value which is modelled itself."""
         description = self.description
-        read = {*self.model.layout.direct}
+        read = {*self.model.layout.direct, *self.model.alone}
+        read |= {description.sides[j].output for name in self.model.alone for j in self.goals.get(name, ())}
         for run in (run for e in self._evaluations for run in e.outcome.runs):
             read.update(description.parameter_names if run.given is None else run.given)
         formulas = description.formulas_behind(read)

@@ -103,7 +103,7 @@ def _samples(predictor: Predictor, sample: Callable[..., Values], cloud: Cloud) 
     from scipy.stats import qmc  # Importing scipy.stats costs more than a small run.
 
     model, rng, n = predictor.model, np.random.default_rng(0), len(cloud.reach)
-    affordable = _WORK / (_ROUNDS * (1 + _DRAWS) * max(model.layout.width, 1))
+    affordable = _WORK / (_ROUNDS * (1 + _DRAWS) * max(model.width, 1))
     points = int(np.clip(affordable, *_POINTS)) if Goals(model.description).vectorized else 2 * _POINTS[0]
     X = cloud.points(2 * qmc.LatinHypercube(n, seed=rng).random(_ROUNDS * points) - 1)
     deviations = 2 * qmc.LatinHypercube(len(cloud.parameters), seed=rng).random(_ROUNDS) - 1

@@ -1,7 +1,8 @@
 """Gaussian processes of a problem's raw outputs, and through them its formulas and goals."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from dmsopt.core.arrays import Array, Indices
 from dmsopt.core.errors import InputError
 from dmsopt.models.gp.validated import ValidatedProcess
-from dmsopt.models.output_layout import OutputLayout
+from dmsopt.models.output_layout import HUGE, OutputLayout
 from dmsopt.models.training import evenly_spaced, thinned
 from dmsopt.problem.description import Description
 from dmsopt.problem.encoding import Encoding
-from dmsopt.problem.entries import in_case
+from dmsopt.problem.entries import in_case, split_case
+from dmsopt.problem.formulas.formula import Formula
 from dmsopt.problem.formulas.values import Mismatch
 from dmsopt.problem.parameters import PLAIN, Variant
 from dmsopt.problem.scope import Absent, Scope
@@ -29,6 +31,9 @@ _MOST_GROUPS = 24  # Outputs with length scales of their own.
 _TUNING_WORK = 2 * 240**2.5
 """The groups times the power 2.5 of the points that length scales are fitted to: about two seconds."""
 _ITERATIONS = 30  # Of L-BFGS-B. The length scales change little after that.
+_MOST_REDUCTIONS = 8  # Each costs a fit.
+_TESTS, _TEST_RADIUS = 24, 0.05  # The points, and their neighbourhoods, on which two ways to predict compete.
+_CLEARLY = 2.0  # A formula that agrees with its predicted vectors may err so many times as much.
 _REACH = 2  # Ranges beyond the data. Further out, the arc of a conditional variable would turn back.
 _FEWEST = 3  # With fewer evaluations nothing tells how wrong a prediction may be.
 
@@ -55,6 +60,8 @@ class OutputModel:
         The points that it has learnt from, in the order given.
     goals
         The names of the objectives and of the values that have limits, each with its columns of G.
+    alone
+        The values that sum up a vector and yet have a process of their own, each with its column.
     """
 
     def __init__(
@@ -74,22 +81,20 @@ class OutputModel:
         self.layout = layout = OutputLayout(description, records, outputs, _MOST_GROUPS)
         self.X, self._Y = X[kept], np.array(list(map(layout.row, records)))
 
-        count = int((_TUNING_WORK / max(len(layout.groups), 1)) ** 0.4)
-        V, some = encoding(self.X), evenly_spaced(np.arange(len(kept)), count)
+        V = encoding(self.X)
         self._extent = V.min(axis=0), V.max(axis=0)
-        self._parts: list[tuple[slice, ValidatedProcess]] = []
-        for columns in layout.groups:
-            process = ValidatedProcess(
-                noisy=description.noisy,
-                levels=encoding.levels,
-                active=encoding.active,
-                ranges=self.ranges,
-                properties=encoding.properties,
-                iterations=_ITERATIONS,
-            ).fit(V[some], self._Y[some, columns])
-            if len(some) < len(V):
-                process.fit(V, self._Y[:, columns], tune=False)
-            self._parts.append((columns, process))
+        self.alone: dict[str, int] = {}
+        self._stated = description
+        reductions = self._reductions(valued[0])
+        self._tuned_on = int((_TUNING_WORK / max(len(layout.groups) + len(reductions), 1)) ** 0.4)
+        self._parts = [(columns, self._fitted(self._Y[:, columns])) for columns in layout.groups]
+        if reductions:
+            self._model_alone(reductions)
+
+    @property
+    def width(self) -> int:
+        """How many numbers it predicts for each point."""
+        return self._Y.shape[1]
 
     def distances(self, A: Array, B: Array) -> Array:
         """(len(A), len(B)), with the range of each variable as its unit."""
@@ -103,7 +108,7 @@ class OutputModel:
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Errors (1 + count, width) for ``sample``. The first is none, and so gives the prediction."""
         errors = self._rows((count,), lambda process, _: process.draw(count, rng))
-        return np.vstack([np.zeros(self.layout.width), errors])
+        return np.vstack([np.zeros(self.width), errors])
 
     def sample(self, X: Array, errors: Array, variant: Variant = PLAIN) -> Values:
         """Possible values (len(errors), m, …), whose entries and cases are rightly correlated.
@@ -134,9 +139,7 @@ class OutputModel:
 
         An optimizer's points have close neighbours, so leaving out one point alone would test nothing.
         """
-        near = self.distances(self.X[rows], self.X) <= radii[:, None]
-        near[np.arange(len(rows)), rows] = False
-        blocks: Sequence[Indices] = [np.append(i, np.flatnonzero(m)) for i, m in zip(rows, near, strict=True)]
+        blocks = self._blocks(rows, radii)
         Y = self._rows((len(errors), len(rows)), lambda p, columns: p.held_out(blocks, errors[:, columns]))
         return self._values(self.X[rows], Y, PLAIN)
 
@@ -147,21 +150,75 @@ class OutputModel:
             axis=1
         )
 
+    def _fitted(self, Y: Array) -> ValidatedProcess:
+        encoding, V = self.encoding, self.encoding(self.X)
+        some = evenly_spaced(np.arange(len(V)), self._tuned_on)
+        process = ValidatedProcess(
+            noisy=self.description.noisy,
+            levels=encoding.levels,
+            active=encoding.active,
+            ranges=self.ranges,
+            properties=encoding.properties,
+            iterations=_ITERATIONS,
+        ).fit(V[some], Y[some])
+        return process if len(some) == len(V) else process.fit(V, Y, tune=False)
+
+    def _reductions(self, e: Evaluation) -> list[str]:
+        """The numbers behind the goals that sum up a predicted vector, such as its greatest entry."""
+        description = self.description
+        arrays = (name for name, value in {**e.outcome.outputs, **e.formulas}.items() if np.ndim(value))
+        vectors = {split_case(name, description.case_names)[0] for name in arrays}
+        vectors = {name for name in vectors if not description.is_input(name)}
+        names = [
+            formula.name
+            for formula in description.goal_formulas
+            if isinstance(e.formulas.get(formula.name), float) and vectors & {u.name for u in formula.uses}
+        ]
+        for name, columns in self.goals.items():
+            if columns and description.sides[columns[0]].output in vectors - {name, *self.layout.direct}:
+                names.append(name)
+        return names[:_MOST_REDUCTIONS]
+
+    def _model_alone(self, names: list[str]) -> None:
+        """Give each of these a process of its own, if that predicts it clearly better than its vectors do.
+
+        One wild entry in thousands spoils their maximum, while a sum of squares is best had from its terms.
+        """
+        rows = evenly_spaced(np.arange(len(self.X)), _TESTS)
+        radii, no_error = np.full(len(rows), _TEST_RADIUS), np.zeros((1, self.width))
+        true, derived = self.known(np.arange(len(self.X))), self.held_out(rows, radii, no_error)
+        for name in (name for name in names if name in true and (np.abs(true[name]) < HUGE).all()):
+            process = self._fitted(true[name][:, None])
+            own = process.held_out(self._blocks(rows, radii), np.zeros((1, 1)))[0, :, 0]
+            missed = [np.abs(guess - true[name][rows]).mean() for guess in (own, derived[name][0])]
+            if not missed[1] <= _CLEARLY * missed[0]:
+                self.alone[name] = self.width
+                self._parts.append((slice(self.width, self.width + 1), process))
+                self._Y = np.column_stack([self._Y, true[name]])
+        formulas = (Formula(f.name) if f.name in self.alone else f for f in self.description.formulas)
+        self._stated = replace(self.description, formulas=tuple(formulas))
+
+    def _blocks(self, rows: Indices, radii: Array) -> list[Indices]:
+        near = self.distances(self.X[rows], self.X) <= radii[:, None]
+        near[np.arange(len(rows)), rows] = False
+        return [np.append(row, np.flatnonzero(others)) for row, others in zip(rows, near, strict=True)]
+
     def _encoded(self, X: Array) -> Array:
         low, high = self._extent
         return np.clip(self.encoding(X), low - _REACH * self.ranges, high + _REACH * self.ranges)
 
     def _rows(self, shape: tuple[int, ...], part: Callable[[ValidatedProcess, slice], Array]) -> Array:
-        Y = np.empty((*shape, self.layout.width))
+        Y = np.empty((*shape, self.width))
         for columns, process in self._parts:
             Y[..., columns] = part(process, columns)
         return Y
 
     def _values(self, X: Array, Y: Array, variant: Variant) -> Values:
         """The goals, then each formula that these rows are enough for, then the outputs."""
-        description, layout, leading = self.description.under(variant), self.layout, Y.shape[:-1]
+        description, layout, leading = self._stated.under(variant), self.layout, Y.shape[:-1]
         outputs, formulas = layout.named(Y, layout.outputs), Values()
-        scope = Scope(description, X[(None,) * (Y.ndim - X.ndim)], outputs)
+        alone = {name: Y[..., column] for name, column in self.alone.items()}
+        scope = Scope(description, X[(None,) * (Y.ndim - X.ndim)], outputs | alone)
         with np.errstate(all="ignore"):
             for formula in description.formulas:
                 with suppress(Absent, Mismatch):
@@ -170,7 +227,9 @@ class OutputModel:
                     for name, part in zip(names, value.parts, strict=True):
                         part = np.broadcast_to(part, (*leading, part.shape[-1]))
                         formulas[name] = part if value.vector else part[..., 0]
-            goals = {name: self._goal(name, scope, Y) for name in self.goals}
+            goals = {
+                name: alone[name] if name in alone else self._goal(name, scope, Y) for name in self.goals
+            }
         goals = {name: np.broadcast_to(value, leading) for name, value in goals.items()}
         return goals | {name: value for name, value in (formulas | outputs).items() if name not in goals}
 

@@ -54,6 +54,27 @@ def test_predictions_have_the_form_of_designs_and_cover_the_truth(shelves):
         assert np.median(errors / theirs) < 0.02
 
 
+def test_the_peak_of_a_field_is_predicted_where_single_entries_are_not():
+    def outputs(p):
+        ripple = np.sin(60 * p["a"] + 40 * p["b"] + np.linspace(0, 2 * np.pi, 300))
+        return {"field": (1 + p["a"]) * ripple, "f": p["b"]}
+
+    formulas = {"peak": "max(field)", "safety": "strength / peak"}
+    options = {"formulas": formulas, "parameters": {"strength": 3}}
+    result = sampled(outputs, 2, 25, limits={"safety": (1, None), "field": (-9, None)}, **options)
+    (predicted,) = result.predict({"a": 0.5, "b": 0.5, "strength": 6})
+    assert (predicted["safety"], predicted["min(field)"]) == pytest.approx((4, -1.5), rel=0.01)
+    assert result.importance()["safety"]["a"] > 0.95
+
+
+def test_a_small_tolerance_around_an_evaluated_design_has_a_small_error():
+    result = sampled(lambda p: {"f": p["a"] + 0.1 * np.sin(90 * p["a"] * p["b"])}, 2, 30)
+    design = result.history.design(0)
+    narrow, wide = (result.tolerance(design, {"a": size})["f"] for size in (1e-5, 0.1))
+    assert narrow["nominal"] == design["f"] == pytest.approx(narrow["mean"], abs=1e-4)
+    assert narrow["std error"] < wide["std error"] / 10
+
+
 def test_a_known_design_is_returned_as_it_was_evaluated(shelves):
     (predicted,) = shelves.predict(design := shelves.designs[0])
     assert (predicted["worst"], predicted["sag[snow]"]) == (design["worst"], design["sag[snow]"])
