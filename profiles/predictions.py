@@ -32,6 +32,8 @@ FRESH, STEP = 50, 0.05
 """So many fresh designs, each within this share of every range from a design of the front."""
 SAMPLES, TOLERANCE = 200, 0.01
 """So many real runs, within this share of every range from the front's design nearest to a limit."""
+TIE = 0.025
+"""Direct indices that differ by less are a tie, which their own sample cannot decide."""
 
 
 def source(name: str) -> Callable[[], dmsopt.Problem]:
@@ -48,7 +50,8 @@ PROBLEMS: dict[str, tuple[Callable[[], dmsopt.Problem], int]] = {
         name: (source(str(HOME.parent / "problems" / "simulators" / f"{name}.toml")), 256)
         for name in ("driver", "amplifier")
     },
-    **{name.lower(): (STUDIES[name].stated, 64) for name in ("LADDER", "CORBEL")},
+    "ladder": (STUDIES["LADDER"].stated, 64),
+    "corbel": (STUDIES["CORBEL"].stated, 256),
 }
 """Each with the size of its direct Sobol' sample, which costs n + 2 times as many evaluations."""
 
@@ -182,10 +185,11 @@ def table(records: list[dict[str, Any]]) -> str:
         gaps = (
             f"{median(abs(a - b) for a, b in pairs):.2f}" if pairs else "" for pairs in (chances, in_doubt)
         )
-        agreed = shown - sum(len(r["wrong"]) for r in some)
-        return [f"{fmean(r['covered'] for r in some):.0%}", f"{shown}/{goals}", f"{agreed}/{shown}", *gaps]
+        wrong = [best - ours for r in some for ours, best in r["wrong"].values()]
+        agreed = (f"{shown - sum(gap >= least for gap in wrong)}/{shown}" for least in (0, TIE))
+        return [f"{fmean(r['covered'] for r in some):.0%}", f"{shown}/{goals}", *agreed, *gaps]
 
-    head = ["Covered", "Ranked", "Same first variable", "Gap in chance", "…where in doubt"]
+    head = ["Covered", "Ranked", "Same first variable", "…or tied", "Gap in chance", "…where in doubt"]
     rows = [["", *head]]
     rows += [
         [name, *cells(some)] for name in PROBLEMS if (some := [r for r in records if r["problem"] == name])
