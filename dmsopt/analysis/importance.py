@@ -12,8 +12,8 @@ from dmsopt.core.arrays import Array
 from dmsopt.core.threads import one_blas_thread
 from dmsopt.records.history import History
 
-LEAST_QUALITY = 0.7
-"""The share of a value's variance that the model must predict. Below it, rankings were often wrong."""
+LEAST_QUALITY = 0.8
+"""The share of a value's variance that the model must predict. Just below it, rankings were often wrong."""
 _FEWEST = 8
 """Evaluations, and two more than the variables. With fewer, a fit can pass its tests by chance."""
 _SAMPLES = 7, 11
