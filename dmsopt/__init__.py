@@ -14,7 +14,7 @@ from dmsopt.problem.problem import Problem
 from dmsopt.problem.variables import Choice, Integer, Real
 from dmsopt.records.history import History
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BlackboxError",

@@ -4,7 +4,8 @@
 
 A tutorial is its own script. Its ``python`` and ``sh`` blocks run in order, in an empty directory beside a
 copy of problems/simulators/. A ``text`` block right after one of them holds what that printed.
-Commands that are only to be shown go in a ``shell`` block.
+Commands that are only to be shown go in a ``shell`` block. A block below ``<!-- file: NAME -->`` is first
+saved under that name.
 """
 
 import contextlib
@@ -21,6 +22,7 @@ ROOT = Path(__file__).parents[2]
 TUTORIALS = [ROOT / "README.md", *sorted((ROOT / "docs" / "tutorials").glob("*.md"))]
 TUTORIALS += [ROOT / "docs" / name for name in ("choosing-a-design.md", "spreadsheet.md")]
 BLOCK = re.compile(r"^(```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.DOTALL | re.MULTILINE)
+FILE = re.compile(r"^<!-- file: (\S+) -->\n```\w*\n(.*?)^```", re.DOTALL | re.MULTILINE)
 BUDGET = re.compile(r"(--max-evals |--sample |max_evals=|BUDGET = )(\d+)")
 
 
@@ -32,6 +34,8 @@ def with_share(code: str, share: float) -> str:
 def follow(page: Path, directory: Path, share: float = 1) -> str:
     """Do what the page says, with a share of each budget. Returns the page with today's outputs."""
     shutil.copytree(ROOT / "problems" / "simulators", directory / "problems" / "simulators")
+    for name, content in FILE.findall(page.read_text("utf-8")):
+        (directory / name).write_text(content, "utf-8")
     names = {"__name__": "__main__"}
 
     def run(block: re.Match[str]) -> str:
