@@ -20,7 +20,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 TUTORIALS = [ROOT / "README.md", *sorted((ROOT / "docs" / "tutorials").glob("*.md"))]
-TUTORIALS += [ROOT / "docs" / name for name in ("choosing-a-design.md", "spreadsheet.md")]
+TUTORIALS += [
+    ROOT / "docs" / f"{name}.md"
+    for name in ("simulators", "choosing-a-design", "spreadsheet", "comparing-solvers")
+]
 BLOCK = re.compile(r"^(```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.DOTALL | re.MULTILINE)
 FILE = re.compile(r"^<!-- file: (\S+) -->\n```\w*\n(.*?)^```", re.DOTALL | re.MULTILINE)
 BUDGET = re.compile(r"(--max-evals |--sample |max_evals=|BUDGET = )(\d+)")

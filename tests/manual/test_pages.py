@@ -12,7 +12,7 @@ from docs.tools.tutorials import TUTORIALS, follow, pictures, with_share
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-PROGRAMS = {"choosing-a-design.md": ["gmsh", "ccx"], "circuit.md": ["ngspice"]}
+PROGRAMS = {"choosing-a-design.md": ["gmsh", "ccx"], "circuit.md": ["ngspice"], "simulators.md": ["ngspice"]}
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
