@@ -11,7 +11,7 @@ import pytest
 
 from dmsopt.core.errors import JournalError
 from dmsopt.io.journal.contents import Ask
-from dmsopt.io.journal.file import Journal, read_journal
+from dmsopt.io.journal.file import Journal, read_contents, read_journal
 from dmsopt.problem.description import Description
 from dmsopt.records.history import History
 from dmsopt.records.outcome import Evaluation, FailureKind, Outcome
@@ -275,6 +275,17 @@ def test_version_2_stays_readable():
     ]
     assert (history.allowed.tolist(), history.front.tolist()) == ([False, True, True], [2, 1])
     assert (description.log[0], description.when[2], ending.status) == (True, ((1, (0,)),), "interrupted")
+
+
+def test_version_3_stays_readable():
+    """The sample has cases, vectors, a function among its formulas, a correction and a withdrawal."""
+    contents = read_contents(SAMPLE.with_name("journal-v3.jsonl"))
+    history = contents.history
+    assert (history.number.tolist(), history.failed.tolist()) == ([2, 3, 5], [False, False, True])
+    assert (history.F[:2].tolist(), history.G[:2].tolist()) == ([[6, 6], [18, 1.5]], [[-3], [-7.5]])
+    assert history.design(0).items() >= {"h[1]": 2, "alloy": "steel", "sag[wind][0]": 2}.items()
+    (begun,) = contents.view.unfinished
+    assert (begun.id, list(begun.outcome.cases), contents.handed) == (0, ["snow"], {(0, "wind")})
 
 
 def test_a_line_past_the_limit_is_refused_by_name(path):
