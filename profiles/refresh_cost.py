@@ -33,7 +33,7 @@ def objectives(x: Array) -> tuple[float, float]:
 def measure(watchers: Callable[[OutDirectory], list[Watcher]]) -> list[float]:
     """The longest and the total time in the watcher, and the number of versions of history.csv."""
     with tempfile.TemporaryDirectory() as scratch:
-        out, pauses, versions = Path(scratch), [], set()
+        out, pauses, versions = Path(scratch), [], set[int]()
         (watcher,) = watchers(OutDirectory(out))
         look = watcher.look
 

@@ -224,7 +224,9 @@ def test_choices_keep_their_colours(show):
     expect(page.locator("#legend li")).to_have_text(["alloy:", "steel", "<b>oak</b>", "=$a$"])
     page.get_by_label("values of alloy").select_option(index=[1, 2])
     assert colours() == {pair for pair in before if pair[0] != "steel"}
-    assert page.locator("#front .colorbar").count() == 0
+    assert page.locator("#legend .scale").count() == 0
+    page.select_option("#colour", label="stress")
+    expect(page.locator("#legend .scale")).to_be_visible()
 
 
 def test_a_noisy_design_has_one_row_with_its_errors(show):

@@ -11,20 +11,30 @@ function strip(spans, tint) {
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
     return node;
   };
-  const picture = shape("svg", { class: "strip", viewBox: `0 0 ${points.front.length} 1`, preserveAspectRatio: "none" });
+  const picture = shape("svg", {
+    class: "strip",
+    viewBox: `0 0 ${points.front.length} 1`,
+    preserveAspectRatio: "none",
+  });
   picture.append(shape("path", { fill: tint, d: spans.map(([from, to]) => `M${from} 0H${to}V1H${from}Z`).join("") }));
   return picture;
 }
 
 function barTable(headings, rows) {
-  const head = () => element("thead", {}, element("tr", {}, ...headings.map((content) => element("th", {}, ...content()))));
+  const head = () =>
+    element("thead", {}, element("tr", {}, ...headings.map((content) => element("th", {}, ...content()))));
   return element("table", { className: "chart bars" }, head(), element("tbody", {}, ...rows));
 }
 
 function restingRow({ text, kind, share, spans, places }, withStrip) {
   const tint = kind === "limit" ? ORANGE : BLUE;
   const where = places.map(([place, part]) => (withStrip ? `${place} (${percent(part)})` : place)).join(", ");
-  const name = element("th", { scope: "row" }, ...breakable(text), element("small", {}, where ? `${kind}, at ${where}` : kind));
+  const name = element(
+    "th",
+    { scope: "row" },
+    ...breakable(text),
+    element("small", {}, where ? `${kind}, at ${where}` : kind),
+  );
   const cells = [bar(share, tint), ...(withStrip ? [strip(spans, tint)] : [])];
   return element("tr", {}, name, ...cells.map((content) => element("td", {}, content)));
 }
@@ -34,7 +44,10 @@ function drawResting() {
   const several = points.front.length > 1;
   const [first] = objectives;
   const ends = [points.front[0], points.front.at(-1)].map((i) => format(first.values[i], 3));
-  const along = () => [`where, in order of ${first.name}`, element("div", { className: "ends" }, ...ends.map((end) => element("span", {}, end)))];
+  const along = () => [
+    `where, in order of ${first.name}`,
+    element("div", { className: "ends" }, ...ends.map((end) => element("span", {}, end))),
+  ];
   const headings = several ? [() => [], () => ["share of the front"], along] : [];
   const rows = resting.map((item) => restingRow(item, several));
   const [top, more] = [rows.slice(0, BARS_SHOWN), rows.slice(BARS_SHOWN)];
@@ -44,7 +57,10 @@ function drawResting() {
     ? `${subject} rests on these limits and bounds. Relaxing one may allow better designs.`
     : `${subject} rests on no limit or bound.`;
   if (top.length) byId("binding").append(barTable(headings, top));
-  if (more.length) byId("binding").append(element("details", {}, element("summary", {}, `${more.length} more`), barTable(headings, more)));
+  if (more.length)
+    byId("binding").append(
+      element("details", {}, element("summary", {}, `${more.length} more`), barTable(headings, more)),
+    );
   if (slack.length) byId("binding").append(element("p", { className: "hint" }, `Not reached: ${slack.join("; ")}.`));
 }
 

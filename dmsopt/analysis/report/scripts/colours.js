@@ -19,25 +19,32 @@ function colouring(column) {
   if (!column) return { tints: [BLUE], of: () => BLUE };
   if (column.labels) {
     column.colours ??= labelColours(column);
-    return { tints: [DARK_GREY, ...column.colours.values()], of: (i) => column.colours.get(column.values[i]) ?? DARK_GREY };
+    return {
+      tints: [DARK_GREY, ...column.colours.values()],
+      of: (i) => column.colours.get(column.values[i]) ?? DARK_GREY,
+    };
   }
   const [low, high] = extent(column.places, state.population);
   const tint = (place) => VIRIDIS[Math.round(((VIRIDIS.length - 1) * (place - low)) / (high - low || 1))];
-  return { tints: [DARK_GREY, ...VIRIDIS], of: (i) => (column.places[i] === null ? DARK_GREY : tint(column.places[i])) };
+  return {
+    tints: [DARK_GREY, ...VIRIDIS],
+    of: (i) => (column.places[i] === null ? DARK_GREY : tint(column.places[i])),
+  };
 }
 
-// Marker settings for a column of numbers. In a narrow plot the bar lies above the points.
-function colourBar(column, rows, width) {
+// Marker settings for a column of numbers.
+function colourScale(column, rows) {
   const [cmin, cmax] = extent(column.places, state.population);
-  const place = width < 500 ? { orientation: "h", y: 1.02, nticks: 4, tickangle: 0 } : {};
-  const title = { text: axisTitle(column, 280), side: width < 500 ? "top" : "right" };
-  const colorbar = { title, thickness: 10, outlinewidth: 0, exponentformat: "e", ...place };
-  if (column.log) {
-    colorbar.tickvals = [0, 1, 2, 3].map((k) => cmin + (k * (cmax - cmin)) / 3);
-    colorbar.ticktext = colorbar.tickvals.map((tick) => format(valueAt(column, tick), 3));
-  }
   const colorscale = VIRIDIS.map((tint, k) => [k / (VIRIDIS.length - 1), tint]);
-  return { cmin, cmax, colorscale, colorbar, color: rows.map((i) => column.places[i]) };
+  return { cmin, cmax, colorscale, showscale: false, color: rows.map((i) => column.places[i]) };
+}
+
+// The scale is a part of the legend, since plotly's own bar takes too much of a narrow plot.
+function scaleItem(column) {
+  const [low, high] = extent(column.places, state.population).map((place) => format(valueAt(column, place), 4));
+  const scale = element("span", { className: "scale" });
+  scale.style.background = `linear-gradient(to right, ${VIRIDIS.join()})`;
+  return element("li", {}, low, scale, high, column.log && " (log scale)");
 }
 
 function legendItem(tint, text) {
@@ -52,10 +59,11 @@ function drawLegend(column) {
     const present = new Set(state.population.map((i) => (column.places[i] === null ? null : column.values[i])));
     const colours = [...(column.colours ?? [])].filter(([value]) => present.has(value));
     items.push(...colours.map(([value, tint]) => legendItem(tint, column.labels[value][0])));
+    if (!column.labels && present.size > present.has(null)) items.push(scaleItem(column));
     const others = column.labels && present.size - present.has(null) > colours.length;
     const grey = [others && "other values", present.has(null) && `no ${column.name}`].filter(Boolean);
     if (grey.length) items.push(legendItem(DARK_GREY, grey.join(", or ")));
-    if (column.labels) items.unshift(element("li", {}, `${column.name}:`));
+    items.unshift(element("li", {}, `${column.name}:`));
   }
   byId("legend").replaceChildren(...items);
 }

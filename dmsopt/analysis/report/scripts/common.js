@@ -16,7 +16,9 @@ const isGoal = (column) => objectives.includes(column) || Boolean(column.limit);
 const caseSettings = data.settings.filter(({ kind }) => kind === "case");
 // Tables for reading leave out the entries of long vectors, and give once what is alike in all cases.
 const isListed = (column) =>
-  isGoal(column) || column.kind === "variable" || !(column.inLongVector || (column.alike && column.case !== caseSettings[0].name));
+  isGoal(column) ||
+  column.kind === "variable" ||
+  !(column.inLongVector || (column.alike && column.case !== caseSettings[0].name));
 const briefName = (column) => (column.alike && !isGoal(column) ? column.of : column.name);
 const anyFeasible = points.feasible.includes(1);
 
@@ -56,7 +58,8 @@ function withError(value, error) {
 }
 
 const count = (n) => n.toLocaleString("en");
-const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : share < 1 && share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`);
+const percent = (share) =>
+  share > 0 && share < 0.005 ? "<1%" : share < 1 && share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`;
 const sentences = (...parts) => parts.filter(Boolean).join(" ");
 
 // A text of the column as [shown, CSV cell], or undefined for a number or an empty cell.

@@ -24,7 +24,9 @@ function caseFigure({ name, cases, limit }) {
     const traces = designs.map((i) => ({
       type: "bar",
       y: cases.map(([, values]) => values[i]),
-      hovertext: cases.map(([part, values]) => `Evaluation ${points.number[i]}<br>${plain(part)}: ${shown({ values }, i)}`),
+      hovertext: cases.map(
+        ([part, values]) => `Evaluation ${points.number[i]}<br>${plain(part)}: ${shown({ values }, i)}`,
+      ),
       hoverinfo: "text",
       marker: { color: state.pinned.get(i) },
     }));
@@ -33,7 +35,10 @@ function caseFigure({ name, cases, limit }) {
     return draw(node, traces, {
       ...figureLayout(),
       bargap: designs.length > 1 ? 0.3 : 0.55,
-      xaxis: { tickvals: ticks, ticktext: ticks.map((k) => wrapped(cases[k][0], Math.max(90, node.clientWidth / (ticks.length + 1)))) },
+      xaxis: {
+        tickvals: ticks,
+        ticktext: ticks.map((k) => wrapped(cases[k][0], Math.max(90, node.clientWidth / (ticks.length + 1)))),
+      },
       shapes: limitLines(limit, extent(values, values.keys()), "y"),
     });
   };
@@ -45,7 +50,10 @@ function curveRange({ parts, reference, limit }, designs) {
   const values = [...parts.flatMap((part) => designs.flatMap((i) => part.curves[i]?.y ?? [])), ...(reference?.y ?? [])];
   const ends = extent(values, values.keys());
   const lines = limitLines(limit, ends, "y");
-  const [low, high] = [Math.min(ends[0], ...lines.map((line) => line.y0)), Math.max(ends[1], ...lines.map((line) => line.y0))];
+  const [low, high] = [
+    Math.min(ends[0], ...lines.map((line) => line.y0)),
+    Math.max(ends[1], ...lines.map((line) => line.y0)),
+  ];
   return { lines, range: low < high ? [low - 0.06 * (high - low), high + 0.06 * (high - low)] : undefined };
 }
 
@@ -60,7 +68,9 @@ function curveFigure(vector, part) {
   });
   const plot = (node, designs) => {
     const drawn = designs.filter((i) => part.curves[i]);
-    const traces = drawn.map((i) => trace(part.curves[i], `Evaluation ${points.number[i]}`, { color: state.pinned.get(i), width: 1.6 }));
+    const traces = drawn.map((i) =>
+      trace(part.curves[i], `Evaluation ${points.number[i]}`, { color: state.pinned.get(i), width: 1.6 }),
+    );
     const { reference } = vector;
     if (reference) traces.unshift(trace(reference, plain(reference.name), { color: DARK_GREY, width: 2, dash: "dot" }));
     const { lines, range } = curveRange(vector, designs);
@@ -69,7 +79,10 @@ function curveFigure(vector, part) {
     return draw(node, traces, { ...figureLayout(), xaxis, yaxis: { range }, shapes: lines });
   };
   const place = vector.parts.indexOf(part);
-  const caption = vector.name + (part.case ? `, ${part.case}` : "") + (vector.reference ? `, with ${vector.reference.name} dotted` : "");
+  const caption =
+    vector.name +
+    (part.case ? `, ${part.case}` : "") +
+    (vector.reference ? `, with ${vector.reference.name} dotted` : "");
   return { caption, limit: vector.limit, plot, startsRow: Boolean(part.case) && place === 0, place };
 }
 
@@ -97,7 +110,9 @@ function drawCurves() {
   }
   for (const { caption, limit, startsRow } of drawn.slice(box.children.length)) {
     const title = element("figcaption", {}, caption, limit && element("small", {}, rangeText(limit)));
-    box.append(element("figure", { className: startsRow ? "first" : "" }, title, element("div", { className: "plot" })));
+    box.append(
+      element("figure", { className: startsRow ? "first" : "" }, title, element("div", { className: "plot" })),
+    );
   }
   byId("more-curves").hidden = few.length === figures.length;
   byId("more-curves").textContent = allFigures ? "Show fewer plots" : `Show all ${figures.length} plots`;

@@ -30,7 +30,14 @@ function downloadDesigns(name, designs, margins = false) {
 
 function downloadPinned() {
   const designs = [...state.pinned.keys()];
-  downloadDesigns(`design-${designs.slice(0, 8).map((i) => points.number[i]).join("-")}.csv`, designs, true);
+  downloadDesigns(
+    `design-${designs
+      .slice(0, 8)
+      .map((i) => points.number[i])
+      .join("-")}.csv`,
+    designs,
+    true,
+  );
 }
 
 // One column for each design, as on the page, with tabs between the cells for a spreadsheet or a mail.

@@ -21,7 +21,9 @@ function control(tag, label, properties) {
 function typedNumber(typed) {
   let text = typed.replace(/[\s'’]/g, "").replaceAll("−", "-");
   if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text)) {
-    return { mistake: `Ignored: type ${text.replace(",", "")} or ${text.replace(",", ".")}, since ${text} could be either.` };
+    return {
+      mistake: `Ignored: type ${text.replace(",", "")} or ${text.replace(",", ".")}, since ${text} could be either.`,
+    };
   }
   if (/^[+-]?\d{1,3}(,\d{3})+(\.\d*)?$/.test(text) && !/^[+-]?0/.test(text)) text = text.replaceAll(",", "");
   else if (/^[+-]?\d{1,3}(\.\d{3})+,\d*$/.test(text)) text = text.replaceAll(".", "");
@@ -75,7 +77,10 @@ function choiceFilter(column, onchange) {
     nodes: [list],
     get: () => chosen().map((k) => column.labels[k][0]),
     set: (texts) => options.forEach((option) => (option.selected = texts.includes(option.title))),
-    text: () => `is ${chosen().map((k) => column.labels[k][0]).join(" or ")}`,
+    text: () =>
+      `is ${chosen()
+        .map((k) => column.labels[k][0])
+        .join(" or ")}`,
     test() {
       const kept = new Set(chosen());
       return kept.size ? (i) => kept.has(column.values[i]) : null;

@@ -26,7 +26,9 @@ function declutter(rows, x, y, limit) {
 }
 
 function drawnNote(drawn, total) {
-  return drawn < total ? `${count(drawn)} of the ${count(total)} selected designs are drawn; filter to see the rest.` : "";
+  return drawn < total
+    ? `${count(drawn)} of the ${count(total)} selected designs are drawn; filter to see the rest.`
+    : "";
 }
 
 // The axis is about `pixels` long, and the label of a choice may be `labelPixels` wide.
@@ -40,11 +42,21 @@ function frontAxis(column, uirevision, pixels, labelPixels) {
 // The evaluation number of a pinned design, at its place in a plot.
 function pinLabel(i, x, y) {
   const tint = state.pinned.get(i);
-  return { x, y, text: String(points.number[i]), bgcolor: tint, font: { color: "white" }, borderpad: 2, showarrow: false };
+  return {
+    x,
+    y,
+    text: String(points.number[i]),
+    bgcolor: tint,
+    font: { color: "white" },
+    borderpad: 2,
+    showarrow: false,
+  };
 }
 
 function coarseTrace(across, up) {
-  const [x, y] = [across, up].map((column) => objectives.includes(column) && !column.labels && data.coarseFront[column.name]);
+  const [x, y] = [across, up].map(
+    (column) => objectives.includes(column) && !column.labels && data.coarseFront[column.name],
+  );
   if (!Array.isArray(x) || !Array.isArray(y)) return null;
   const marker = { size: 6, symbol: "diamond-open", color: DARK_GREY };
   const [some, others] = [x, y].map((values) => sample(values, MAX_MARKERS / 3));
@@ -70,7 +82,12 @@ function drawFront() {
   const drawn = declutter(selected, across.places, up.places, MAX_MARKERS);
   const rest = declutter(placed(leftOut()), across.places, up.places, MAX_MARKERS / 3);
   const bars = (column, rows) =>
-    column.errors && { array: rows.map((i) => INTERVAL * column.errors[i]), color: "#999999", thickness: 0.7, width: 0 };
+    column.errors && {
+      array: rows.map((i) => INTERVAL * column.errors[i]),
+      color: "#999999",
+      thickness: 0.7,
+      width: 0,
+    };
   const designs = (rows, style) => {
     const symbol = rows.every((i) => points.feasible[i]) ? "circle" : rows.map((i) => SYMBOLS[standing(i)]);
     const marker = { size: drawn.length > 500 ? 5 : 8, symbol, ...style };
@@ -81,8 +98,13 @@ function drawFront() {
   const traces = [
     markers(rest, { size: 5, color: GREY }),
     designs(tinted, { color: tinted.map(colouring(colour).of) }),
-    designs(scaled, scaled.length ? colourBar(colour, scaled, width) : {}),
-    markers(pinned, { size: 16, symbol: "circle-open", color: pinned.map((i) => state.pinned.get(i)), line: { width: 3 } }),
+    designs(scaled, scaled.length ? colourScale(colour, scaled) : {}),
+    markers(pinned, {
+      size: 16,
+      symbol: "circle-open",
+      color: pinned.map((i) => state.pinned.get(i)),
+      line: { width: 3 },
+    }),
   ];
   const coarse = coarseTrace(across, up);
   if (coarse) traces.unshift(coarse);

@@ -26,16 +26,25 @@ function columnBlocks(printed, rows) {
 function paperTables() {
   const rows = sample(table.rows, Math.max(PAGE_ROWS, Math.floor(CELLS_ON_PAPER / paperColumns.length)));
   const varies = (column) => rows.length < 2 || rows.some((i) => shown(column, i) !== shown(column, rows[0]));
-  const [printed, constant] = [true, false].map((wanted) => paperColumns.slice(1).filter((column) => varies(column) === wanted));
+  const [printed, constant] = [true, false].map((wanted) =>
+    paperColumns.slice(1).filter((column) => varies(column) === wanted),
+  );
   const note = sentences(
     byId("filters").textContent,
     `Sorted by ${table.by.name}.`,
-    tableColumns.some((column) => column.inLongVector && !isListed(column)) && "The entries of long vectors are left out.",
-    constant.length && `In every row: ${constant.map((column) => `${briefName(column)} = ${shown(column, rows[0])}`).join("; ")}.`,
-    rows.length < table.rows.length && `${count(rows.length)} evenly spaced rows are printed; the page's CSV file has all.`,
+    tableColumns.some((column) => column.inLongVector && !isListed(column)) &&
+      "The entries of long vectors are left out.",
+    constant.length &&
+      `In every row: ${constant.map((column) => `${briefName(column)} = ${shown(column, rows[0])}`).join("; ")}.`,
+    rows.length < table.rows.length &&
+      `${count(rows.length)} evenly spaced rows are printed; the page's CSV file has all.`,
   );
   const tables = columnBlocks(printed, rows).map((block) => {
-    const head = element("thead", {}, element("tr", {}, ...block.map((column) => element("th", {}, briefName(column)))));
+    const head = element(
+      "thead",
+      {},
+      element("tr", {}, ...block.map((column) => element("th", {}, briefName(column)))),
+    );
     const className = rows.length <= 2 * PAGE_ROWS ? "list short" : "list";
     return element("table", { className }, head, element("tbody", {}, ...rows.map((i) => tableRow(i, block))));
   });

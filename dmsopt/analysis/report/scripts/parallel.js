@@ -23,7 +23,13 @@ const parallelName = (column) => column.name + (column.maximized ? " (maximized)
 function polylines(axes, rows, line, hoverinfo = "text") {
   const [places, heights, text, customdata] = [[], [], [], []];
   for (const i of rows) {
-    const hover = hoverinfo === "text" ? hoverText(i, axes.map((axis) => axis.column)) : "";
+    const hover =
+      hoverinfo === "text"
+        ? hoverText(
+            i,
+            axes.map((axis) => axis.column),
+          )
+        : "";
     places.push(...axes.keys(), null);
     heights.push(...axes.map((axis) => axis.height(axis.column.places[i])), null);
     text.push(...Array(axes.length + 1).fill(hover));
@@ -49,7 +55,15 @@ function axisMarks({ column, rows, low, high, height, gaps }, pixels, gap) {
   if (!column.labels) {
     const [bottom, top] = [low, high].map((place) => valueAt(column, place));
     const digits = [4, 6, 9].find((n) => format(bottom, n) !== format(top, n)) ?? 4;
-    return [...marks, ...(low < high ? [[0, format(bottom, digits)], [1, format(top, digits)]] : [[0.5, format(top)]])];
+    return [
+      ...marks,
+      ...(low < high
+        ? [
+            [0, format(bottom, digits)],
+            [1, format(top, digits)],
+          ]
+        : [[0.5, format(top)]]),
+    ];
   }
   const { tickvals, ticktext } = labelTicks(column, rows, 10, pixels);
   const labels = [];
@@ -71,18 +85,35 @@ function standingLayout(axes, width) {
   const ticktext = axes.map(({ column }) => wrapped(parallelName(column), pixels));
   return {
     height: 340,
-    xaxis: { visible: true, tickvals: [...axes.keys()], ticktext, tickangle: 0, range: [-0.5, axes.length - 0.5], showgrid: false },
+    xaxis: {
+      visible: true,
+      tickvals: [...axes.keys()],
+      ticktext,
+      tickangle: 0,
+      range: [-0.5, axes.length - 0.5],
+      showgrid: false,
+    },
     yaxis: { visible: false, range: [axes.some((axis) => axis.gaps) ? NO_VALUE - 0.12 : -0.14, 1.14] },
     annotations: labels,
   };
 }
 
 function lyingLayout(axes, width) {
-  const label = (x, y, text, yanchor, xanchor) => ({ x, y, text, xanchor, yanchor, showarrow: false, bgcolor: "#ffffffd0" });
+  const label = (x, y, text, yanchor, xanchor) => ({
+    x,
+    y,
+    text,
+    xanchor,
+    yanchor,
+    showarrow: false,
+    bgcolor: "#ffffffd0",
+  });
   const gap = (text) => (1.6 * LETTER * Math.min(text.length, width / 3 / LETTER)) / width;
   const labels = axes.flatMap((axis, y) => [
     label(0, y, `<b>${plain(parallelName(axis.column), Math.floor((0.7 * width) / LETTER))}</b>`, "bottom", "left"),
-    ...axisMarks(axis, width / 3, gap).map(([x, text]) => label(x, y, text, "top", x === 0 ? "left" : x === 1 ? "right" : "center")),
+    ...axisMarks(axis, width / 3, gap).map(([x, text]) =>
+      label(x, y, text, "top", x === 0 ? "left" : x === 1 ? "right" : "center"),
+    ),
   ]);
   return {
     height: 40 + (onPaper() ? Math.min(0.8 * AXIS_HEIGHT * axes.length, 880) : AXIS_HEIGHT * axes.length),
@@ -100,7 +131,14 @@ function drawParallel() {
   const width = drawn.length > 100 ? 0.8 : 1.3;
   const traces = [
     polylines(axes, sample(leftOut(), MAX_LINES / 4), { color: "#e2e4e8", width: 1 }, "skip"),
-    ...colours.tints.map((color) => ({ ...polylines(axes, drawn.filter((i) => colours.of(i) === color), { color, width }), opacity: 0.5 })),
+    ...colours.tints.map((color) => ({
+      ...polylines(
+        axes,
+        drawn.filter((i) => colours.of(i) === color),
+        { color, width },
+      ),
+      opacity: 0.5,
+    })),
     polylines(axes, [...state.pinned.keys()], { color: "white", width: 6 }, "skip"),
     ...[...state.pinned].map(([i, color]) => polylines(axes, [i], { color, width: 3 })),
     // Plotly offers box selection only to a plot that has markers.
@@ -137,6 +175,9 @@ function filterParallel({ x, y }) {
   const crossed = axes.filter((_, k) => first <= k && k <= last);
   const nearest = axes.filter((_, k) => k === Math.round((first + last) / 2));
   for (const { column, low, high } of crossed.length ? crossed : nearest) {
-    setRange(column, heights.map((height) => valueAt(column, low + height * (high - low))));
+    setRange(
+      column,
+      heights.map((height) => valueAt(column, low + height * (high - low))),
+    );
   }
 }

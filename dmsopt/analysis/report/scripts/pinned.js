@@ -4,7 +4,8 @@ const PINS_ON_PAPER = 4;
 const FEW_ROWS = 4; // More formulas and other outputs than these come after the variables.
 const OPEN_ROWS = 12; // More other outputs than these are folded away.
 
-const badge = (i, word) => element("span", { className: "badge", "--pin": state.pinned.get(i) }, word, points.number[i]);
+const badge = (i, word) =>
+  element("span", { className: "badge", "--pin": state.pinned.get(i) }, word, points.number[i]);
 
 // Each group is a heading, its columns, and what to say beside a name and beside a value.
 function sheetGroups() {
@@ -23,7 +24,14 @@ function sheetGroups() {
 
 // A limited value in each case, as columns.
 function caseParts({ name, header, limit, near, cases = [] }) {
-  return cases.map(([part, values], k) => ({ name, header: `${header} in ${caseSettings[k].header}`, part, values, limit, near }));
+  return cases.map(([part, values], k) => ({
+    name,
+    header: `${header} in ${caseSettings[k].header}`,
+    part,
+    values,
+    limit,
+    near,
+  }));
 }
 
 const underALimit = (column) => limited.some((other) => other.cases && other.limited === column.of);
@@ -41,7 +49,11 @@ function objectiveRemark(column, i) {
   if (value === base || value === null || base === null) return { place };
   const change = Math.abs(value - base);
   const size = base > 0 && value > 0 && change < 10 * base ? `${format((100 * change) / base, 3)}%` : format(change, 3);
-  return { place, text: `${value > base ? "+" : "−"}${size}`, className: value > base === column.maximized ? "good" : "bad" };
+  return {
+    place,
+    text: `${value > base ? "+" : "−"}${size}`,
+    className: value > base === column.maximized ? "good" : "bad",
+  };
 }
 
 function variableRemark(column, i) {
@@ -80,18 +92,37 @@ function rowHeading(name, asked, formula) {
 }
 
 function sheet(groups, designs, unpin) {
-  const bodies = groups.filter((group) => group.columns.length).map(({ heading, columns, asked, remark }, k) => {
-    const rows = columns.filter((column) => designs.some((i) => hasValue(column, i))).map((column) => {
-      const cells = designs.map((i) => sheetCell(column, i, remark));
-      return element("tr", { className: column.part ? "part" : "" }, rowHeading(column.part ?? briefName(column), asked(column), column.formula), ...cells);
+  const bodies = groups
+    .filter((group) => group.columns.length)
+    .map(({ heading, columns, asked, remark }, k) => {
+      const rows = columns
+        .filter((column) => designs.some((i) => hasValue(column, i)))
+        .map((column) => {
+          const cells = designs.map((i) => sheetCell(column, i, remark));
+          return element(
+            "tr",
+            { className: column.part ? "part" : "" },
+            rowHeading(column.part ?? briefName(column), asked(column), column.formula),
+            ...cells,
+          );
+        });
+      const title = element("tr", {}, element("th", { scope: "rowgroup", colSpan: designs.length + 1 }, heading));
+      return { heading, body: element("tbody", {}, k > 0 && title, ...rows) };
     });
-    const title = element("tr", {}, element("th", { scope: "rowgroup", colSpan: designs.length + 1 }, heading));
-    return { heading, body: element("tbody", {}, k > 0 && title, ...rows) };
-  });
   if (!bodies.length) return null;
-  const head = element("tr", {}, element("th", { scope: "col" }, bodies[0].heading), ...designs.map((i) => sheetHeading(i, unpin)));
+  const head = element(
+    "tr",
+    {},
+    element("th", { scope: "col" }, bodies[0].heading),
+    ...designs.map((i) => sheetHeading(i, unpin)),
+  );
   const className = sentences("sheet", designs.length > 1 && "several", designs.length > 2 && "crowded");
-  const table = element("table", { className, "--pins": designs.length }, element("thead", {}, head), ...bodies.map(({ body }) => body));
+  const table = element(
+    "table",
+    { className, "--pins": designs.length },
+    element("thead", {}, head),
+    ...bodies.map(({ body }) => body),
+  );
   return element("div", { className: "scroll" }, table);
 }
 
@@ -119,7 +150,11 @@ function suggestionText() {
 }
 
 function settingsText() {
-  const listed = (kind, write) => data.settings.filter((setting) => setting.kind === kind).map(write).join("; ");
+  const listed = (kind, write) =>
+    data.settings
+      .filter((setting) => setting.kind === kind)
+      .map(write)
+      .join("; ");
   const parameters = listed("parameter", ({ name, text }) => `${name} = ${text}`);
   const cases = listed("case", ({ name, text }) => (text ? `${name} (${text})` : name));
   return sentences(parameters && `Parameters: ${parameters}.`, cases && `Cases: ${cases}.`);

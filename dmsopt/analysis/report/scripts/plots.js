@@ -19,7 +19,9 @@ function plain(text, limit = 80) {
 function wrapped(text, pixels) {
   const letters = Math.max(6, Math.floor(pixels / LETTER));
   const lines = text.match(new RegExp(`.{1,${letters}}$|.{1,${letters - 1}}[ _./-]|.{1,${letters}}`, "gsu")) ?? [];
-  return (lines.length > 4 ? [...lines.slice(0, 2), "…", lines.at(-1)] : lines).map((line) => plain(line, Infinity)).join("<br>");
+  return (lines.length > 4 ? [...lines.slice(0, 2), "…", lines.at(-1)] : lines)
+    .map((line) => plain(line, Infinity))
+    .join("<br>");
 }
 
 const axisTitle = (column, pixels) => wrapped(column.name + (column.maximized ? " (maximized)" : ""), pixels);
@@ -27,7 +29,10 @@ const axisTitle = (column, pixels) => wrapped(column.name + (column.maximized ? 
 // Ticks for the labels that occur in these rows.
 function labelTicks(column, rows, most, pixels) {
   const present = new Set(rows.map((i) => column.values[i]));
-  const tickvals = sample([...column.labels.keys()].filter((k) => present.has(k)), most);
+  const tickvals = sample(
+    [...column.labels.keys()].filter((k) => present.has(k)),
+    most,
+  );
   return { tickvals, ticktext: tickvals.map((k) => wrapped(column.labels[k][0], pixels)) };
 }
 

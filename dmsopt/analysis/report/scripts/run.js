@@ -35,7 +35,10 @@ function drawProgress() {
   return draw(byId("progress"), [{ x, y, text, mode, hoverinfo: "text", line: { color: BLUE, shape: "hv" } }], {
     height: onPaper() ? 220 : 300,
     hovermode: "x",
-    xaxis: { title: { text: data.timeline?.coarse.includes(1) ? "evaluations, with the cost of coarse runs" : "evaluations" }, exponentformat: "none" },
+    xaxis: {
+      title: { text: data.timeline?.coarse.includes(1) ? "evaluations, with the cost of coarse runs" : "evaluations" },
+      exponentformat: "none",
+    },
     yaxis: {
       title: { text: single ? axisTitle(objectives[0], 220) : "hypervolume", standoff: 8 },
       ...(single && low > 0 && high > 100 * low ? logAxis(Math.log10(high / low), 400) : {}),
@@ -93,7 +96,10 @@ function timelineShades(rows, from, to) {
     zmin: 0,
     zmax: 1,
     ygap: lanes.length > 40 ? 0 : 3,
-    colorscale: [[0, "white"], [1, BLUE]],
+    colorscale: [
+      [0, "white"],
+      [1, BLUE],
+    ],
     colorbar: { title: { text: "busy", side: "right" }, tickformat: ".0%", thickness: 12 },
     hovertemplate: "%{z:.0%} busy<extra></extra>",
   };
@@ -117,7 +123,9 @@ function drawTimeline(range) {
     marker: { symbol: "x", size: 7, color: ORANGE, line: { color: "white", width: 0.5 } },
   };
   byId("timeline-note").textContent =
-    (crowded ? "Shade shows how busy each worker was; drag to zoom in on single evaluations." : `Each bar is ${eachBar}.`) +
+    (crowded
+      ? "Shade shows how busy each worker was; drag to zoom in on single evaluations."
+      : `Each bar is ${eachBar}.`) +
     (!crowded && coarse.includes(1) ? " Light bars are runs of the coarse model." : "") +
     (failed.length ? ` Crosses mark ${marked.length < failed.length ? "a sample of the " : ""}failures.` : "") +
     (paused ? " Long pauses with nothing running are cut out." : "");

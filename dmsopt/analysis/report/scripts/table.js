@@ -16,7 +16,8 @@ function sortTable() {
 }
 
 function tableRow(i, shownColumns) {
-  const cell = (column) => element("td", { title: shown(column, i, true), className: textOf(column, i) ? "text" : "" }, shown(column, i));
+  const cell = (column) =>
+    element("td", { title: shown(column, i, true), className: textOf(column, i) ? "text" : "" }, shown(column, i));
   const row = element("tr", {}, ...shownColumns.map(cell));
   row.classList.toggle("infeasible", standing(i) === "infeasible");
   row.classList.toggle("out", !points.allowed[i]);
@@ -73,7 +74,14 @@ function listenToRows(pin) {
     if (event.target !== body) pin(table.rows[placeOf(event)]);
   };
   body.onkeydown = (event) => {
-    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: PAGE_ROWS, PageUp: -PAGE_ROWS, End: Infinity, Home: -Infinity };
+    const steps = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: PAGE_ROWS,
+      PageUp: -PAGE_ROWS,
+      End: Infinity,
+      Home: -Infinity,
+    };
     if (event.key === "Enter" || event.key === " ") pin(table.rows[placeOf(event)]);
     else if (event.key in steps) {
       const place = Math.max(0, Math.min(table.rows.length - 1, placeOf(event) + steps[event.key]));
@@ -104,7 +112,8 @@ function setUpTable(pin) {
   listenToRows(pin);
   byId("previous").onclick = () => turnTo(table.page - 1);
   byId("next").onclick = () => turnTo(table.page + 1);
-  byId("download").onclick = () => downloadDesigns(byId("population").value === "out" ? "ruled-out.csv" : "selected.csv", table.rows);
+  byId("download").onclick = () =>
+    downloadDesigns(byId("population").value === "out" ? "ruled-out.csv" : "selected.csv", table.rows);
   byId("skip").onclick = (event) => {
     event.preventDefault();
     (byId("table").querySelector("tbody [tabindex='0']") ?? buttons[0]).focus();

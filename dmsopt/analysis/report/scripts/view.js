@@ -9,7 +9,9 @@ function currentView() {
     population: byId("population").value === state.firstPopulation ? null : byId("population").value,
     menus: MENUS.map((id) => chosen(id)?.name ?? null),
     axes: tickedColumns().map((column) => column.name),
-    filters: [...state.filters].filter(([, filter]) => filter.test()).map(([column, filter]) => [column.name, filter.get()]),
+    filters: [...state.filters]
+      .filter(([, filter]) => filter.test())
+      .map(([column, filter]) => [column.name, filter.get()]),
     sorted: [table.by.name, table.descending],
     digits: byId("digits").checked,
   };
