@@ -220,6 +220,17 @@ class Description:
         """In the order given."""
         return dict.fromkeys(name for _, values in (("", self.parameters), *self.cases) for name, _ in values)
 
+    @cached_property
+    def goal_parameters(self) -> frozenset[str]:
+        """Those that serve to judge outputs, such as a price or a measured curve, as far as formulas show.
+
+        Nothing tells what an evaluation made elsewhere has read. It is taken to depend on all the others.
+        """
+        judging = {f.name for f in self.formulas if not f.of_inputs or f.name in self.objectives}
+        used = {use.name for f in self.formulas if f.name in judging for use in f.uses}
+        used -= {use.name for f in self.formulas if f.name not in judging for use in f.uses}
+        return frozenset(used.intersection(self.parameter_names) - self.case_parameters)
+
     def parameters_in(self, case: str | None) -> dict[str, Parameter]:
         return dict(self.parameters + (self.cases[self.case_names.index(case)][1] if case else ()))
 

@@ -77,7 +77,7 @@ class Outcome:
     """For the user, who is shown each text once in a run. They are not stored."""
     variant: Variant = PLAIN
     given: Settings | None = None
-    """The inputs besides the variables that the run has read. None stands for all the parameters."""
+    """The inputs besides the variables that the run has read. None if that is not known."""
     cases: Mapping[str, "Outcome"] = field(default_factory=dict)
     """The runs that make up a design's outcome, whose outputs then have names such as "sag[snow]"."""
     source: str = ""

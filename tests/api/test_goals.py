@@ -158,6 +158,16 @@ def test_a_parameter_counts_however_the_function_reads_it(reading, tmp_path):
     assert (tmp_path / "j").read_text().count('"type":"evaluation"') == 2
 
 
+def test_told_values_outlast_a_price_but_not_a_load(tmp_path, caplog):
+    def optimizer(price, load):
+        stated = {"variables": {"a": (0, 1)}, "formulas": {"cost": "price * mass"}, "objectives": "cost"}
+        return Optimizer(parameters={"price": price, "load": load}, journal=tmp_path / "j", **stated)
+
+    optimizer(2, 1).tell({"a": 0.5}, {"mass": 5})
+    assert optimizer(3, 1).result.fun == 15 and "'price' seems to serve the formulas alone" in caplog.text
+    assert len(optimizer(3, 2).result.history) == 0
+
+
 def test_a_parameter_that_was_built_in_before_sets_the_old_runs_aside(tmp_path):
     options = {"variables": {"a": (1, 1)}, "objectives": "y", "journal": tmp_path / "j"}
 

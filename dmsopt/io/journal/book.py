@@ -148,11 +148,13 @@ class Book:
         return self.description.case_names if view.is_whole(id) else view.runs_of(id)
 
     def _with_given(self, outcome: Outcome, x: Array) -> Outcome:
-        """Values that were told, or whose process died, may depend on every parameter."""
+        """Nothing tells what a run has read if its values were supplied, or if its process died."""
         if outcome.given is not None or not self.description.parameter_names:
             return outcome
         description = self.description.under(outcome.variant)
-        return replace(outcome, given=settings(description, x, description.parameter_names))
+        unread = description.goal_parameters if outcome.source and not description.fingerprint else ()
+        read = [name for name in description.parameter_names if name not in unread]
+        return replace(outcome, given=settings(description, x, read))
 
     def _computed_line(self, evaluation: Evaluation) -> bytes:
         """The record of the values that its functions among the formulas have, if those are news."""

@@ -86,6 +86,13 @@ def _consequences(stored: Contents, contents: Contents) -> Iterator[str]:
             f"{len(view.aside)} of the {len(contents.runs)} stored runs had other values of {listed(names)}; "
             "they stay in the journal, and are left out of the result"
         )
+    was, now = dict(stored.description.parameters), dict(contents.description.parameters)
+    changed = [name for name in now if was.get(name, now[name]) != now[name]]
+    if changed and any(e.outcome.source for e in view.evaluations):
+        yield (
+            f"the supplied values are kept, since {listed(changed)} seems to serve the formulas alone "
+            f"(if the outputs depend on it too, {_NEW_JOURNAL})"
+        )
     if unfinished := view.unfinished:
         yield f"{len(unfinished)} stored designs lack a case, and are completed first"
     outside = [e.id for e in contents.evaluations if not e.allowed]
