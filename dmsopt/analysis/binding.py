@@ -19,8 +19,8 @@ NEAR_BOUND = 0.01
 """A design rests on a bound within this share of the range that the run has tried."""
 _TOUCHING = 1e-4
 """The share of that range within which two designs are equally near to a bound."""
-_ERRORS = 3.0
-"""A noisy front keeps 1.645 standard errors from its limits, and scatters by about one more."""
+_ERRORS = 2.0
+"""A noisy front must keep 1.645 standard errors from its limits, so a design just beyond that is at one."""
 _FIRST = 10
 """The first evaluations show how large an output is before the search gathers at its limit."""
 _ENTRIES_NAMED = 3
