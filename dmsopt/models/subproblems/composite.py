@@ -106,7 +106,7 @@ class _Solver:
         """Multiples of the step from z. The one beyond its end stops at the ball and the half-spaces."""
         rates, along, square = self._A @ step, z @ step, step @ step
         to_face = ((self._b - self._A @ z)[rates > 0] / rates[rates > 0]).min(initial=np.inf)
-        to_ball = (np.sqrt(max(along**2 + square * (1 - z @ z), 0)) - along) / square
+        to_ball = (np.sqrt(np.maximum(along**2 + square * (1 - z @ z), 0)) - along) / square
         return z + np.minimum(_LENGTHS, max(min(float(to_face), float(to_ball)), 1.0))[:, None] * step
 
     def _differences(self, z: Array) -> tuple[Array, Array, Array]:
