@@ -53,9 +53,8 @@ def _all_or_nothing() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(
-            f"{error}{'.' * (not str(error).endswith('?'))} Nothing of this call was recorded."
-        ) from None
+        sentence = str(error) if str(error).endswith("?") else f"{error}."
+        raise InputError(f"{sentence} Nothing of this call was recorded.") from None
 
 
 class Optimizer:

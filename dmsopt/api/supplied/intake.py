@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from dmsopt.api.supplied.sameness import Neighbours, has_failed, is_reprint
+from dmsopt.api.supplied.sameness import Neighbours, are_identical, has_failed, is_reprint
 from dmsopt.core.arrays import Array
 from dmsopt.core.names import listed
 from dmsopt.io.journal.book import Book
@@ -105,7 +105,7 @@ class Intake:
         The outputs that it lacks keep their values, but for those that it ``replaces``.
         """
         old, waited = was.outcome.outputs, was.id in self.pending
-        if x is was.x and not (was.outcome.failure or given.failure or _differing(old, given.outputs)):
+        if x is was.x and are_identical(given, was.outcome):
             return False
         if not has_failed(given):
             kept = {name: value for name, value in old.items() if name not in replaces}

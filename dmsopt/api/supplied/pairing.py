@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from dmsopt.api.supplied.intake import Intake, file_source, numbers_listed
-from dmsopt.api.supplied.sameness import Neighbours, agrees
+from dmsopt.api.supplied.sameness import Neighbours, agrees, are_identical
 from dmsopt.core.arrays import Array
 from dmsopt.io.journal.book import Book
 from dmsopt.problem.problem import Problem
@@ -77,6 +77,10 @@ class Pairing:
 
     def _pair_repeat(self, row: int, x: Array, outcome: Outcome, yielding: bool) -> bool:
         """False if the row yields to a pending point that is just as near."""
+        same = self.neighbours.at(x)
+        if len(same) == 1 and same[0].id not in self.claimed and are_identical(outcome, same[0].outcome):
+            self.pair(row, same[0])
+            return True
         free, pending = self.free(x), self.intake.pending
         names = self.intake.needed(outcome) if free else ()
         if len(free) > 1:

@@ -70,6 +70,14 @@ def is_reprint(new: Any, old: Any) -> bool:
     return abs(new - old) <= min(NEGLIGIBLE * abs(old), 0.5000001 * min(_last_digit(float(new)), 1))
 
 
+def are_identical(a: Outcome, b: Outcome) -> bool:
+    """A quick test for the usual case: two successes whose outputs are equal numbers and texts."""
+    try:
+        return a.failure is b.failure is None and bool(a.outputs == b.outputs)
+    except ValueError:  # Vectors have no single truth value.
+        return False
+
+
 def has_failed(outcome: Outcome) -> bool:
     return outcome.kind not in (None, FailureKind.INCOMPLETE)
 

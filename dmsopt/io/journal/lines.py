@@ -21,12 +21,13 @@ FORMAT = "dmsopt journal"
 VERSION = 3
 MAX_LINE_BYTES = 16 * 2**20
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 _OPENING = b'{"format":"dmsopt journal"'
 
 
 def encode(record: Record) -> bytes:
     """One line of strict, ASCII-only JSON. Python writes the shortest digits that give a float back."""
-    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+    return _ENCODER.encode(record).encode() + b"\n"
 
 
 def header_record(contents: Contents, renamed: Mapping[str, str]) -> Record:

@@ -203,7 +203,7 @@ def read_outputs(record: Record) -> dict[str, Output]:
 
 def _written(value: Any) -> Any:
     """JSON has no NaN or infinity, and text must stay apart from them."""
-    if isinstance(value, str | int):
+    if (type(value) is float and math.isfinite(value)) or isinstance(value, str | int):
         return value
     if isinstance(value, np.ndarray):
         return value.tolist() if np.isfinite(value).all() else list(map(_written, value.tolist()))
@@ -211,6 +211,8 @@ def _written(value: Any) -> Any:
 
 
 def _read(value: Any) -> Output:
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, dict):
         return float(value["number"])
     if isinstance(value, list):

@@ -96,6 +96,12 @@ class Table:
         """A column as Python values: numbers, truth values, texts, and None where it is empty."""
         return [self._entry(cell) for cell in self.columns[j]] if self.separator else self.columns[j]
 
+    def text_of(self, j: int) -> str:
+        """All the text in a column, to look quickly for a character."""
+        with suppress(TypeError):
+            return "".join(self.columns[j])
+        return "".join([cell for cell in self.columns[j] if type(cell) is str])
+
     def is_empty(self, j: int) -> list[bool]:
         return [cell is None or cell == "" for cell in self.columns[j]]
 
@@ -119,8 +125,10 @@ class Table:
 
     def _numbers(self, j: int, lenient: bool) -> list[float]:
         cells, decimal = self.columns[j], self.decimal
-        if decimal == "." and "_" not in "".join([cell for cell in cells if type(cell) is str]):
+        if decimal == "." and "_" not in self.text_of(j):
             with suppress(TypeError, ValueError, OverflowError):
+                if None not in cells and "" not in cells:
+                    return list(map(float, cells))
                 return [math.nan if cell is None or cell == "" else float(cell) for cell in cells]
         values = [as_number(cell, decimal) for cell in cells]
         if None in values and not lenient:
@@ -147,6 +155,8 @@ class Table:
         """The decimal mark of the columns of numbers. Raises where a cell could mean two numbers."""
         if self.known_decimal:
             return self.known_decimal
+        if not any("," in self.text_of(j) for j in range(len(self.columns))):
+            return "."
         texts = [[cell for cell in column if type(cell) is str] for column in self.columns]
         if not any("," in "".join(cells) and all(map(numeral, cells)) for cells in texts):
             return "."

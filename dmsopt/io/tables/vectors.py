@@ -25,14 +25,14 @@ def vector_columns(table: Table, needed: Sequence[str]) -> dict[str, list[int]]:
             continue
         vector = name if folded(name) in places else split_entry(name)[0]
         [j] = match([vector], labels, table.where)
-        if j is not None and any(map(_is_list, table.columns[j])):
+        if j is not None and _has_lists(table, j):
             found[vector] = [j]
     return found
 
 
 def vector_cells(table: Table, j: int) -> list[list[float] | None] | None:
     """The vectors in a column, with None for an empty cell. None if the column has no list."""
-    if not any(map(_is_list, table.columns[j])):
+    if not _has_lists(table, j):
         return None
     vectors: list[Any] = []
     for i, cell in enumerate(table.columns[j]):
@@ -56,6 +56,10 @@ def read_vectors(table: Table, columns: list[int], ragged: bool) -> list[list[fl
         values[:size] if size == len(columns) or (ragged and size) else None
         for values, size in zip(table.numbers(columns).tolist(), sizes, strict=True)
     ]
+
+
+def _has_lists(table: Table, j: int) -> bool:
+    return (not table.separator or "[" in table.text_of(j)) and any(map(_is_list, table.columns[j]))
 
 
 def _is_list(cell: Any) -> bool:
