@@ -94,7 +94,8 @@ def near_the_front(result: dmsopt.Result, rng: np.random.Generator) -> Array:
         chosen = rng.choice(stepped, FRESH)
         X[np.arange(FRESH), chosen] += rng.choice([-1, 1], FRESH) * steps[chosen]
     X = description.canonical(np.clip(X, lower, upper))
-    return X[~np.isclose(X[:, None], result.history.X, rtol=1e-12, atol=0).all(axis=2).any(axis=1)]
+    same: Any = np.isclose(X[:, None], result.history.X, rtol=1e-12, atol=0).all(axis=2)
+    return X[~same.any(axis=1)]
 
 
 def nearest_to_a_limit(result: dmsopt.Result) -> Array:

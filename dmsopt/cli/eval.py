@@ -86,8 +86,8 @@ def evaluate_designs(
     What the run's journal holds is not run again. New values are added to it, at no cost to the run's budget.
     """
     _check_choice(design, table, sample, tolerance, model, runs=bool(keep or replicates > 1))
-    problem, options, stem = load_source(source, remote=scheduler is not None, needs_command=not model)
-    options = {name: value for name, value in options.items() if name in _FROM_THE_FILE}
+    problem, in_file, stem = load_source(source, remote=scheduler is not None, needs_command=not model)
+    options = {name: value for name, value in in_file.items() if name in _FROM_THE_FILE}
     options = with_workers(options, workers, scheduler, resource)
     options = with_given(options, seed=seed, timeout=timeout, retries=retries)
     parameters, tolerances = read_settings(settings, problem), read_tolerances(tolerance or [])
