@@ -14,7 +14,6 @@ from profiles.summary import lead, markdown, values
 SETS = {
     "held-out": "Harder problems",
     "unseen": "New kinds",
-    "moved": "DMS problems, optima moved",
     "dms100": "DMS problems",
 }
 LABELS = {
@@ -24,7 +23,6 @@ LABELS = {
     "nsga2-20": "NSGA-II, 20",
     "sms-emoa-20": "SMS-EMOA, 20",
     "tpe": "TPE",
-    "auto-fast": '"auto-fast"',
     "dms": '"dms"',
     "nsga2-100": "NSGA-II, 100",
     "sms-emoa-100": "SMS-EMOA, 100",
@@ -73,10 +71,9 @@ def leads(other: str) -> str:
 
 def draw() -> None:
     measured = {collection: title for collection, title in SETS.items() if runs(collection, "auto")}
-    rows, lines = (len(measured) + 1) // 2, {}
-    figure = figure_for(None, (10, 3.5 * rows))
+    figure, lines = figure_for(None, (4 * len(measured), 4)), {}
     for place, (collection, title) in enumerate(measured.items(), 1):
-        ax = figure.add_subplot(rows, 2, place)
+        ax = figure.add_subplot(1, len(measured), place)
         for i, (solver, label) in enumerate(list(LABELS.items())[:DRAWN]):
             records = runs(collection, solver)
             if budgets := [k for k in GRID if whole(records, k)]:
@@ -90,7 +87,7 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
-    print(leads("auto-fast"), leads("gp-sampler"), sep="\n\n")
+    print(leads("nomad"), leads("gp-sampler"), sep="\n\n")
     for name, heading in SETS.items():
         print(f"\n{heading}\n\n{table(name)}")
     draw()

@@ -23,7 +23,7 @@ from dmsopt.core.arrays import Array
 from dmsopt.problem.bounds import multiple
 from dmsopt.records.assessment import assess
 from problems.choices import Mixed
-from profiles import scoring
+from profiles import paired, scoring
 from profiles.recorder import Recorder
 from profiles.solvers import PEERS
 from profiles.store import Record, Store, trace
@@ -155,11 +155,18 @@ def tables(root: Path, seeds: int) -> str:
     }
     parts = []
     for budget in BUDGETS:
-        rows = [[f"{budget}(n+1) evaluations", *SOURCES, "Mean"]]
+        rows = [[f"{budget}(n+1) evaluations", *SOURCES, "Mean", "Lead of auto"]]
+        by_run = {}
         for solver, groups in complete.items():
             found = [scores(runs, everything, budget) for runs in groups]
+            by_run[solver] = {
+                (run.problem, run.seed): score
+                for runs, one in zip(groups, found, strict=True)
+                for run, score in zip(runs, one, strict=True)
+            }
+            lead = None if solver == "auto" else paired.difference(by_run.get("auto", {}), by_run[solver])
             cells = [f"{fmean(one):.2f} ({min(one):.2f}–{max(one):.2f})" for one in found]
-            rows.append([solver, *cells, f"{fmean(map(fmean, found)):.2f}"])
+            rows.append([solver, *cells, f"{fmean(map(fmean, found)):.2f}", f"{lead:+.2f}" if lead else ""])
         parts.append(markdown(rows))
     rows = [["Failed evaluations", *SOURCES, "Runs that ended early"]]
     for solver, groups in complete.items():
