@@ -14,7 +14,6 @@ from profiles.summary import lead, markdown, values
 SETS = {
     "held-out": "Harder problems",
     "unseen": "New kinds",
-    "dms100": "DMS problems",
 }
 LABELS = {
     "auto": '"auto"',
@@ -23,7 +22,6 @@ LABELS = {
     "nsga2-20": "NSGA-II, 20",
     "sms-emoa-20": "SMS-EMOA, 20",
     "tpe": "TPE",
-    "dms": '"dms"',
     "nsga2-100": "NSGA-II, 100",
     "sms-emoa-100": "SMS-EMOA, 100",
 }
@@ -71,7 +69,7 @@ def leads(other: str) -> str:
 
 def draw() -> None:
     measured = {collection: title for collection, title in SETS.items() if runs(collection, "auto")}
-    figure, lines = figure_for(None, (4 * len(measured), 4)), {}
+    figure, lines = figure_for(None, (5 * len(measured), 4)), {}
     for place, (collection, title) in enumerate(measured.items(), 1):
         ax = figure.add_subplot(1, len(measured), place)
         for i, (solver, label) in enumerate(list(LABELS.items())[:DRAWN]):
