@@ -46,6 +46,11 @@ class Settings(NamedTuple):
     range. Gains alone would not do: a poor front is easily improved, even by a model that misleads."""
     first_error_factor: float = 15.0
     """The tolerated error is this much larger before any has been learnt, since a mere bias does no harm."""
+    stalled_gain: float = 0.1
+    """With one objective, a promotion has stalled if it gains less than this share of the decrease so far."""
+    stalled_credit: float = 0.35
+    """The most that a stalled promotion counts for, which leaves half of the turns to the usual searches.
+    Their points teach the slope of the error, without which promotions settle at a false optimum."""
     near_miss: float = 0.1
     """A promotion has missed narrowly if it breaks no limit by more than this share of its typical size."""
     near_miss_credit: float = 0.6
@@ -130,6 +135,7 @@ class MultifidelitySolver(DirectSearchSolver):
         state, cache, coarse = self.state, self.state.cache, self._coarse.cache
         predicted = self._in_flight[candidate.row] = coarse.F[candidate.row].copy()
         least_violation = cache.h[state.barrier.best] if state.barrier else np.inf
+        best = state.barrier.best if state.barrier.feasible else None
         tolerated = self._tolerated_error()
         state.iteration += 1
 
@@ -145,6 +151,8 @@ class MultifidelitySolver(DirectSearchSolver):
         else:
             achieved, expected = candidate.gains(np.array([cache.F[row], predicted]))
             share = min(max(achieved / expected, 0), 1) * self._feasibility(row)
+            if self._has_stalled(best, row):
+                share = min(share, SETTINGS.stalled_credit)
             self._review(share / (1 + (np.abs((cache.F[row] - predicted) / tolerated) ** 2).max()))
 
     def _tolerated_error(self) -> Array | float:
@@ -154,6 +162,14 @@ class MultifidelitySolver(DirectSearchSolver):
         (progress := Progress.of(self._coarse.state)).refresh()
         factor = 1 if self._coarse.correction.has_learnt else SETTINGS.first_error_factor
         return factor * SETTINGS.tolerated_error * progress.scale
+
+    def _has_stalled(self, best: int | None, row: int) -> bool:
+        """Whether the one objective at ``row`` is hardly below that of the former ``best`` row."""
+        cache = self.state.cache
+        if cache.q > 1 or best is None:
+            return False
+        first, before, now = cache.F[[np.argmax(cache.h == 0), best, row], 0]
+        return bool(before - now < SETTINGS.stalled_gain * (first - now))
 
     def _feasibility(self, row: int) -> float:
         cache = self.state.cache
