@@ -1,7 +1,7 @@
 """What a coarse model gains: "auto" with it and without, on the same seeds and at the same cost.
 
     python -m profiles.coarse_model tuning misleading unseen
-    python -m profiles.coarse_model bracket --coarse-cost 4 --reference-length 15
+    python -m profiles.coarse_model bracket --seeds 1 --coarse-cost 4
     python -m profiles.coarse_model styrene --styrene truth.exe surrogate.exe
 
 STYRENE's two programs are your builds from https://github.com/bbopt/styrene. Runs that have a record in

@@ -16,7 +16,8 @@ A second "auto" runs on the coarse model, with a cache of its own.
   promotion counts for half if an objective was off by a tenth of its range. While the trust is above a
   half, promotions get every turn, and below that a share that falls with its square, down to 3%. The other
   turns go to the portfolio on the full model. After 2.5(n + 1) full evaluations the two sides also compete
-  by their gains, and the portfolio gets at least a quarter.
+  by their gains, and the portfolio gets at least a quarter. With one objective, a promotion that adds
+  under a tenth of the decrease so far counts for at most 0.35, so that the portfolio joins in at a stall.
 """
 
 from dmsopt.search.multifidelity.solver import MultifidelitySolver
