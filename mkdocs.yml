@@ -97,7 +97,6 @@ nav:
       - benchmarks/predictions.md
       - benchmarks/cost.md
       - benchmarks/clusters.md
-      - benchmarks/report.md
       - benchmarks/published.md
       - Running them: profiles/README.md
       - profiles/data/README.md
