@@ -134,13 +134,14 @@ def cpu() -> Rows:
         "Points 1 to 110, ms",
         "111 to 220, ms",
         "221 to 330, ms",
+        "331 to 440, ms",
         "Peak memory, MB",
     ]
     for outputs in 300, 10_000:
         for objectives in ["misfit"], ["mass"], ["mass", "worst"]:
             clock: list[float] = []
-            _run(_field(outputs, objectives, clock), max_evals=331, seed=1)
-            costs = [f"{1e3 * part.mean():.0f}" for part in np.split(np.diff(clock), [110, 220])]
+            _run(_field(outputs, objectives, clock), max_evals=441, seed=1)
+            costs = [f"{1e3 * part.mean():.0f}" for part in np.split(np.diff(clock), [110, 220, 330])]
             yield [
                 outputs,
                 ", ".join(objectives),

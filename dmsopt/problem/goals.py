@@ -8,7 +8,7 @@ import numpy as np
 
 from dmsopt.core.arrays import Array
 from dmsopt.problem.description import Description
-from dmsopt.problem.formulas.values import Mismatch, Value, joined, numeric
+from dmsopt.problem.formulas.values import Mismatch, Value, aligned, joined, numeric
 from dmsopt.problem.scope import Absent, Scope
 
 
@@ -40,8 +40,7 @@ class Goals:
         """F as in ``apply``, and for each column of G the array (..., k) of all its entries and cases."""
         with np.errstate(all="ignore"):
             F, entries = self.of(self.scope(X, outputs))
-        leading = np.broadcast_shapes(X.shape[:-1], F.shape[:-1], *(side.shape[:-1] for side in entries))
-        F, *entries = (np.broadcast_to(a, (*leading, a.shape[-1])) for a in (F, *entries))
+        F, *entries, _ = aligned([F, *entries, X])
         return F * self.description.signs, entries
 
     def values(self, X: Array, outputs: Mapping[str, Any], name: str) -> Array:
@@ -70,7 +69,7 @@ class Goals:
         sides: list[Array] = []
         for name, sign, bound in description.sides:
             numeric(value := scope.goal(name))
-            sides.append(sign * (value.entries - bound) + 0.0)
+            sides.append(value.entries - bound if sign > 0 else bound - value.entries)
         return F, sides
 
     def _objective(self, name: str, value: Value) -> Array:

@@ -58,6 +58,8 @@ class Scope:
 
     def goal(self, name: str) -> Value:
         """The value of an objective or of what a limit is on, whose name may pick a case or an entry."""
+        if not name.endswith("]"):
+            return self.value(name)
         name, case = split_case(name, self.description.case_names)
         vector, index = split_entry(name)
         if index is not None and self.description.is_output(name) and not self.description.is_output(vector):

@@ -53,8 +53,16 @@ def over_cases(values: Sequence[Value]) -> Value:
 
 def joined(parts: Sequence[np.ndarray]) -> Array:
     """The arrays side by side along their last axis, with the leading axes broadcast."""
-    leading = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
-    return np.concatenate([np.broadcast_to(part, (*leading, part.shape[-1])) for part in parts], axis=-1)
+    return np.concatenate(aligned(parts), axis=-1)
+
+
+def aligned(parts: Sequence[np.ndarray]) -> Sequence[Array]:
+    """The arrays with their leading axes broadcast. Usually they are alike, and that is quicker to see."""
+    shapes = {part.shape[:-1] for part in parts}
+    if len(shapes) == 1:
+        return parts
+    leading = np.broadcast_shapes(*shapes)
+    return [p if p.shape[:-1] == leading else np.broadcast_to(p, (*leading, p.shape[-1])) for p in parts]
 
 
 def numeric(*values: Value) -> None:
