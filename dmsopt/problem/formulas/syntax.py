@@ -237,6 +237,8 @@ class _Parser:
                     raise self._error(self._span(node), f"has an exponent beyond ±{MAX_EXPONENT}")
             rest.append((operator, operand))
             node = node.left
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+                break  # A power is a tree of its own, so that a constant one is checked.
         return Chain(self.node(node, depth), tuple(reversed(rest)))
 
     def _function(self, call: ast.Call) -> str:
