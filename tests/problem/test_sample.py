@@ -49,7 +49,8 @@ def test_a_sample_keeps_within_the_cheap_constraints():
     problem = problem_with(
         variables, constraints=["a + b + c = 1"], formulas={"area": "a * d"}, limits={"area": (0.4, None)}
     )
-    a, b, c, d = (column(problem.sample(30), name) for name in variables)
+    designs = problem.sample(30)
+    a, b, c, d = (column(designs, name) for name in variables)
     assert a + b + c == pytest.approx(1)
     assert min(b.min(), c.min()) >= 0
     assert (a * d >= 0.4).all()

@@ -119,16 +119,16 @@ def another_basin(x):
 
 
 @pytest.mark.parametrize(
-    ("move", "function", "y"), [("line", behind_a_ridge, 0.2), ("scout", another_basin, 0.77)]
+    ("move", "function", "y", "seeds"), [("line", behind_a_ridge, 0.2, 1), ("scout", another_basin, 0.77, 6)]
 )
-def test_an_explorer_leaves_a_local_front_that_holds_junk(move, function, y):
+def test_an_explorer_leaves_a_local_front_that_holds_junk(move, function, y, seeds):
+    """A scout finds the other basin on about one seed in eight, so each search has several tries there."""
+
     def least(search):
-        method = alone(search, parts.single_point)
         x0 = [[t, y, *BEST[2:]] for t in np.linspace(0, 1, 5)]
-        return (
-            dmsopt.minimize(function, [(0, 1)] * 4, x0=x0, method=method, max_evals=150).F.sum(axis=1).min()
-            - 1
-        )
+        options = {"x0": x0, "method": alone(search, parts.single_point), "max_evals": 150}
+        results = (dmsopt.minimize(function, [(0, 1)] * 4, seed=seed, **options) for seed in range(seeds))
+        return min(result.F.sum(axis=1).min() - 1 for result in results)
 
     assert least(MOVES[move][0]) < 0.019 < min(least(anywhere), least(nearby))
 

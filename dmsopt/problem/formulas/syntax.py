@@ -101,7 +101,7 @@ class _Parser:
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"it has more than {MAX_CHARACTERS:,} characters; split it into formulas")
         self._text = text.translate(_SYMBOLS)
-        self._known = {name.translate(_SYMBOLS): name for name in known}
+        self._known = {name if name.isascii() else name.translate(_SYMBOLS): name for name in known}
         self._tokens = self._split(lenient)
         lines = (token.text if token.kind == "sign" else "_" for token in self._tokens)
         try:
