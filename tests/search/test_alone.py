@@ -118,19 +118,28 @@ def another_basin(x):
     return x[0] + g, 1 - x[0] + g
 
 
-@pytest.mark.parametrize(
-    ("move", "function", "y", "seeds"), [("line", behind_a_ridge, 0.2, 1), ("scout", another_basin, 0.77, 6)]
-)
-def test_an_explorer_leaves_a_local_front_that_holds_junk(move, function, y, seeds):
-    """A scout finds the other basin on about one seed in eight, so each search has several tries there."""
+def reaches(gap, search, function, y, max_evals, seed=0):
+    """Whether a search that starts on a local front comes within ``gap`` of the true one."""
 
-    def least(search):
-        x0 = [[t, y, *BEST[2:]] for t in np.linspace(0, 1, 5)]
-        options = {"x0": x0, "method": alone(search, parts.single_point), "max_evals": 150}
-        results = (dmsopt.minimize(function, [(0, 1)] * 4, seed=seed, **options) for seed in range(seeds))
-        return min(result.F.sum(axis=1).min() - 1 for result in results)
+    def near(result):
+        return bool(result.F.sum(axis=1).min() - 1 < gap)
 
-    assert least(MOVES[move][0]) < 0.019 < min(least(anywhere), least(nearby))
+    x0 = [[t, y, *BEST[2:]] for t in np.linspace(0, 1, 5)]
+    options = {"x0": x0, "method": alone(search, parts.single_point), "max_evals": max_evals, "seed": seed}
+    return near(dmsopt.minimize(function, [(0, 1)] * 4, callback=near, **options))
+
+
+def test_a_line_search_leaves_a_local_front_behind_a_ridge():
+    found = [
+        reaches(0.019, search, behind_a_ridge, 0.2, 150) for search in (MOVES["line"][0], anywhere, nearby)
+    ]
+    assert found == [True, False, False]
+
+
+def test_a_scout_descends_to_the_bottom_of_another_basin():
+    """Random points land in that basin too, but stay above its bottom. Most seeds of a scout get there."""
+    assert any(reaches(0.002, MOVES["scout"][0], another_basin, 0.77, 800, seed) for seed in range(4))
+    assert not any(reaches(0.002, anywhere, another_basin, 0.77, 800, seed) for seed in range(2))
 
 
 def test_a_descent_that_is_left_far_behind_gives_way_to_one_from_the_best_point():
