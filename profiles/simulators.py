@@ -182,7 +182,7 @@ def main() -> None:
     parser.add_argument("--solvers", nargs="*", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--problems", nargs="+", choices=SOURCES, default=list(SOURCES))
     parser.add_argument("--rerun", nargs="+", choices=SOLVERS, default=[], help="forget these solvers' runs")
-    parser.add_argument("--seeds", type=int, default=3, help="use the seeds 1 to SEEDS (default 3)")
+    parser.add_argument("--seeds", type=int, default=5, help="use the seeds 1 to SEEDS (default 5)")
     parser.add_argument("--root", type=Path, default=Path(__file__).parent, help="holds results/")
     options = parser.parse_args()
     wanted = [(name, seed) for seed in range(1, options.seeds + 1) for name in options.problems]
