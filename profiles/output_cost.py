@@ -19,7 +19,7 @@ import numpy as np
 import dmsopt
 
 EVALUATIONS, SEEDS, VARIABLES = 300, 3, 6
-ROUNDS = 3
+ROUNDS = 5
 """The checkouts take turns so often, and the least time counts, since other jobs can only add to it."""
 
 

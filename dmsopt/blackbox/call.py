@@ -71,7 +71,7 @@ class Caller:
             except Failure as failure:
                 answers = iter([failure.outcome(started)] * len(tasks))
         finished = time.time()
-        return [replace(one or next(answers), started=started, finished=finished) for one in outcomes]
+        return [(one or next(answers)).timed(started, finished) for one in outcomes]
 
 
 def _without_value(description: Description, x: Array) -> Outcome | None:

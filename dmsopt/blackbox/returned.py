@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dmsopt.core.errors import BlackboxError, InputError
-from dmsopt.core.names import are_default, labelled, match, numbered
+from dmsopt.core.names import are_default, labelled, match
 from dmsopt.problem.description import Description
 from dmsopt.problem.entries import find_output
 from dmsopt.records.outcome import FailureKind, Outcome
@@ -57,7 +57,7 @@ def read_returned(returned: Any, description: Description) -> Outcome:
         if outcome.kind is FailureKind.MISSING:
             return replace(outcome, detail=f"returned {_shown(returned)}")
         return outcome
-    objectives = tuple(filter(description.is_output, description.objectives))
+    objectives = description.output_objectives
     by_position = objectives + description.returned
     # The order of a named problem's outputs is free to change, so it must not decide which value is which.
     ambiguous = (
@@ -79,7 +79,7 @@ def read_returned(returned: Any, description: Description) -> Outcome:
 
 def by_positions(f: Values, g: Values, description: Description) -> Outcome:
     """The outcome for the objectives that are outputs, and the constraints that must be ≤ 0."""
-    names = tuple(filter(description.is_output, description.objectives)) or numbered("f", len(f))
+    names = description.output_objectives or description.with_objectives(len(f)).objectives
     return Outcome(dict(zip(names + description.returned, f + g, strict=True)))
 
 

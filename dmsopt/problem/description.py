@@ -129,6 +129,11 @@ class Description:
         return tuple(dict.fromkeys([*self.objectives, *self.limits]))
 
     @cached_property
+    def output_objectives(self) -> tuple[str, ...]:
+        """The objectives that are no formulas or variables, and so may be given by position."""
+        return tuple(filter(self.is_output, self.objectives))
+
+    @cached_property
     def needed(self) -> tuple[str, ...]:
         """The outputs that the goals are computed from.
 

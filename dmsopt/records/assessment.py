@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,10 @@ def with_objectives_of(outputs: Outputs, description: Description) -> Descriptio
     """A problem that does not say how many objectives it has takes the outputs f1, f2, ... for them."""
     if description.objectives:
         return description
-    return description.with_objectives(next(q for q in count(1) if f"f{q + 1}" not in outputs))
+    q = 1
+    while f"f{q + 1}" in outputs:
+        q += 1
+    return description.with_objectives(q)
 
 
 def reopened(outcome: Outcome) -> Outcome:

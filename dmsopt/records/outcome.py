@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -99,6 +100,11 @@ class Outcome:
         """Each run of the blackbox behind this outcome, with its own worker and times."""
         return tuple(self.cases.values()) or (self,)
 
+    def timed(self, started: float, finished: float) -> "Outcome":
+        """The same with these times. Every run comes here, so it avoids the slower ``replace``."""
+        first, rest = _UP_TO_TIMES(self), _AFTER_TIMES(self)
+        return Outcome(*first, started, finished, *rest)  # type: ignore[call-arg]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Outcome, tuple(getattr(self, name) for name in self.__slots__ if name != "error")
 
@@ -108,6 +114,11 @@ class Outcome:
     def _compared(self) -> tuple[Any, ...]:
         outputs = {k: v.tobytes() if isinstance(v, np.ndarray) else v for k, v in self.outputs.items()}
         return outputs, self.failure, self.kind, self.detail, self.started, self.finished, self.worker
+
+
+_FIELDS = [one.name for one in fields(Outcome)]
+_UP_TO_TIMES = attrgetter(*_FIELDS[: _FIELDS.index("started")])
+_AFTER_TIMES = attrgetter(*_FIELDS[_FIELDS.index("finished") + 1 :])
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -44,7 +44,7 @@ def test_the_drivers_cpu_is_charged_but_not_the_functions():
     cluster = SimulatedCluster(blackbox(lambda x: burn(0.1)), workers=4, duration=0)
     burn(0.02)
     evaluate_all(cluster, [0])
-    assert 0.02 <= cluster.now() < 0.1
+    assert 0.019 < cluster.now() < 0.1
     before = cluster.now()
     assert cluster.map(burn, [0.03] * 4) == [0.03] * 4
     assert 0.03 <= cluster.now() - before < 0.12

@@ -5,6 +5,7 @@ from bisect import bisect_left
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
+from scipy.sparse import csr_array
 
 from dmsopt.core.arrays import Array, Mask
 
@@ -66,15 +67,16 @@ class Polytope:
             return U
         d, (low, high) = len(self._used), (side[self._used] for side in box)
         corners = self._corners = self._extremes(low, high) if self._corners is None else self._corners
-        high = np.minimum(self._upper, np.maximum(high, corners.max(0)))
-        low = np.maximum(self._lower, np.minimum(low, corners.min(0)))
-        A, spokes = self.A[:, self._used], corners - corners.mean(axis=0)
+        high, low = np.maximum(high, corners.max(0)), np.minimum(low, corners.min(0))
+        faces, offsets = np.vstack([self._faces, np.eye(d), -np.eye(d)]), np.r_[self._offsets, high, -low]
+        if d > _MANY:  # Most faces are bounds, which have one entry each.
+            faces = csr_array(faces)
+        spokes = corners - corners.mean(axis=0)
         V = np.tile(corners.mean(axis=0), (len(outside), 1))
         for _ in range(_SWEEPS * min(d, _MANY)):
             some = spokes if d <= _MANY else rng.choice(spokes, _CORNERS_IN_A_MOVE, replace=False)
             D = rng.standard_normal((len(V), len(some))) @ some
-            rate = np.hstack([D @ A.T, D, -D])
-            room = np.maximum(np.hstack([self.b - V @ A.T, high - V, V - low]), 0)
+            rate, room = D @ faces.T, np.maximum(offsets - V @ faces.T, 0)
             with np.errstate(all="ignore"):
                 reach = room / rate
                 forth = np.where(rate > _ROUNDING, reach, np.inf).min(axis=1)

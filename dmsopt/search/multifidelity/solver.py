@@ -168,7 +168,7 @@ class MultifidelitySolver(DirectSearchSolver):
         cache = self.state.cache
         if cache.q > 1 or best is None:
             return False
-        first, before, now = cache.F[[np.argmax(cache.h == 0), best, row], 0]
+        first, before, now = cache.F[[int(np.argmax(cache.h == 0)), best, row], 0]
         return bool(before - now < SETTINGS.stalled_gain * (first - now))
 
     def _feasibility(self, row: int) -> float:
