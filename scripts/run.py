@@ -1,6 +1,6 @@
 """Runs a command in the project's own environment, .venv, which it first makes or updates.
 
-    python3 scripts/run.py pytest -n 2
+    python3 scripts/run.py pytest -n 3
     python3 scripts/run.py --group docs mkdocs serve
 
 It needs nothing but Python. The arguments are those of `uv run`; after `--uv`, those of `uv` itself.
