@@ -19,13 +19,14 @@ from dmsopt.problem.description import Description
 
 _REAL = {
     *(("builtins", name) for name in ("set", "frozenset", "tuple", "list", "dict", "object")),
-    *(
-        (f"numpy.{core}.multiarray", name)
-        for core in ("core", "_core")
-        for name in ("_reconstruct", "scalar")
-    ),
-    *((f"numpy.{core}.numeric", "_frombuffer") for core in ("core", "_core")),
     *(("numpy", "ndarray"), ("numpy", "dtype"), ("_codecs", "encode"), ("copyreg", "_reconstructor")),
+}
+# NumPy 1 and 2 keep the functions that rebuild arrays and scalars in different modules. They are found by
+# name among those of the installed NumPy, so that a pickle opens whichever of the two wrote it.
+_NUMPY_BUILDERS = {
+    recipe[0].__name__: recipe[0]
+    for recipe in (np.zeros(1).__reduce__(), np.zeros(1).__reduce_ex__(5), np.float64().__reduce__())
+    if isinstance(recipe, tuple)
 }
 _OUTCOME = "f", "g", "failure", "detail", "crashed", "started", "finished", "worker", "error", "outputs"
 _EVALUATION = "id", "x", "outcome", "step", "block", "batch_size", "allowed", "inputs"
@@ -57,6 +58,8 @@ class _StandIn:
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if module.startswith(("numpy.core.", "numpy._core.")) and name in _NUMPY_BUILDERS:
+            return _NUMPY_BUILDERS[name]
         if ({"__builtin__": "builtins", "copy_reg": "copyreg"}.get(module, module), name) in _REAL:
             return super().find_class(module, name)
         return type(name.rpartition(".")[2], (_StandIn,), {"__module__": module})
